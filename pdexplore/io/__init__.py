@@ -1,0 +1,1 @@
+"""Images, arrays and tables in; results, studies and exports out."""

@@ -1,0 +1,210 @@
+"""A user's file as named bytes of a known format, and the limits that every reader keeps."""
+
+import io
+import math
+import os
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from pdexplore.files import PathLike
+
+Source = PathLike | bytes | bytearray | memoryview
+Kind = Literal["image", "array", "table"]
+
+MAX_BYTES = 256 * 2**20
+MAX_ELEMENTS = 100_000_000
+
+_FORMATS: dict[Kind, tuple[str, ...]] = {
+    "image": ("PNG", "JPEG", "TIFF", "BMP", "WebP", "GIF"),
+    "array": ("npy", "npz", "MAT"),
+    "table": ("text", "xlsx"),
+}
+_DESCRIPTIONS: dict[Kind, str] = {
+    "image": "an image (PNG, JPEG, TIFF, BMP, WebP or GIF)",
+    "array": "an array file (.npy, .npz or .mat)",
+    "table": "a table (CSV, TSV or xlsx)",
+}
+_SIGNATURES = {
+    "PNG": (b"\x89PNG\r\n\x1a\n",),
+    "JPEG": (b"\xff\xd8\xff",),
+    "TIFF": (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"),
+    "GIF": (b"GIF87a", b"GIF89a"),
+    "npy": (b"\x93NUMPY",),
+}
+
+
+class FileWarning(UserWarning):
+    """Says what a reader did with a part of a file, such as transparency or extra pages."""
+
+
+class FileError(ValueError):
+    """A file was refused. The message names it, the cause and the remedy."""
+
+
+class ChoiceError(FileError):
+    """A file holds several candidates: pass one of `choices` as the argument named `option`."""
+
+    option: str
+    choices: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class File:
+    name: str
+    content: bytes
+    format: str
+
+    @property
+    def kind(self) -> Kind:
+        return next(kind for kind, formats in _FORMATS.items() if self.format in formats)
+
+    def stream(self) -> io.BytesIO:
+        return io.BytesIO(self.content)
+
+    def error(self, reason: str) -> FileError:
+        return _refusal(self.name, reason)
+
+    def check_size(self, shape: Sequence[int], unit: str) -> None:
+        if min(shape, default=1) <= 0:
+            raise self.error(f"it holds no {unit} (its shape is {tuple(shape)}). Choose a file with data.")
+        if math.prod(int(side) for side in shape) > MAX_ELEMENTS:
+            raise self.error(
+                f"it has {' × '.join(map(str, shape))} {unit}, and the limit is "
+                f"{MAX_ELEMENTS // 10**6} million. Crop or reduce it first."
+            )
+
+    def check_unpacked(self, size: int) -> None:
+        if size > MAX_BYTES:
+            raise self.error(_too_large("would unpack to", size))
+
+    def choose(self, option: str, wanted: str | None, names: Sequence[str], likely: Sequence[str]) -> str:
+        """The `wanted` one of `names`, or else the only `likely` one."""
+        if wanted is None and len(likely) == 1:
+            return likely[0]
+        if wanted is not None and wanted in names:
+            return wanted
+        cause = f"it holds several {option}s" if wanted is None else f"it has no usable {option} {wanted!r}"
+        error = ChoiceError(f"Cannot read {self.name}: {cause}. Set {option} to one of {listing(names)}.")
+        error.option, error.choices = option, tuple(names)
+        raise error
+
+    def warn(self, notes: Iterable[str]) -> None:
+        for note in notes:
+            warnings.warn(f"{self.name}: {note}", FileWarning, stacklevel=3)
+
+
+def open_file(source: Source, name: str | None, *kinds: Kind) -> File:
+    """Load `source`, and refuse it unless its content is of one of `kinds`."""
+    if isinstance(source, bytes | bytearray | memoryview):
+        name = name or "the uploaded file"
+        content = bytes(source)
+    elif isinstance(source, str | os.PathLike):
+        name = name or os.fspath(source)
+        content = _read_path(Path(source), name)
+    else:
+        raise FileError(f"source must be a path or bytes, not {type(source).__name__}.")
+    if not content:
+        raise _refusal(name, "it is empty. Save or copy it again.")
+    if len(content) > MAX_BYTES:
+        raise _refusal(name, _too_large("is", len(content)))
+    expected = " or ".join(_DESCRIPTIONS[kind] for kind in kinds)
+    found = _format_of(content, name)
+    if found is None:
+        raise _refusal(name, f"it is not {expected}. Convert it to one of these formats.")
+    file = File(name, content, found)
+    if file.kind not in kinds:
+        actual = "text" if found == "text" else _DESCRIPTIONS[file.kind]
+        raise file.error(f"it is {actual}. Give {expected}.")
+    return file
+
+
+@contextmanager
+def decoding(name: str) -> Iterator[None]:
+    """Turn whatever a decoder raises on a damaged file into a refusal that names the file."""
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except FileError:
+        raise
+    except Exception as error:
+        detail = str(error)[:120] or type(error).__name__
+        raise _refusal(name, f"it is truncated or damaged ({detail}). Save or copy it again.") from error
+
+
+def describe_missing(array: np.ndarray) -> list[str]:
+    """A note on the array's NaNs and infinities, if it has any."""
+    missing = ~np.isfinite(array)
+    if not missing.any():
+        return []
+    first = tuple(int(index) for index in np.unravel_index(missing.argmax(), array.shape))
+    return [f"NaN or infinity in {missing.sum()} of {array.size} values, first at index {first}."]
+
+
+def listing(names: Sequence[str], limit: int = 20) -> str:
+    more = f" and {len(names) - limit} more" if len(names) > limit else ""
+    return ", ".join(map(repr, names[:limit])) + more
+
+
+def wide_encoding(content: bytes) -> str | None:
+    """UTF-16 or UTF-32, if a byte-order mark or the zero bytes of ASCII characters show it."""
+    if content.startswith((b"\xff\xfe\0\0", b"\0\0\xfe\xff")):
+        return "utf-32"
+    if content.startswith((b"\xff\xfe", b"\xfe\xff")):
+        return "utf-16"
+    head = content[:4096]
+    for encoding, high, low in (("utf-16-le", head[1::2], head[::2]), ("utf-16-be", head[::2], head[1::2])):
+        if high.count(0) > len(high) / 2 and low.count(0) < len(low) / 10:
+            return encoding
+    return None
+
+
+def _refusal(name: str, reason: str) -> FileError:
+    return FileError(f"Cannot read {name}: {reason}")
+
+
+def _too_large(verb: str, size: int) -> str:
+    megabytes = math.ceil(size / 2**20)
+    return f"it {verb} {megabytes} MB, and the limit is {MAX_BYTES // 2**20} MB. Save a smaller part of it."
+
+
+def _read_path(path: Path, name: str) -> bytes:
+    try:
+        path = path.expanduser()
+        if not path.exists():
+            raise _refusal(name, "there is no such file. Check the path.")
+        if not path.is_file():
+            raise _refusal(name, "it is a folder or a device. Give the path of a file.")
+        if (size := path.stat().st_size) > MAX_BYTES:
+            raise _refusal(name, _too_large("is", size))
+        return path.read_bytes()
+    except (OSError, RuntimeError) as error:
+        raise _refusal(name, f"{error}. Check the path and its permissions.") from error
+
+
+def _format_of(content: bytes, name: str) -> str | None:
+    for found, signatures in _SIGNATURES.items():
+        if content.startswith(signatures):
+            return found
+    if content.startswith(b"RIFF") and content[8:12] == b"WEBP":
+        return "WebP"
+    # The header's length tells a bitmap from a table whose first column is "BMI".
+    if content.startswith(b"BM") and content[15:18] == b"\0\0\0":
+        return "BMP"
+    if content[124:128] in (b"\0\1IM", b"\1\0MI", b"\0\2IM", b"\2\0MI"):
+        return "MAT"
+    if content.startswith((b"PK\3\4", b"PK\5\6")):
+        with decoding(name), zipfile.ZipFile(io.BytesIO(content)) as archive:
+            members = archive.namelist()
+        if "xl/workbook.xml" in members:
+            return "xlsx"
+        return "npz" if any(member.endswith(".npy") for member in members) else None
+    head = content[:4096].decode(wide_encoding(content) or "latin-1", errors="replace")
+    is_binary = any(character < "\t" or "\r" < character < "\x1a" for character in head)
+    return None if is_binary or head.startswith("%PDF") else "text"
