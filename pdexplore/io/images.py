@@ -1,5 +1,8 @@
 """Reading an image at its full depth, the right way up."""
 
+import logging
+from collections.abc import Callable
+
 import numpy as np
 
 from pdexplore.io.pixels import Picture, drop_channel_axis, on_white, to_grey, to_scale, upright
@@ -7,6 +10,9 @@ from pdexplore.io.source import File, Source, decoding, describe_missing, open_f
 from pdexplore.io.tiff import decode_tiff
 
 _EXIF_ORIENTATION = 274
+
+# libpng says this of every interlaced file, and then decodes it correctly.
+logging.getLogger("imagecodecs").addFilter(lambda record: "Interlace handling" not in record.getMessage())
 
 
 def read_image(source: Source, *, color: bool = False, name: str | None = None) -> np.ndarray:
@@ -34,7 +40,7 @@ def _decode_flat(file: File) -> Picture:
     from PIL import BmpImagePlugin, GifImagePlugin, Image, JpegImagePlugin, PngImagePlugin, WebPImagePlugin
 
     # Not Image.open: it applies a size limit of its own, which can only be changed for the whole process.
-    opener = {
+    opener: Callable[..., Image.Image] = {
         "PNG": PngImagePlugin.PngImageFile,
         "JPEG": JpegImagePlugin.JpegImageFile,
         "BMP": BmpImagePlugin.BmpImageFile,
@@ -42,7 +48,6 @@ def _decode_flat(file: File) -> Picture:
         "GIF": GifImagePlugin.GifImageFile,
     }[file.format]
     notes = []
-    image: Image.Image
     with opener(file.stream()) as image:
         file.check_size((image.height, image.width), "pixels")
         image.load()

@@ -73,6 +73,8 @@ def _split_head(rows: list[Row], start: int, numeric: list[int]) -> tuple[Row | 
     end = next(complete, start)
     for index in reversed(range(end)):
         if _is_header([rows[index].cell(column) for column in numeric]):
+            if index and _has_better_names(rows[index - 1], rows[index], numeric):
+                index -= 1
             return rows[index], rows[:index], rows[index + 1 :]
     # With no header, only a lone piece of text is surely a title.
     first = next((i for i in range(end) if not (_is_lone_text(rows[i]) or _is_comment(rows[i]))), end)
@@ -92,6 +94,18 @@ def _is_header(cells: list[Cell]) -> bool:
     return not any(map(is_missing, cells[1:])) and words > 0 and (words > len(numbers) or bool(is_series))
 
 
+def _has_better_names(upper: Row, lower: Row, numeric: list[int]) -> bool:
+    """Whether `lower` is units or faulty data under a real header: its cells repeat, or start as numbers."""
+
+    def are_names(row: Row) -> bool:
+        cells = [row.cell(column) for column in numeric]
+        are_words = all(is_text(cell) and not re.match(r"[-+<>~$€£]?\d", str(cell)) for cell in cells)
+        return are_words and len(set(cells)) == len(cells)
+
+    is_adjacent = upper.number + 1 == lower.number and len(upper.cells) == len(lower.cells)
+    return is_adjacent and are_names(upper) and not are_names(lower)
+
+
 def _is_lone_text(row: Row) -> bool:
     filled = [cell for cell in row.cells if cell != ""]
     return len(filled) == 1 and is_text(filled[0])
@@ -99,7 +113,7 @@ def _is_lone_text(row: Row) -> bool:
 
 def _is_comment(row: Row) -> bool:
     first = row.cells[0]
-    is_marked = isinstance(first, str) and re.match(r"#(?![A-Z/0]+[!?]|N/A)", first) is not None
+    is_marked = isinstance(first, str) and re.match(r"```|#(?![A-Z/0]+[!?]|N/A)", first) is not None
     return is_marked and not any(map(is_number, row.cells))
 
 

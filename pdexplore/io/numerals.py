@@ -14,6 +14,7 @@ def _numeral(decimal: str, grouping: str) -> re.Pattern[str]:
 
 _NUMERALS = {".": _numeral(".", ","), ",": _numeral(",", ".")}
 _TO_PYTHON = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", ". '’")}
+_TO_ASCII = str.maketrans("−－＋．，０１２３４５６７８９", "--+.,0123456789")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "?", "-", "--", ".", "inf", "-inf"}
 
@@ -27,7 +28,8 @@ def parse(cell: Cell, decimal: str) -> float | None:
     """The cell's value with this decimal mark, or None if it is then no number."""
     if isinstance(cell, float):
         return cell
-    cell = cell.replace("−", "-")
+    if not cell.isascii():
+        cell = cell.translate(_TO_ASCII)
     return float(cell.translate(_TO_PYTHON[decimal])) if _NUMERALS[decimal].fullmatch(cell) else None
 
 

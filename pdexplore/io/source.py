@@ -28,7 +28,7 @@ _FORMATS: dict[Kind, tuple[str, ...]] = {
 }
 _DESCRIPTIONS: dict[Kind, str] = {
     "image": "an image (PNG, JPEG, TIFF, BMP, WebP or GIF)",
-    "array": "an array file (.npy, .npz or .mat)",
+    "array": "an array file (.npy, .npz, or .mat of version 5 or later)",
     "table": "a table (CSV, TSV or xlsx)",
 }
 _SIGNATURES = {

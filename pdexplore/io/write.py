@@ -2,6 +2,7 @@
 
 import io
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +14,7 @@ from pdexplore.io.source import describe_missing
 SUFFIXES = (".png", ".tif", ".tiff", ".npy", ".jpg", ".jpeg", ".bmp", ".webp")
 _LONGEST_SIDE = {".jpg": 65500, ".jpeg": 65500, ".webp": 16383, ".png": 1_000_000}
 _JPEG_OPTIONS = {"quality": 95, "subsampling": 0}
-_PILLOW_OPTIONS: dict[str, dict[str, int]] = {
+_PILLOW_OPTIONS: dict[str, dict[str, Any]] = {
     ".jpg": _JPEG_OPTIONS,
     ".jpeg": _JPEG_OPTIONS,
     ".webp": {"lossless": True},
@@ -75,9 +76,7 @@ def encode_image(array: ArrayLike, suffix: str, *, depth: Depth | None = None) -
 
     options = _PILLOW_OPTIONS.get(suffix, {})
     samples = _quantised(values, "uint8")
-    with imageio.imopen(buffer := io.BytesIO(), "w", plugin="pillow", extension=suffix) as image:
-        image.write(samples, is_batch=False, **options)  # type: ignore[arg-type]
-    return buffer.getvalue()
+    return imageio.imwrite("<bytes>", samples, plugin="pillow", extension=suffix, is_batch=False, **options)
 
 
 def _normalised(suffix: str) -> str:
