@@ -36,9 +36,7 @@ def list_matrices(file: File) -> dict[str, Matrix]:
         if code not in (_MATRIX, _COMPRESSED):
             raise EOFError(f"a variable has the unknown type {code}")
         compressed = code == _COMPRESSED
-        head = (
-            memoryview(zlib.decompressobj().decompress(stored, _HEADER_BYTES))[8:] if compressed else stored
-        )
+        head = memoryview(zlib.decompressobj().decompress(stored, _HEADER_BYTES))[8:] if compressed else stored
         fields = _elements(head, order)
         (flags,) = struct.unpack_from(order + "I", next(fields)[1])
         if flags & 0xFF in _CLASSES:

@@ -26,9 +26,7 @@ def to_scale(samples: np.ndarray, bits: int) -> np.ndarray:
     return values
 
 
-def on_white(
-    colors: np.ndarray, alpha: np.ndarray, *, premultiplied: bool = False
-) -> tuple[np.ndarray, list[str]]:
+def on_white(colors: np.ndarray, alpha: np.ndarray, *, premultiplied: bool = False) -> tuple[np.ndarray, list[str]]:
     """Blend (H, W, C) `colors` with white, as a viewer does: what lies under transparency is arbitrary."""
     if (alpha == 255).all():
         return colors, []

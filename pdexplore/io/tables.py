@@ -130,9 +130,7 @@ def _number(file: File, layout: Layout, row: Row, column: str, decimal: str) -> 
     if value is not None:
         fault = f"holds {shown}, which is not a finite number. Correct it."
     elif is_number(cell):
-        fault = (
-            f"holds {shown}, but the decimal mark is {decimal!r}. Use one mark throughout, or set decimal."
-        )
+        fault = f"holds {shown}, but the decimal mark is {decimal!r}. Use one mark throughout, or set decimal."
     elif is_missing(cell):
         found = f"holds {shown}" if cell else "is empty"
         fault = f"{found}. Fill in the missing number, delete the row, or leave the column out with columns."

@@ -46,9 +46,7 @@ def check_writable_format(suffix: str, shape: tuple[int, ...]) -> None:
         remedy = ".tif or .npy" if is_volume and 0 not in shape else ".npy"
         raise ValueError(f"A {suffix} file cannot hold an array of shape {shape}. Use {remedy}.")
     if suffix in _LONGEST_SIDE and max(shape) > _LONGEST_SIDE[suffix]:
-        raise ValueError(
-            f"A {suffix} file holds at most {_LONGEST_SIDE[suffix]} pixels a side, not {shape}. Use .tif."
-        )
+        raise ValueError(f"A {suffix} file holds at most {_LONGEST_SIDE[suffix]} pixels a side, not {shape}. Use .tif.")
 
 
 def encode_image(array: ArrayLike, suffix: str, *, depth: Depth | None = None) -> bytes:

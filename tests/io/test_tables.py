@@ -41,9 +41,7 @@ TEXTS = {
     "row labels": "".join(f"{n or ''},{line}\n" for n, line in enumerate(CLEAN.splitlines())),
 }
 FILES = {
-    **{
-        code: CLEAN.encode(code) for code in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")
-    },
+    **{code: CLEAN.encode(code) for code in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")},
     **{name: text.encode() for name, text in TEXTS.items()},
     "xlsx": workbook(data=ROWS),
     "xlsx offset": workbook(about=[["Read me"]], data=[["Title"], [], *([None, *row] for row in ROWS)]),

@@ -1,0 +1,40 @@
+"""How the loops are compiled: serial, without the GIL, without allocation, and cached on disk."""
+
+from collections.abc import Callable
+from typing import Any
+
+from numba import njit
+from numba.core.compiler import Compiler
+
+# NumPy's error model drops the test for division by zero, which would stop a loop from vectorising.
+_COMMON: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_INTERNAL: dict[str, Any] = {**_COMMON, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_EXACT = {"contract"}
+_SUMS = {"contract", "reassoc", "nsz"}
+
+
+class _NoAliasCompiler(Compiler):
+    """Promises LLVM that a row written through one argument is not reached through another."""
+
+    def define_pipelines(self) -> Any:
+        self.state.flags.noalias = True
+        return super().define_pipelines()
+
+
+def kernel(function: Callable[..., Any], *, sums: bool = False) -> Any:
+    """Compile an entry point, which Python calls."""
+    options = {**_COMMON, "fastmath": _SUMS if sums else _EXACT}
+    try:
+        return njit(function, cache=True, **options)
+    except RuntimeError:  # No folder can be written, so every process compiles for itself.
+        return njit(function, **options)
+
+
+def summing_kernel(function: Callable[..., Any]) -> Any:
+    """Compile an entry point whose sums may be taken in any order."""
+    return kernel(function, sums=True)
+
+
+inline = njit(forceinline=True, fastmath=_EXACT, **_INTERNAL)
+row_loop = njit(pipeline_class=_NoAliasCompiler, fastmath=_EXACT, **_INTERNAL)
+row_sum = njit(fastmath=_SUMS, **_INTERNAL)

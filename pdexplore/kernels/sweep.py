@@ -1,0 +1,94 @@
+"""Several primal-dual iterations in one pass down the picture.
+
+The dual update of a row needs only that row and the next of x̄, so x̄ lives in a ring of two rows.
+Each iteration trails the one before it by a row, so all of them work on rows that are still in the cache.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from pdexplore.kernels.jit import kernel
+from pdexplore.kernels.residuals import add_residual_row
+from pdexplore.kernels.rows import row
+from pdexplore.kernels.stencils import Field, flux_rows, gradient_rows, strain_rows
+from pdexplore.kernels.updates import ascend_p, ascend_q, descend
+
+# One entry for each iteration; `updates` gives the meaning of the fields.
+PLAN = np.dtype(
+    [
+        (name, np.float64)
+        for name in (
+            *("keep", "step", "pull", "lag", "free_step"),
+            *("tau_w", "omega", "sigma_p", "sigma_q", "rho", "recording"),
+            *("x_record", "x_new", "x_old", "y_record", "y_new", "y_old"),
+        )
+    ]
+)
+
+
+@kernel
+def sweep(
+    x: Field,
+    y: Field,
+    source: Field,
+    known: Any,
+    alpha: float,
+    beta: float,
+    plan: Any,
+    rings: Field,
+    zeros: Field,
+    ones: Any,
+    x_record: Field,
+    y_record: Field,
+    residual_sums: Any,
+) -> None:
+    """Run the iterations in `plan` on x and y, in place.
+
+    `known` and the records may have fewer rows than the picture, and then repeat. If `residual_sums`
+    is not empty, there is one iteration and the records are rings of its changes.
+    """
+    components, height, width = x[0].shape
+    for front in range(height + len(plan)):
+        for level in range(max(0, front - height), min(len(plan), front + 1)):
+            i, it = front - level, plan[level]
+            recording = it.recording != 0
+            newest, previous = 2 * level + i % 2, 2 * level + (i + 1) % 2
+
+            for k in range(components if i < height else 0):
+                if k == 0:
+                    pulled, seen = row(source, 0, i), known[i % len(known)]
+                    factors = it.keep, it.step, it.pull, it.lag, it.free_step
+                else:
+                    pulled, seen = row(y, k - 1, i), ones[0]
+                    factors = 1.0, it.tau_w, it.tau_w, 0.0, 0.0
+                descend(
+                    row(x, k, i),
+                    row(rings, k, newest),
+                    row(x_record, k, i % x_record[0].shape[1]),
+                    flux_rows(y, zeros, k, i, i - 1, i, height),
+                    pulled,
+                    seen,
+                    factors,
+                    it.omega,
+                    it.rho,
+                    recording,
+                    (it.x_record, it.x_new, it.x_old),
+                    width,
+                )
+            if i == 0:
+                continue
+
+            above, below = i - 1, newest if i < height else previous
+            slot, mix = above % y_record[0].shape[1], (it.y_record, it.y_new, it.y_old)
+            p = row(y, 0, above), row(y, 1, above)
+            p_record = row(y_record, 0, slot), row(y_record, 1, slot)
+            u_bar = gradient_rows(rings, zeros, previous, below)
+            ascend_p(p, p_record, u_bar, it.sigma_p, alpha, it.rho, recording, mix, width)
+            if components > 1:
+                q = row(y, 2, above), row(y, 3, above), row(y, 4, above)
+                q_record = row(y_record, 2, slot), row(y_record, 3, slot), row(y_record, 4, slot)
+                w_bar = strain_rows(rings, previous, below)
+                ascend_q(q, q_record, w_bar, it.sigma_q, beta, it.rho, recording, mix, width)
+            if len(residual_sums):
+                add_residual_row(residual_sums, x_record, y_record, zeros, above, height, width)

@@ -1,0 +1,110 @@
+"""The primal and the dual update of one row.
+
+Each moves the iterate a fraction ρ of the way to the new point. On request it also keeps a record,
+record ← a·record + b·new + c·old, which serves as the unrelaxed point, the change or a running average.
+"""
+
+import math
+from typing import Any
+
+from pdexplore.kernels.jit import inline, row_loop
+from pdexplore.kernels.rows import dot, in_precision_of
+from pdexplore.kernels.stencils import Rows, divergence, gradient, strain
+
+Mix = tuple[float, float, float]
+
+
+@inline
+def _commit(iterate: Any, record: Any, j: int, new: Any, rho: float, recording: bool, mix: Mix) -> None:
+    old = iterate[j]
+    iterate[j] = (1.0 - rho) * old + rho * new
+    if recording:
+        record[j] = mix[0] * record[j] + mix[1] * new + mix[2] * old
+
+
+@row_loop
+def descend(
+    x: Any,
+    extrapolated: Any,
+    record: Any,
+    flux: Rows,
+    source: Any,
+    known: Any,
+    factors: tuple[float, float, float, float, float],
+    omega: float,
+    rho: float,
+    recording: bool,
+    mix: Mix,
+    width: int,
+) -> None:
+    """new = keep·x + step·div + pull·source + lag·record where known, and x + free_step·div elsewhere."""
+    keep, step = in_precision_of(x, factors[0]), in_precision_of(x, factors[1])
+    pull, lag = in_precision_of(x, factors[2]), in_precision_of(x, factors[3])
+    free_step, one, zero = in_precision_of(x, factors[4]), in_precision_of(x, 1.0), in_precision_of(x, 0.0)
+    for j in range(width):
+        seen, old = known[j] != 0, x[j]
+        new = (keep if seen else one) * old + (step if seen else free_step) * divergence(flux, j, width)
+        new = new + (pull if seen else zero) * source[j]
+        if recording:
+            new = new + (lag if seen else zero) * record[j]
+        extrapolated[j] = new + omega * (new - old)
+        _commit(x, record, j, new, rho, recording, mix)
+    # The spare column lets the dual loops take a zero last difference without a special case.
+    extrapolated[width] = extrapolated[width - 1]
+
+
+@inline
+def _shrink(squared_norm: Any, radius: Any, floor: Any) -> Any:
+    """The factor that projects onto a ball; `floor` is its squared radius."""
+    return radius / math.sqrt(squared_norm if squared_norm > floor else floor)
+
+
+@inline
+def _ball(sample: Any, radius: float) -> tuple[Any, Any]:
+    floor = in_precision_of(sample, radius * radius)
+    return in_precision_of(sample, radius), floor if floor > 0 else in_precision_of(sample, 1e-37)
+
+
+@row_loop
+def ascend_p(
+    p: Rows,
+    record: Rows,
+    extrapolated: Rows,
+    sigma: float,
+    alpha: float,
+    rho: float,
+    recording: bool,
+    mix: Mix,
+    width: int,
+) -> None:
+    """new = p + σ(∇ū − w̄), projected onto |p| ≤ α."""
+    radius, floor = _ball(p[0], alpha)
+    for j in range(width):
+        d0, d1 = gradient(extrapolated, j, j + 1)
+        p0, p1 = p[0][j] + sigma * d0, p[1][j] + sigma * d1
+        factor = _shrink(dot(p0, p0) + dot(p1, p1), radius, floor)
+        _commit(p[0], record[0], j, factor * p0, rho, recording, mix)
+        _commit(p[1], record[1], j, factor * p1, rho, recording, mix)
+
+
+@row_loop
+def ascend_q(
+    q: Rows,
+    record: Rows,
+    extrapolated: Rows,
+    sigma: float,
+    beta: float,
+    rho: float,
+    recording: bool,
+    mix: Mix,
+    width: int,
+) -> None:
+    """new = q + σEw̄, projected onto |q| ≤ β."""
+    radius, floor = _ball(q[0], beta)
+    for j in range(width):
+        e0, e1, e2 = strain(extrapolated, j, j + 1)
+        q0, q1, q2 = q[0][j] + sigma * e0, q[1][j] + sigma * e1, q[2][j] + sigma * e2
+        factor = _shrink(dot(q0, q0) + dot(q1, q1) + dot(q2, q2), radius, floor)
+        _commit(q[0], record[0], j, factor * q0, rho, recording, mix)
+        _commit(q[1], record[1], j, factor * q1, rho, recording, mix)
+        _commit(q[2], record[2], j, factor * q2, rho, recording, mix)

@@ -1,0 +1,32 @@
+"""Refusing work that cannot fit in memory, before it starts."""
+
+import math
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+# Not worth asking the system about.
+_SMALL = 64 * 2**20
+
+
+def available_bytes() -> int:
+    """What the machine can give, or the container if that is less."""
+    available = int(psutil.virtual_memory().available)
+    with suppress(OSError, ValueError):
+        limit = int(Path("/sys/fs/cgroup/memory.max").read_text())
+        available = min(available, limit - psutil.Process().memory_info().rss)
+    return max(available, 0)
+
+
+def require(needed: float, shape: tuple[int, ...], headroom: float = 1.25) -> None:
+    """Refuse work on an array of this shape if it needs too many bytes, and name a shape that would fit."""
+    if needed < _SMALL or needed <= (available := available_bytes()):
+        return
+    # Short axes hold channels, which cannot be cropped.
+    shrink = (available / (needed * headroom)) ** (1 / max(1, sum(n > 4 for n in shape)))
+    fitting = [max(1, math.floor(n * shrink)) if n > 4 else n for n in shape]
+    raise ValueError(
+        f"Data of shape {shape} needs about {needed / 1e9:.3g} GB of memory, and {available / 1e9:.3g} GB is free. "
+        f"Crop or reduce it to {tuple(fitting)}, use float32, or run fewer methods at once."
+    )

@@ -1,0 +1,1 @@
+"""Step rules and iterations. They know no images and no metrics."""

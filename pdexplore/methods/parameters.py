@@ -1,0 +1,92 @@
+"""One declaration of a parameter, from which its checks, slider, search range and saved form follow."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+from pdexplore import checks
+from pdexplore.problems.base import Problem
+
+# The paper's choice of σ‖K‖ for the PDHGM.
+_SIGMA_STAR = 1.9
+
+
+class Unit(NamedTuple):
+    """A scale that depends on the problem, and on the method's earlier parameters."""
+
+    symbol: str
+    size: Callable[[Any, Problem], float]
+
+
+def tau_star(problem: Problem, delta: float) -> float:
+    """τ* = (1 − δ)/(σ*‖K‖²), for σ* = 1.9/‖K‖."""
+    return (1 - delta) / (_SIGMA_STAR * math.sqrt(problem.norm_squared))
+
+
+TAU_STAR = Unit("τ*", lambda method, problem: tau_star(problem, method.delta))
+GAMMA_BAR = Unit("γ̄", lambda method, problem: problem.convexity)
+
+
+@dataclasses.dataclass(frozen=True)
+class Parameter:
+    """`default` and `span` are multiples of the unit. The method itself holds absolute values."""
+
+    symbol: str
+    help: str
+    default: Any
+    #: The range of the slider and of the tuner; None for a switch, or a number without either.
+    span: tuple[float, float] | None
+    log: bool
+    unit: Unit | None
+    #: Whether the tuner searches it unless told otherwise.
+    tuned: bool
+    #: Beyond these, which are keywords of `checks.number`, the method cannot run.
+    limits: Mapping[str, float]
+
+    @property
+    def is_switch(self) -> bool:
+        return isinstance(self.default, bool)
+
+    def checked(self, name: str, value: Any) -> Any:
+        if self.is_switch:
+            if value not in (True, False):
+                raise ValueError(f"{name} is {value!r}. Give True or False.")
+            return bool(value)
+        if value is None:
+            return None if self.unit else self.default
+        return checks.number(name, value, **self.limits)
+
+
+def parameter(
+    symbol: str,
+    help: str,
+    default: Any,
+    span: tuple[float, float] | None = None,
+    *,
+    log: bool = False,
+    unit: Unit | None = None,
+    tuned: bool = True,
+    **limits: float,
+) -> Any:
+    """Declare a field of a method. `limits` are any of above, at_least, below and at_most."""
+    declared = Parameter(symbol, help, default, span, log, unit, tuned and span is not None, limits)
+    return dataclasses.field(default=None if unit else default, metadata={"parameter": declared})
+
+
+def step_parameter(symbol: str, help: str, default: float, span: tuple[float, float]) -> Any:
+    return parameter(symbol, help, default, span, log=True, unit=TAU_STAR, above=0)
+
+
+def tau0_parameter() -> Any:
+    return step_parameter("τ₀", "Primal step. The dual step shrinks as it grows.", 1.0, (1e-2, 1e3))
+
+
+def delta_parameter() -> Any:
+    help = "Safety margin in the step condition."
+    return parameter("δ", help, 0.01, (1e-4, 0.9), log=True, tuned=False, at_least=0, below=1)
+
+
+def gamma_parameter() -> Any:
+    help = "Strong convexity that the acceleration relies on."
+    return parameter("γ", help, 0.5, (1e-3, 10.0), log=True, unit=GAMMA_BAR, at_least=0)

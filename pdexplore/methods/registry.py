@@ -1,0 +1,28 @@
+"""The built-in methods, under the names that saved studies, links and the command line use."""
+
+from pdexplore.methods.accelerated import AcceleratedPDHGM
+from pdexplore.methods.adaptive import Adaptive
+from pdexplore.methods.auto import Auto
+from pdexplore.methods.base import Method
+from pdexplore.methods.chen_lan_ouyang import ChenLanOuyang
+from pdexplore.methods.dual_penalty import DualPenalty
+from pdexplore.methods.pdhgm import PDHGM
+from pdexplore.methods.primal_dual_penalty import PrimalDualPenalty
+from pdexplore.methods.relaxed import Relaxed
+
+METHODS: dict[str, type[Method]] = {
+    method.__name__: method
+    for method in (
+        PDHGM,
+        PrimalDualPenalty,
+        DualPenalty,
+        Relaxed,
+        Adaptive,
+        ChenLanOuyang,
+        Auto,
+        AcceleratedPDHGM,
+    )
+}
+
+#: The six that the paper compares.
+PAPER_METHODS = (PDHGM, PrimalDualPenalty, DualPenalty, Relaxed, Adaptive, ChenLanOuyang)

@@ -1,0 +1,75 @@
+"""Algorithm 2: the primal-dual step, fed by a schedule of step lengths."""
+
+from abc import abstractmethod
+from collections.abc import Iterable, Mapping
+
+from pdexplore.checks import Array
+from pdexplore.methods.base import Iteration, Method
+from pdexplore.problems.base import Problem
+from pdexplore.problems.engine import Engine, Steps
+
+
+class StepRule(Method):
+    """Subclass this and write `schedule`, and the result races like any other method."""
+
+    @abstractmethod
+    def schedule(self, problem: Problem) -> Iterable[Steps]:
+        """Yield the steps of each iteration, without end."""
+
+    def iteration(self, problem: Problem, x: Array, y: Array) -> Iteration:
+        return _Scheduled(problem.engine(x, y), self.schedule(problem))
+
+
+def dual_step_length(problem: Problem, tau: float, tau_perp: float, omega: float, delta: float) -> float:
+    """The longest σ that (C2) is sure to allow: (1 − δ)/(ω̃B), where B bounds ‖KTK*‖."""
+    bound = max(0.0, tau - tau_perp) * problem.projected_norm_squared + tau_perp * problem.norm_squared
+    return (1 - delta) / (omega * bound)
+
+
+def subspace_refusal(problem: Problem) -> str | None:
+    if problem.convexity > 0:
+        return None
+    return "It needs G to be strongly convex on some subspace, and here γ̄ = 0. Use PDHGM or Auto."
+
+
+def gamma_cautions(gamma: float, problem: Problem) -> list[str]:
+    # The margin forgives the rounding of a slider that stands on the bound.
+    bound = problem.convexity * (1 + 1e-9)
+    if gamma > bound:
+        return [f"γ = {gamma:.3g} breaks γ ≤ γ̄ = {bound:.3g}: no rate is proved, and the run may stall."]
+    if gamma > bound / 2:
+        return [f"γ = {gamma:.3g} breaks γ ≤ γ̄/2 = {bound / 2:.3g}: the rate holds for Px, but not for the gap."]
+    return []
+
+
+class _Scheduled(Iteration):
+    def __init__(self, engine: Engine, schedule: Iterable[Steps]) -> None:
+        super().__init__(engine)
+        self._schedule = iter(schedule)
+        self._next = self._draw()
+
+    @property
+    def steps(self) -> Steps:
+        return self._next
+
+    def advance(self, count: int) -> None:
+        self.engine.run(self._take(count))
+        self.done += count
+
+    def restore(self, done: int, saved: Mapping[str, Array]) -> None:
+        super().restore(done, saved)
+        for _ in range(done):
+            self._next = self._draw()
+
+    def _take(self, count: int) -> list[Steps]:
+        *taken, self._next = self._next, *(self._draw() for _ in range(count))
+        return taken
+
+    def _draw(self) -> Steps:
+        steps = next(self._schedule, None)
+        if not isinstance(steps, Steps):
+            what = "ended" if steps is None else f"gave {steps!r}"
+            raise ValueError(f"The schedule {what}. It must yield pdx.Steps without end.")
+        if steps.tau < 0 or steps.tau_perp < 0 or steps.sigma < 0:
+            raise ValueError(f"The schedule gave {steps}. Step lengths must be positive.")
+        return steps

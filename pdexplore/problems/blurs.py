@@ -1,0 +1,42 @@
+"""Common blur kernels. Each has an odd size and sums to 1."""
+
+import math
+from functools import reduce
+
+import numpy as np
+
+from pdexplore import checks
+from pdexplore.checks import Array
+
+_LARGEST = 1000
+
+
+def gaussian_kernel(deviation: float, dimensions: int = 2) -> Array:
+    """A Gaussian, cut off at four deviations."""
+    deviation = checks.number("deviation", deviation, above=0, at_most=_LARGEST / 8)
+    checks.number("dimensions", checks.count("dimensions", dimensions), at_most=3)
+    reach = math.ceil(4 * deviation)
+    profile = np.exp(-0.5 * (np.arange(-reach, reach + 1) / deviation) ** 2)
+    return reduce(np.multiply.outer, [profile / profile.sum()] * int(dimensions))
+
+
+def motion_kernel(length: float, angle: float = 0.0) -> Array:
+    """A straight stroke `length` pixels long, `angle` degrees anticlockwise from the horizontal."""
+    length = checks.number("length", length, at_least=1, at_most=_LARGEST)
+    turn = math.radians(checks.number("angle", angle))
+    down, across = _offsets(math.ceil(length / 2))
+    along = across * math.cos(turn) - down * math.sin(turn)
+    aside = across * math.sin(turn) + down * math.cos(turn)
+    kernel = np.clip((length + 1) / 2 - abs(along), 0, 1) * np.clip(1 - abs(aside), 0, 1)
+    return kernel / kernel.sum()
+
+
+def disk_kernel(radius: float) -> Array:
+    """The blur of a lens that is out of focus, with its rim shaded by coverage."""
+    radius = checks.number("radius", radius, above=0, at_most=_LARGEST / 2)
+    kernel = np.clip(radius + 0.5 - np.hypot(*_offsets(math.ceil(radius))), 0, 1)
+    return kernel / kernel.sum()
+
+
+def _offsets(reach: int) -> tuple[Array, ...]:
+    return np.ix_(*[np.arange(-reach, reach + 1.0)] * 2)

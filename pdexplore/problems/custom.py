@@ -1,0 +1,187 @@
+"""The user's own G, F, K and P."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pdexplore import checks
+from pdexplore.checks import Array
+from pdexplore.problems.base import Measures, Problem, checked_truth, frozen, norm
+from pdexplore.problems.engine import Steps, inner, squared_norm
+from pdexplore.problems.operators import Operator, check_adjoint, norm_squared_bound
+
+
+def _evaluate(function: Any, point: Array) -> float:
+    value = function(point.copy())
+    # PyProximal's indicator functions answer whether the point is inside the set.
+    if isinstance(value, bool | np.bool_):
+        return 0.0 if value else math.inf
+    return float(value)
+
+
+def _flat(vector: Any) -> Array:
+    return np.asarray(vector, np.float64).ravel()
+
+
+class Custom(Problem):
+    """x and y are flat. The gap needs no conjugates: a prox gives a subgradient, and Fenchel–Young the rest."""
+
+    title = "Your own problem"
+    formula = "G(x) + F(Kx)"
+
+    def __init__(self, G: Any, F: Any, K: Operator, P: Any, convexity: float, shape: tuple[int, ...]) -> None:
+        self._G, self._F, self._K, self._P = G, F, K, P
+        self.shape, self.x_shape, self.y_shape = shape, (K.columns,), (K.rows,)
+        self.color = len(shape) == 3 and shape[-1] == 3
+        self.convexity = convexity
+        self.unique = self.strongly_convex = convexity > 0 and P is None
+        self.norm_squared = norm_squared_bound(lambda x: self.adjoint(self.forward(x)), K.columns)
+        if not self.norm_squared:
+            raise ValueError("K is zero, so there is no saddle point to look for. Check the operator.")
+        self.projected_norm_squared = self.norm_squared if self.strongly_convex else 0.0
+        if P is not None:
+            bound = norm_squared_bound(lambda x: self.project(self.adjoint(self.forward(self.project(x)))), K.columns)
+            self.projected_norm_squared = min(bound, self.norm_squared)
+
+        x, y = self.origin()
+        #: Where a long step on G alone lands: the data, for a data term.
+        self.landing = self._prox_G(x, 1e3)
+        if not math.isfinite(_evaluate(F, self.forward(x)) + _evaluate(F, self.forward(self.landing))):
+            raise ValueError("F is infinite at Kx, so there is no value to plot. Put constraints into G instead.")
+        self.primal_size = norm(self.landing)
+        self.dual_size = norm(self._prox_F_conjugate(y + self.forward(self.landing), 1.0))
+        self.null_size = 0.0 if self.strongly_convex else self.primal_size
+
+    def origin(self) -> tuple[Array, Array]:
+        x, y = super().origin()
+        return x if math.isfinite(_evaluate(self._G, x)) else self._prox_G(x, 1.0), y
+
+    def _prox_G(self, point: Array, tau: float) -> Array:
+        return _flat(self._G.prox(point.copy(), tau))
+
+    def _prox_F_conjugate(self, point: Array, sigma: float) -> Array:
+        if hasattr(self._F, "proxdual"):
+            return _flat(self._F.proxdual(point.copy(), sigma))
+        return point - sigma * _flat(self._F.prox(point / sigma, 1 / sigma))
+
+    def forward(self, x: Array) -> Array:
+        return _flat(self._K.apply(x))
+
+    def adjoint(self, y: Array) -> Array:
+        return _flat(self._K.apply_adjoint(y))
+
+    def project(self, x: Array) -> Array:
+        if self._P is None:
+            return x * self.strongly_convex
+        return _flat(self._P.apply(x)) if isinstance(self._P, Operator) else self._P * x
+
+    def gradient(self, x: Array) -> Array:
+        return _flat(self._G.grad(x.copy()))
+
+    def primal_step(self, x: Array, direction: Array, steps: Steps) -> Array:
+        inside = self._prox_G(x - steps.tau * direction, steps.tau)
+        if steps.tau == steps.tau_perp or self.strongly_convex:
+            return inside
+        outside = self._prox_G(x - steps.tau_perp * direction, steps.tau_perp)
+        return outside + self.project(inside - outside)
+
+    def dual_step(self, y: Array, direction: Array, steps: Steps) -> Array:
+        return self._prox_F_conjugate(y + steps.sigma * direction, steps.sigma)
+
+    def measure(self, x: Array, y: Array) -> Measures:
+        image, step = self.forward(x), 1 / math.sqrt(self.norm_squared)
+        value = _evaluate(self._G, x) + _evaluate(self._F, image)
+        # One prox on each side gives z ∈ ∂F*(y′) and residual − K*y′ ∈ ∂G(x′), and so a minorant of G + F∘K.
+        y_near = self._prox_F_conjugate(y + step * image, step)
+        z = image + (y - y_near) / step
+        pull = self.adjoint(y_near)
+        x_near = self._prox_G(x - step * pull, step)
+        residual = (x - x_near) / step
+        inside = self.project(residual)
+        lower = _evaluate(self._G, x_near) + _evaluate(self._F, z) + inner(pull, x_near) - inner(z, y_near)
+        lower -= inner(residual - inside, x_near) + squared_norm(inside) / (2 * self.convexity or 1)
+        return Measures(value, value - lower, norm(residual - inside), norm(x - self.project(x)))
+
+    def lagrangian(self, x: Array, y: Array) -> float:
+        # F* is known only where a prox lands, so a very short step stands in for y itself.
+        image, step = self.forward(x), 1e-8 / math.sqrt(self.norm_squared)
+        y_near = self._prox_F_conjugate(y, step)
+        z = (y - y_near) / step
+        return _evaluate(self._G, x) + inner(image - z, y_near) + _evaluate(self._F, z)
+
+    def solution(self, x: Array) -> Array:
+        return x.reshape(self.shape)
+
+    def lift(self, solution: Array) -> Array:
+        return super().lift(solution).ravel()
+
+    def check_projection(self) -> None:
+        """P must be an orthogonal projection that splits G, or the step with τ ≠ τ⊥ would be wrong."""
+        a, b = (self.primal_size / math.sqrt(self.x_shape[0]) or 1) * np.random.default_rng(0).normal(
+            size=(2, *self.x_shape)
+        )
+        part = self.project(a)
+        if norm(self.project(part) - part) > 1e-6 * norm(a) or abs(inner(part, b - self.project(b))) > 1e-6 * inner(
+            a, a
+        ):
+            raise ValueError("P is not an orthogonal projection. Give a mask, or an operator with P² = P = P*.")
+        moved = self._prox_G(a + b - self.project(b), 1.0) - self._prox_G(a, 1.0)
+        if norm(self.project(moved)) > 1e-4 * norm(b):
+            raise ValueError("G does not split as G₁(Px) + G₂(x − Px). Give a P for which it does, or none.")
+
+
+def custom(
+    G: Any,
+    F: Any,
+    K: Any,
+    *,
+    P: Any = None,
+    convexity: float = 0.0,
+    lipschitz: float | None = None,
+    shape: tuple[int, ...] | None = None,
+    observed: Any = None,
+    truth: Any = None,
+) -> Problem:
+    """min G(x) + F(Kx) over flat, real x, from PyProximal operators or anything that behaves like them.
+
+    G and F are called for their value. G has `prox(x, tau)`. F has `proxdual(y, sigma)`, the prox of F*, or
+    else `prox`. K is a matrix or a linear operator. G is strongly convex with factor `convexity` on the range
+    of P, which is a boolean mask or a projection operator, and the whole space by default. With `lipschitz`,
+    G also has `grad(x)`. `shape` and `observed` say how to show x, and what to show beside it.
+    """
+    for name, function, needs in (("G", G, ["prox"]), ("F", F, ["proxdual", "prox"])):
+        if not callable(function) or not any(hasattr(function, method) for method in needs):
+            raise ValueError(f"{name} is {function!r}. Give an object that can be called and has {' or '.join(needs)}.")
+    operator = Operator("K", K)
+    if operator.is_complex:
+        raise ValueError("K is complex. Write it on real and imaginary parts, or use pdx.inverse.")
+    check_adjoint(operator, is_complex=False)
+    sizes = np.atleast_1d(getattr(K, "dims", operator.columns) if shape is None else shape)
+    shape = tuple(checks.count("shape", n) for n in sizes.tolist())
+    if math.prod(shape) != operator.columns:
+        raise ValueError(f"shape is {shape} and K has {operator.columns} columns. Give a shape of that size.")
+    convexity = checks.number("convexity", convexity, at_least=0)
+    if P is not None and not convexity:
+        raise ValueError("P is given, but convexity is 0. Give G's factor of strong convexity on the range of P.")
+
+    problem = Custom(G, F, operator, _projection(P, shape), convexity, shape)
+    if P is not None:
+        problem.check_projection()
+    if lipschitz is not None:
+        problem.lipschitz = checks.number("lipschitz", lipschitz, at_least=0)
+        if not hasattr(G, "grad"):
+            raise ValueError("lipschitz is given, but G has no grad(x). Add it, or leave lipschitz out.")
+    seen = problem.solution(problem.landing) if observed is None else checks.numbers("observed", observed)
+    problem.observed = frozen(checks.same_shape("observed", seen, shape))
+    problem.truth = checked_truth(truth, shape)
+    return problem
+
+
+def _projection(P: Any, shape: tuple[int, ...]) -> Any:
+    size = math.prod(shape)
+    if P is None:
+        return None
+    if getattr(P, "shape", None) == (size, size) and size > 1:
+        return Operator("P", P)
+    return checks.mask("P", P, shape, (size,)).ravel()

@@ -1,0 +1,64 @@
+"""G(u) = ½‖Au − f‖², where A*A is diagonal in an orthonormal basis."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from pdexplore.checks import Array
+
+
+class Basis(Protocol):
+    @property
+    def copies(self) -> Any: ...
+
+    def analyse(self, u: Array) -> Array: ...
+
+    def synthesise(self, coefficients: Array) -> Array: ...
+
+
+class DataSums(NamedTuple):
+    """The data term's share of `Measures`, without its constant."""
+
+    misfit: float
+    conjugate: float
+    slope_squared: float
+    null_squared: float
+
+
+@dataclass(frozen=True)
+class DataTerm:
+    """G(u) = ½ Σ gain·|û − centre|² + constant, over the coefficients û of u."""
+
+    basis: Basis
+    #: The diagonal of A*A.
+    gain: Array
+    #: The coefficients of A⁺f.
+    centre: Array
+    #: The coefficients that P keeps, and γ̄, a lower bound on their gain.
+    kept: Array
+    convexity: float
+    #: Half the squared norm of the part of f outside A's range.
+    constant: float = 0.0
+
+    def proximal_step(self, u: Array, direction: Array, lengths: Any) -> Array:
+        """(I + T∂G)⁻¹(u − T·direction), where `lengths` is T's diagonal."""
+        slope = self.basis.analyse(direction) + self.gain * (self.basis.analyse(u) - self.centre)
+        return u - self.basis.synthesise(lengths / (1 + lengths * self.gain) * slope)
+
+    def gradient(self, u: Array) -> Array:
+        return self.basis.synthesise(self.gain * (self.basis.analyse(u) - self.centre))
+
+    def project(self, u: Array) -> Array:
+        return self.basis.synthesise(self.kept * self.basis.analyse(u))
+
+    def sums(self, u: Array, direction: Array) -> DataSums:
+        """`direction` is u's part of K*y."""
+        u, g, null = self.basis.analyse(u), self.basis.analyse(direction), self.gain == 0
+        conjugate = abs(g) ** 2 / (2 * np.where(null, np.inf, self.gain)) - (g * self.centre.conj()).real
+        terms = self.gain * abs(u - self.centre) ** 2 / 2, conjugate, null * abs(g) ** 2, null * abs(u) ** 2
+        return DataSums._make(self.total(term) for term in terms)
+
+    def total(self, coefficients: Array) -> float:
+        """The sum over the whole basis."""
+        return float(np.sum(self.basis.copies * coefficients, dtype=np.float64))

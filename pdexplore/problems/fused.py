@@ -1,0 +1,186 @@
+"""Engines for pictures, which hand the work to the fused kernels."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pdexplore.checks import Array
+from pdexplore.kernels import spectra
+from pdexplore.kernels.measures import write_u_adjoint
+from pdexplore.kernels.sweep import PLAN, sweep
+from pdexplore.problems.bases import Fourier
+from pdexplore.problems.engine import Engine, Residuals, Steps
+from pdexplore.problems.imaging import Imaging, Lengths
+
+# Iterations in one pass. Beyond this the memory traffic is already hidden behind the arithmetic.
+_DEPTH = 10
+_CACHE_LINE = 64
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
+    """Zeros that start on a cache line, so that vector loads do not straddle two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    buffer = np.zeros(size + _CACHE_LINE, np.uint8)
+    offset = -buffer.ctypes.data % _CACHE_LINE
+    return buffer[offset : offset + size].view(dtype).reshape(shape)
+
+
+def spare_rows(problem: Imaging, components: int, rows: int) -> tuple[Array, ...]:
+    """A field of zeros, a few rows high and wider than the picture."""
+    channels, _, _, width = problem.x_shape
+    return tuple(aligned_zeros((channels, components, rows, (width // 16 + 1) * 16), problem.dtype))
+
+
+def known_rows(problem: Imaging) -> Array:
+    """The pixels that have data, as the kernels take them: a single row if all do."""
+    return np.ascontiguousarray(np.broadcast_to(kept := problem.data.kept, (len(kept), problem.x_shape[-1])), "u1")
+
+
+class _Move(NamedTuple):
+    """One iteration. The record becomes a·record + b·new + c·old, with (a, b, c) for x and then for y."""
+
+    steps: Steps
+    rho: float = 1.0
+    record: tuple[float, ...] | None = None
+    #: The weight of the new point in the average, if the step on G is a gradient step.
+    weight: float | None = None
+
+
+_STANDSTILL = Steps(0.0, 0.0, 0.0, 0.0)
+_NO_RECORD = (0.0,) * 6
+_NEW_POINT = (0.0, 1.0, 0.0) * 2
+_CHANGE = (0.0, 1.0, -1.0) * 2
+
+
+class FusedEngine(Engine):
+    """Works in place, and allocates nothing the size of the picture once it runs."""
+
+    problem: Imaging
+
+    def __init__(self, problem: Imaging, x: Array, y: Array) -> None:
+        super().__init__(problem, x, y)
+        self._fields = tuple(self.x), tuple(self.y)
+        self._radii = problem.regulariser.weights[0], problem.regulariser.weights[-1]
+        self._ones = np.ones((1, x.shape[-1]), np.uint8)
+        self._scratch = spare_rows(problem, x.shape[1], 2 * _DEPTH), spare_rows(problem, 1, 1), self._ones
+        self._changes = spare_rows(problem, x.shape[1], 2), spare_rows(problem, y.shape[1], 2)
+        self._no_sums = np.zeros(0)
+
+    def run(self, schedule: Sequence[Steps]) -> None:
+        self._perform([_Move(steps) for steps in schedule], self._changes, self._no_sums)
+
+    def run_relaxed(self, steps: Steps, rhos: Sequence[float]) -> None:
+        moves = [_Move(steps, rho) for rho in rhos[:-1]] + [_Move(steps, rhos[-1], _NEW_POINT)]
+        self._perform(moves, self._shown_fields(), self._no_sums)
+
+    def run_averaged(self, schedule: Sequence[Steps], weights: Sequence[float]) -> None:
+        moves = [_Move(steps, 1.0, (1 - b, b, 0, 1 - b, 0, b), b) for steps, b in zip(schedule, weights, strict=True)]
+        self._perform(moves, self._shown_fields(), self._no_sums)
+
+    def step_with_residuals(self, steps: Steps) -> Residuals:
+        sums = np.zeros(len(Residuals._fields))
+        self._perform([_Move(steps, record=_CHANGE)], self._changes, sums)
+        return Residuals._make(sums.tolist())
+
+    @abstractmethod
+    def _perform(self, moves: Sequence[_Move], records: Any, sums: Array) -> None: ...
+
+    def _sweep(self, source: Any, known: Array, plan: list[tuple[float, ...]], records: Any, sums: Array) -> None:
+        sweep(*self._fields, source, known, *self._radii, np.array(plan, PLAN), *self._scratch, *records, sums)
+
+    def _compile(self, source: Any) -> None:
+        """An empty sweep, so that no run's clock counts the compiler."""
+        self._sweep(source, self._ones, [], self._changes, self._no_sums)
+
+    def _shown_fields(self) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
+        if self.shown is None:
+            self.shown = self._own(self.x), self._own(self.y)
+        return tuple(self.point[0]), tuple(self.point[1])
+
+    def _own(self, array: Array) -> Array:
+        copy = aligned_zeros(array.shape, self.problem.dtype)
+        copy[...] = array
+        return copy
+
+
+def _planned(u_factors: tuple[float, ...], lengths: Lengths, move: _Move) -> tuple[float, ...]:
+    """An entry of `PLAN`."""
+    rest = lengths.tau_w, move.steps.omega, lengths.sigmas[0], lengths.sigmas[-1], move.rho
+    return (*u_factors, *rest, move.record is not None, *(move.record or _NO_RECORD))
+
+
+class PixelEngine(FusedEngine):
+    """For denoising and inpainting, where the data term's step joins the sweep."""
+
+    def __init__(self, problem: Imaging, x: Array, y: Array) -> None:
+        super().__init__(problem, x, y)
+        self._data, self._known = tuple(problem.data.centre[:, None]), known_rows(problem)
+        self._compile(self._data)
+
+    def _perform(self, moves: Sequence[_Move], records: Any, sums: Array) -> None:
+        plan = [self._entry(move) for move in moves]
+        for first in range(0, len(plan), _DEPTH):
+            self._sweep(self._data, self._known, plan[first : first + _DEPTH], records, sums)
+
+    def _entry(self, move: _Move) -> tuple[float, ...]:
+        lengths = self.problem.lengths(move.steps)
+        tau, b = lengths.tau, move.weight
+        if b is None:
+            factors = 1 / (1 + tau), tau / (1 + tau), tau / (1 + tau), 0.0, lengths.tau_perp
+        else:
+            factors = 1 - tau * b, tau, tau, -tau * (1 - b), tau
+        return _planned(factors, lengths, move)
+
+
+class FourierEngine(FusedEngine):
+    """For deblurring and MRI. It carries u's spectrum along, so an iteration takes one FFT and one inverse."""
+
+    def __init__(self, problem: Imaging, x: Array, y: Array) -> None:
+        super().__init__(problem, x, y)
+        assert isinstance(problem.data.basis, Fourier)
+        self._basis = problem.data.basis
+        self._spectrum = self._basis.analyse(self.x[:, 0])
+        self._average: Array | None = None
+        self._direction = np.zeros_like(self._spectrum)
+        self._picture = aligned_zeros(self.x[:, 0].shape, problem.dtype)
+        self._source = tuple(self._picture[:, None])
+        self._data = flat(problem.data.centre), problem.data.gain.ravel()
+        self._compile(self._source)
+        self._step_spectrum(problem.lengths(_STANDSTILL), _Move(_STANDSTILL))
+
+    def start_average(self, x: Array, y: Array) -> None:
+        super().start_average(x, y)
+        self._average = self._basis.analyse(x[:, 0])
+        self._step_spectrum(self.problem.lengths(_STANDSTILL), _Move(_STANDSTILL, weight=0.0))
+
+    def hidden_state(self) -> dict[str, Array]:
+        spectra = {"spectrum": self._spectrum, "average_spectrum": self._average}
+        real = {name: array.view(self.x.dtype) for name, array in spectra.items() if array is not None}
+        return super().hidden_state() | real
+
+    def _perform(self, moves: Sequence[_Move], records: Any, sums: Array) -> None:
+        for move in moves:
+            lengths = self.problem.lengths(move.steps)
+            write_u_adjoint(self._source, self._fields[1], self._scratch[1])
+            self._basis.analyse(self._picture, out=self._direction)
+            self._step_spectrum(lengths, move)
+            self._basis.synthesise(self._direction, out=self._picture)
+            # The new u is ready, so the sweep takes all of the source and none of the rest.
+            self._sweep(self._source, self._ones, [_planned((0, 0, 1, 0, 0), lengths, move)], records, sums)
+
+    def _step_spectrum(self, lengths: Lengths, move: _Move) -> None:
+        u, direction = flat(self._spectrum), flat(self._direction)
+        tau, tau_perp = float(lengths.tau), float(lengths.tau_perp)
+        if move.weight is None:
+            spectra.proximal_step(u, direction, *self._data, lengths.share.ravel(), tau, tau_perp, move.rho)
+        else:
+            assert self._average is not None
+            spectra.gradient_step(u, flat(self._average), direction, *self._data, tau, move.weight)
+
+
+def flat(spectrum: Array) -> Array:
+    """A view shaped (channel, frequency)."""
+    return spectrum.reshape(len(spectrum), -1)

@@ -1,0 +1,38 @@
+"""Estimating the noise, and from it a weight for the regulariser."""
+
+import math
+
+import numpy as np
+
+from pdexplore.checks import Array
+
+_MEDIAN_OF_ABSOLUTE_NORMAL = 0.6745
+_ENOUGH = 50
+_PLENTY = 1_000_000
+
+
+def deviation(samples: Array) -> float:
+    """The deviation of centred Gaussian samples, undisturbed by outliers."""
+    return float(np.median(np.abs(samples))) / _MEDIAN_OF_ABSOLUTE_NORMAL if samples.size else 0.0
+
+
+def noise_level(f: Array) -> float:
+    """The deviation of white noise in a (channel, *space) array, where NaN marks what is missing."""
+    rows = max(3, len(f[0]) * _PLENTY // f.size)
+    f = f[:, max(0, (len(f[0]) - rows) // 2) :][:, :rows]
+    # Second differences along every axis cancel nearly all of a picture, and leave the noise.
+    detail = f
+    for axis in (axis for axis in range(1, f.ndim) if f.shape[axis] >= 3):
+        detail = np.diff(detail, 2, axis=axis) / math.sqrt(6)
+    if detail is f or np.isfinite(detail).sum() < _ENOUGH:
+        detail = np.diff(f[np.isfinite(f)]) / math.sqrt(2)
+    # Clipped or blank areas hold no noise, and would drag the median down.
+    return deviation(detail[np.isfinite(detail) & (detail != 0)])
+
+
+def weight_for(noise: float, f: Array, factor: float, least: float) -> float:
+    """α = factor × noise, where the noise counts as at least `least` of the data's own deviation."""
+    seen = f[np.isfinite(f)]
+    spread = float(seen.std(dtype=np.float64)) if seen.size else 0.0
+    # The norm at a point runs over all channels, and so does its noise.
+    return factor * max(noise, least * spread) * math.sqrt(len(f))

@@ -1,0 +1,31 @@
+"""How close a solution is to a known truth."""
+
+import math
+
+import numpy as np
+
+from pdexplore.checks import Array
+
+
+def _peak(truth: Array) -> float:
+    return float(np.ptp(np.abs(truth) if np.iscomplexobj(truth) else truth)) or 1.0
+
+
+def psnr(solution: Array, truth: Array) -> float:
+    """The peak signal-to-noise ratio in dB, where the peak is the truth's range."""
+    error = float(np.mean(np.abs(solution - truth) ** 2))
+    if not math.isfinite(error):
+        return math.nan
+    return 10 * math.log10(_peak(truth) ** 2 / error) if error else math.inf
+
+
+def ssim(solution: Array, truth: Array, color: bool) -> float:
+    """The structural similarity, of magnitudes if they are complex. NaN if an axis is shorter than 3."""
+    from skimage.metrics import structural_similarity  # It is slow to import.
+
+    shortest = min(truth.shape[: truth.ndim - color])
+    if shortest < 3:
+        return math.nan
+    pair = [np.abs(part) if np.iscomplexobj(solution) else part.real for part in (solution, truth)]
+    window, channel_axis = min(7, (shortest - 1) | 1), -1 if color else None
+    return float(structural_similarity(*pair, win_size=window, data_range=_peak(truth), channel_axis=channel_axis))

@@ -1,0 +1,1 @@
+"""One run: the clock, sampling, metrics, stopping and the background workers."""

@@ -1,0 +1,70 @@
+"""What is recorded about a run, and how it becomes the paper's decibels."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pdexplore.checks import Array
+
+# Where a metric is exactly zero. It lies below anything that float64 can resolve.
+FLOOR_DB = -350.0
+
+
+class Sample(NamedTuple):
+    """A run at one iteration. The gap is kept in parts, so that it can be redrawn when M grows."""
+
+    iteration: int
+    #: The solver's time so far, without the metrics'.
+    seconds: float
+    value: float
+    #: The gap is gap_base + M·gap_slope, where M is the largest null_norm in the comparison.
+    gap_base: float
+    gap_slope: float
+    null_norm: float
+    #: ‖u − û‖/‖û‖, or NaN with no target.
+    distance: float
+    #: The steps of the next iteration.
+    tau: float
+    tau_perp: float
+    tau_tilde: float
+    sigma: float
+    #: The weighted ergodic gap and ‖P(x − x̂)‖², if they were asked for.
+    ergodic_gap: float = math.nan
+    projected_error: float = math.nan
+
+
+def decibels(ratio: Array) -> Array:
+    with np.errstate(all="ignore"):
+        return np.maximum(20 * np.log10(np.abs(ratio)), FLOOR_DB)
+
+
+def largest_null_norm(samples: Iterable[Sample]) -> float:
+    return max((sample.null_norm for sample in samples if math.isfinite(sample.null_norm)), default=0.0)
+
+
+def curves(samples: Sequence[Sample] | Array, bound: float, optimum: float | None) -> dict[str, Array]:
+    """The history's columns, for M = `bound` and the target's value. The first sample is the start."""
+    raw = dict(zip(Sample._fields, np.asarray(samples, float).reshape(-1, len(Sample._fields)).T, strict=True))
+    with np.errstate(all="ignore"):
+        gap = raw["gap_base"] + bound * raw["gap_slope"]
+        optimum = math.nan if optimum is None else optimum
+        suboptimality = (raw["value"] - optimum) / (abs(optimum) or 1.0)
+        return {
+            "iteration": raw["iteration"].astype(int),
+            "seconds": raw["seconds"],
+            "gap_db": decibels(gap / (gap[0] or 1.0)),
+            "target_db": decibels(raw["distance"]),
+            # This is value/optimum wherever the optimum is positive.
+            "value_db": decibels(1 + suboptimality),
+            "value": raw["value"],
+            "gap": gap,
+            "suboptimality": suboptimality,
+            **{name: raw[name] for name in Sample._fields[Sample._fields.index("tau") :]},
+        }
+
+
+def without_unused(columns: dict[str, Array]) -> dict[str, Array]:
+    """Without the optional metrics that were not recorded."""
+    return {k: v for k, v in columns.items() if k not in Sample._field_defaults or not np.isnan(v).all()}

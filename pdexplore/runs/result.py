@@ -1,0 +1,125 @@
+"""A run as it stood at one moment."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from pdexplore import display
+from pdexplore.checks import Array
+from pdexplore.methods.base import Method
+from pdexplore.problems import quality
+from pdexplore.problems.base import Problem
+from pdexplore.problems.lasso import Lasso
+from pdexplore.runs.metrics import Sample, curves, largest_null_norm, without_unused
+
+
+class Status(StrEnum):
+    RUNNING = "running"
+    CONVERGED = "converged"
+    ITERATION_LIMIT = "iteration limit"
+    STOPPED = "stopped"
+    DIVERGED = "diverged"
+
+    @property
+    def message(self) -> str:
+        return _MESSAGES[self]
+
+
+_MESSAGES = {
+    Status.RUNNING: "The run goes on.",
+    Status.CONVERGED: "The gap is within the tolerance.",
+    Status.ITERATION_LIMIT: "The iterations ran out. Allow more of them, or resume the run, to come closer.",
+    Status.STOPPED: "The run was stopped. It can be resumed.",
+    Status.DIVERGED: "The iterates blew up. Bring the parameters back within the theory, or use Auto.",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """It shares no memory with a run that goes on, so it is safe to keep."""
+
+    problem: Problem
+    #: The method that took over at each of these iterations. The first is at 0.
+    stages: tuple[tuple[int, Method], ...]
+    status: Status
+    #: The primal and dual point.
+    x: Array
+    y: Array
+    samples: Sequence[Sample]
+    #: A bound on value − optimum: the pseudo gap, with a margin on M.
+    gap: float
+    #: The time spent on metrics, which `seconds` leaves out.
+    metric_seconds: float
+    #: What else the method needs in order to go on exactly.
+    hidden_state: Mapping[str, Array]
+
+    @property
+    def method(self) -> Method:
+        return self.stages[-1][1]
+
+    @cached_property
+    def solution(self) -> Array:
+        """u, shaped like the user's data."""
+        return np.array(self.problem.solution(self.x), order="C")
+
+    @property
+    def value(self) -> float:
+        return self.samples[-1].value
+
+    @property
+    def iterations(self) -> int:
+        return self.samples[-1].iteration
+
+    @property
+    def seconds(self) -> float:
+        return self.samples[-1].seconds
+
+    @property
+    def notes(self) -> list[str]:
+        """The conditions of the theory that the method's settings break."""
+        return self.method.cautions(self.problem)
+
+    @cached_property
+    def history(self) -> pd.DataFrame:
+        """A row for each sample: iteration, seconds, gap_db, value, gap and the steps."""
+        columns = without_unused(curves(list(self.samples), largest_null_norm(self.samples), None))
+        return pd.DataFrame(columns).drop(columns=["target_db", "value_db", "suboptimality"])
+
+    @property
+    def psnr(self) -> float | None:
+        """In dB, if the problem was given its truth."""
+        return None if self.problem.truth is None else quality.psnr(self.solution, self.problem.truth)
+
+    @property
+    def ssim(self) -> float | None:
+        """The structural similarity, if the problem was given its truth."""
+        truth = self.problem.truth
+        return None if truth is None else quality.ssim(self.solution, truth, self.problem.color)
+
+    @property
+    def coefficients(self) -> pd.Series:
+        """Lasso's coefficients by name, exactly zero off the support, after the intercept if there is one."""
+        if not isinstance(self.problem, Lasso):
+            raise AttributeError(f"Only Lasso has coefficients, and this is {self.problem.title}. Use solution.")
+        return self.problem.coefficients(self.x, self.y)
+
+    def __repr__(self) -> str:
+        outcome = f"{self.status} after {self.iterations} iterations"
+        return f"<Result of {self.method!r}: {outcome}, value {self.value:.8g}, gap {self.gap:.2g}>"
+
+    def _repr_html_(self) -> str:
+        facts = {
+            "Status": f"{self.status}. {self.status.message}",
+            "Work": f"{self.iterations:,} iterations in {self.seconds:.3g} s",
+            "Value": f"{self.value:.8g}",
+            "Gap": f"{self.gap:.2g}",
+        }
+        if self.problem.truth is not None and self.status != Status.DIVERGED:
+            facts["PSNR, SSIM"] = f"{self.psnr:.2f} dB, {self.ssim:.3f}"
+        if self.notes:
+            facts["Note"] = " ".join(self.notes)
+        return display.card(f"{self.problem.title} by {self.method!r}", facts, self.problem.thumbnail(self.solution))

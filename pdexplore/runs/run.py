@@ -1,0 +1,199 @@
+"""One method on one problem, with its clock and its samples."""
+
+import math
+import sys
+import time
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import Any, Self
+
+import numpy as np
+
+from pdexplore import checks, memory
+from pdexplore.checks import Array
+from pdexplore.methods.base import Method
+from pdexplore.problems.base import Problem
+from pdexplore.runs.ergodic import ErgodicAverage
+from pdexplore.runs.metrics import Sample, largest_null_norm
+from pdexplore.runs.result import Result, Status
+from pdexplore.runs.target import Target
+
+# The thread's own time leaves out its waits for other runs. On Windows it ticks too coarsely.
+_clock = time.perf_counter if sys.platform == "win32" else time.thread_time
+# The gap bounds value − optimum only once M ≥ ‖Nx̂‖, which the iterates approach from below.
+_BOUND_MARGIN = 2.0
+_BLOWN_UP = 1e10
+
+
+def check_arguments(problem: Any, method: Any) -> None:
+    if not isinstance(problem, Problem):
+        raise ValueError(f"problem is a {type(problem).__name__}. Build one first, for example pdx.denoising(f).")
+    if isinstance(method, type) and issubclass(method, Method):
+        raise ValueError(f"method is the class {method.__name__}. Call it: {method.__name__}().")
+    if not isinstance(method, Method):
+        raise ValueError(f"method is {method!r}. Give a method, for example pdx.PDHGM().")
+
+
+def require_memory(problem: Problem, runs: int = 1) -> None:
+    state = (math.prod(problem.x_shape) + math.prod(problem.y_shape)) * problem.dtype.itemsize
+    memory.require(runs * problem.working_copies * state, problem.shape)
+
+
+def starting_point(problem: Problem, start: Any) -> tuple[Array, Array]:
+    """From None, an array shaped like the solution, or an earlier result."""
+    x, y = problem.origin()
+    if isinstance(start, Result):
+        if (start.x.shape, start.y.shape) == (x.shape, y.shape):
+            x, y = (checks.finite("start", part).astype(problem.dtype) for part in (start.x, start.y))
+            return x, problem.feasible(y)
+        start = start.solution
+    if start is not None:
+        x = problem.lift(
+            checks.same_shape("start", checks.finite("start", checks.numbers("start", start)), problem.shape)
+        )
+    return x, y
+
+
+class Run:
+    """Only one thread at a time may move a run. Any may read `samples`, which only grows."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        method: Method,
+        *,
+        start: Any = None,
+        target: Target | None = None,
+        ergodic: bool = False,
+    ) -> None:
+        self._prepare(problem, method, target, ergodic)
+        self._iteration = method.start(problem, *starting_point(problem, start))
+        self._record(0.0)
+
+    @classmethod
+    def resumed(cls, result: Result, target: Target | None = None) -> Self:
+        """A run that goes on exactly as the result's own would have."""
+        run, saved = cls.__new__(cls), result.hidden_state
+        run._prepare(result.problem, result.method, target, ergodic=target is not None and "ergodic_x" in saved)
+        run.stages, run.samples, run.metric_seconds = (
+            result.stages,
+            list(result.samples),
+            result.metric_seconds,
+        )
+        run.bound, run.diverged = largest_null_norm(result.samples), result.status == Status.DIVERGED
+        run._iteration = result.method.start(result.problem, result.x, result.y)
+        if not run.diverged:
+            run._iteration.restore(result.iterations - result.stages[-1][0], saved)
+        for name, array in run._average.hidden_state().items() if run._average else ():
+            array[...] = saved[name]
+        return run
+
+    def _prepare(self, problem: Problem, method: Method, target: Target | None, ergodic: bool) -> None:
+        check_arguments(problem, method)
+        require_memory(problem)
+        self.problem, self.target = problem, target
+        self.stages: tuple[tuple[int, Method], ...] = ((0, method),)
+        self.samples: list[Sample] = []
+        #: The largest ‖Nx‖ so far.
+        self.bound = 0.0
+        self.metric_seconds = 0.0
+        self.diverged = False
+        self._average = ErgodicAverage(problem, target) if ergodic else None
+
+    @property
+    def iterations(self) -> int:
+        return self.samples[-1].iteration
+
+    @property
+    def point(self) -> tuple[Array, Array]:
+        """(x, y), which the next call to `advance` may overwrite."""
+        return self._iteration.engine.point
+
+    @property
+    def gap(self) -> float:
+        """A bound on value − optimum."""
+        last = self.samples[-1]
+        return max(last.gap_base + max(_BOUND_MARGIN * self.bound, self.problem.null_size) * last.gap_slope, 0.0)
+
+    def converged(self, tol: float) -> bool:
+        """Whether gap ≤ tol·value, or nothing but rounding is left. Never, for tol = 0."""
+        value = self.samples[-1].value
+        return (
+            tol > 0 and not self.diverged and (self.gap <= tol * abs(value) or value <= self.problem.negligible_value)
+        )
+
+    def advance(self, count: int) -> None:
+        """Make `count` iterations, and take a sample."""
+        with np.errstate(all="ignore"):
+            try:
+                seconds = self._iterate(count)
+            except ArithmeticError:  # The steps themselves left the floating-point range.
+                self.diverged = True
+                return
+            self._record(self.samples[-1].seconds + seconds)
+
+    def switch(self, method: Method) -> None:
+        """Go on from the current point with another method, or with other settings."""
+        self._iteration = method.start(self.problem, *self.point)
+        self.stages = (*self.stages, (self.iterations, method))
+
+    def result(self, status: Status, *, final: bool = False) -> Result:
+        """`final` hands over the arrays without copying them, so the run must not move again."""
+        hidden = self._iteration.hidden_state() | (self._average.hidden_state() if self._average else {})
+        keep = np.asarray if final else np.array
+        return Result(
+            problem=self.problem,
+            stages=self.stages,
+            status=Status.DIVERGED if self.diverged else status,
+            x=keep(self.point[0]),
+            y=keep(self.point[1]),
+            samples=_Prefix(self.samples),
+            gap=math.inf if self.diverged else self.gap,
+            metric_seconds=self.metric_seconds,
+            hidden_state={name: keep(array) for name, array in hidden.items()},
+        )
+
+    def _iterate(self, count: int) -> float:
+        if self._average is None:
+            began = _clock()
+            self._iteration.advance(count)
+            return _clock() - began
+        seconds = 0.0
+        for _ in range(count):
+            tau_tilde, began = self._iteration.steps.tau_tilde, _clock()
+            self._iteration.advance(1)
+            seconds += (ended := _clock()) - began
+            self._average.add(self._iteration, tau_tilde)
+            self.metric_seconds += _clock() - ended
+        return seconds
+
+    def _record(self, seconds: float) -> None:
+        began, (x, y), steps = _clock(), self.point, self._iteration.steps
+        measures = self.problem.measure(x, y)
+        if self.samples:
+            scale = abs(self.samples[0].value) + self.problem.primal_size * self.problem.dual_size
+            self.diverged = not all(map(math.isfinite, measures)) or measures.value > _BLOWN_UP * (scale or math.inf)
+        self.bound = max(self.bound, 0.0 if self.diverged else measures.null_norm)
+        distance = self.target.distance(self.problem.solution(x)) if self.target else math.nan
+        lengths = steps.tau, steps.tau_perp, steps.tau_tilde, steps.sigma
+        optional = self._average.measure(x, y) if self._average else ()
+        iteration = self.stages[-1][0] + self._iteration.done
+        self.samples.append(Sample(iteration, seconds, *measures, distance, *lengths, *optional))
+        self.metric_seconds += _clock() - began
+
+
+class _Prefix(Sequence[Sample]):
+    """The samples so far, without the cost of copying them for every snapshot."""
+
+    def __init__(self, samples: list[Sample]) -> None:
+        self._samples, self._indices = samples, range(len(samples))
+
+    def __len__(self) -> int:
+        return len(self._indices)
+
+    def __iter__(self) -> Iterator[Sample]:
+        return islice(self._samples, len(self))
+
+    def __getitem__(self, index: Any) -> Any:
+        chosen = self._indices[index]
+        return [self._samples[i] for i in chosen] if isinstance(chosen, range) else self._samples[chosen]

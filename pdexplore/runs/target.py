@@ -1,0 +1,39 @@
+"""The point that runs are measured against."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+from pdexplore.checks import Array
+from pdexplore.problems.base import norm
+
+
+@dataclass(frozen=True, eq=False)
+class Target:
+    """A near-optimal point, with what is known of its accuracy."""
+
+    solution: Array
+    value: float
+    #: The saddle point, unless the user gave only a solution.
+    x: Array | None = None
+    y: Array | None = None
+    iterations: int = 0
+    #: gap/value, which bounds the relative error of `value`.
+    relative_gap: float = math.nan
+    #: How far the solution still moved over the last half or so of the run, in dB.
+    drift_db: float = math.nan
+
+    @cached_property
+    def _size(self) -> float:
+        return norm(self.solution) or 1.0
+
+    def distance(self, solution: Array) -> float:
+        """‖u − û‖/‖û‖, or ‖u‖ if û is zero."""
+        return norm(solution - self.solution) / self._size
+
+    @property
+    def accuracy(self) -> str:
+        if self.x is None:
+            return "The target was given, so its accuracy is not known."
+        text = f"The target took {self.iterations:,} iterations. Its value is good to {self.relative_gap:.0e}"
+        return text + ("." if math.isnan(self.drift_db) else f", and its distance to about {self.drift_db:.0f} dB.")

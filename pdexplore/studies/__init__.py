@@ -1,0 +1,1 @@
+"""Many runs: comparisons, targets, tuning, sweeps and the paper's experiments."""

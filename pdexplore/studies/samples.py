@@ -1,0 +1,53 @@
+"""Sample photographs, from those that scikit-image ships in its wheel."""
+
+from functools import lru_cache
+from importlib import resources
+
+import imageio.v3 as iio
+import numpy as np
+from PIL import Image
+
+from pdexplore import checks
+from pdexplore.checks import Array
+
+SAMPLES = {
+    "coffee": "coffee.png",
+    "cat": "chelsea.png",
+    "astronaut": "astronaut.png",
+    "camera": "camera.png",
+    "rocket": "rocket.jpg",
+    "motorcycle": "motorcycle_left.png",
+    "coins": "coins.png",
+    "brick": "brick.png",
+    "phantom": "phantom.png",
+}
+_LUMA = np.array([0.299, 0.587, 0.114])
+
+
+@lru_cache(maxsize=4)
+def _decoded(name: str) -> Array:
+    pixels = iio.imread(resources.files("skimage.data").joinpath(SAMPLES[name]).read_bytes())
+    return np.broadcast_to(np.atleast_3d(pixels)[..., :3], (*pixels.shape[:2], 3))
+
+
+def sample_image(name: str = "coffee", shape: tuple[int, int] | None = None, *, color: bool = False) -> Array:
+    """A photograph on the scale 0–255. With a shape (rows, columns), its middle is resampled to that."""
+    rgb = _decoded(checks.choice("name", name, SAMPLES)).astype(np.float64)
+    picture = rgb if color else rgb @ _LUMA
+    if shape is None:
+        return picture
+    if np.shape(shape) != (2,):
+        raise ValueError(f"shape is {shape!r}. Give (rows, columns).")
+    return fitted(picture, (checks.count("shape", shape[0]), checks.count("shape", shape[1]))).clip(0, 255)
+
+
+def fitted(picture: Array, shape: tuple[int, int]) -> Array:
+    """The largest middle part with the shape's proportions, resampled to the shape."""
+    if picture.ndim == 3:
+        return np.stack([fitted(channel, shape) for channel in np.moveaxis(picture, -1, 0)], axis=-1)
+    (height, width), (rows, columns) = picture.shape, shape
+    scale = min(height / rows, width / columns)
+    top, left = max(0.0, height - scale * rows) / 2, max(0.0, width - scale * columns) / 2
+    resampling = Image.Resampling.BOX if scale >= 2 else Image.Resampling.BICUBIC
+    box = left, top, width - left, height - top
+    return np.array(Image.fromarray(picture.astype(np.float32)).resize((columns, rows), resampling, box), np.float64)

@@ -1,0 +1,15 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_target_cache(tmp_path_factory):
+    """Tests, and the processes that they start, keep away from the user's cache."""
+    os.environ["PDEXPLORE_CACHE"] = str(tmp_path_factory.mktemp("cache"))
