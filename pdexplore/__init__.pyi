@@ -32,5 +32,7 @@ from .runs.solve import solve as solve
 from .runs.solve import stream as stream
 from .studies.demos import demo as demo
 from .studies.samples import sample_image as sample_image
+from .studies.sweeps import sweep as sweep
+from .studies.tuning import tune as tune
 
 __version__: str
