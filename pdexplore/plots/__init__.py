@@ -1,0 +1,1 @@
+"""Figures of finished results, and the files that hold them."""

@@ -1,0 +1,52 @@
+"""The colours and axis titles that every figure shares."""
+
+import colorsys
+from collections.abc import Iterator, Mapping
+from itertools import count
+
+from pdexplore.methods.base import Method
+
+#: By the method's class. From the palettes of Okabe and Ito and of Paul Tol, without their pale colours.
+COLORS = {
+    "PDHGM": "#0072B2",
+    "PrimalDualPenalty": "#D55E00",
+    "DualPenalty": "#009E73",
+    "Relaxed": "#56B4E9",
+    "Adaptive": "#E69F00",
+    "ChenLanOuyang": "#CC79A7",
+    "Auto": "#222222",
+    "AcceleratedPDHGM": "#882255",
+}
+_SPARE_COLORS = ("#332288", "#999933", "#888888", "#663300", "#AA44EE", "#44CCBB", "#225522", "#EE3377")
+
+#: By the history's column.
+AXIS_TITLES = {
+    "iteration": "Iteration",
+    "seconds": "Solver time (s)",
+    "gap_db": "Duality gap (dB)",
+    "target_db": "Distance to target (dB)",
+    "value_db": "Objective value (dB)",
+    "value": "Objective value",
+    "gap": "Duality gap",
+    "suboptimality": "Relative suboptimality",
+    "tau": "Primal step τ",
+    "tau_perp": "Primal step τ⊥",
+    "tau_tilde": "Testing step τ̃",
+    "sigma": "Dual step σ",
+    "ergodic_gap": "Ergodic gap",
+    "projected_error": "Projected error ‖P(x − x̂)‖²",
+}
+
+
+def colors_for(methods: Mapping[str, Method]) -> dict[str, str]:
+    """A different colour for each label. The first of each built-in method gets that method's own."""
+    unclaimed, spare = dict(COLORS), _spare_colors()
+    return {label: unclaimed.pop(type(method).__name__, None) or next(spare) for label, method in methods.items()}
+
+
+def _spare_colors() -> Iterator[str]:
+    yield from _SPARE_COLORS
+    for index in count():
+        # Steps of the golden ratio never bring a hue back.
+        rgb = colorsys.hls_to_rgb(index * 0.618034 % 1, (0.3, 0.45, 0.6)[index % 3], 0.6)
+        yield "#" + "".join(f"{round(255 * part):02X}" for part in rgb)
