@@ -1,5 +1,6 @@
 # The public interface. Each name is a promise for every later release.
 from .comparison import compare as compare
+from .comparison import load as load
 from .io.arrays import read_array as read_array
 from .io.images import read_image as read_image
 from .io.tables import read_table as read_table

@@ -1,19 +1,78 @@
 """Comparing methods, and what can be done with the outcome."""
 
+import math
+from collections.abc import Sequence
 from html import escape
+from pathlib import Path
 from threading import Event
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from pdexplore import checks
+from pdexplore.files import PathLike, replacing
+from pdexplore.io import write
+from pdexplore.io.reviving import obstacles
+from pdexplore.io.source import Source
 from pdexplore.problems.base import Problem
 from pdexplore.runs.run import Run, require_memory, starting_point
 from pdexplore.studies.race import Methods, RaceProgress, labelled, race
 from pdexplore.studies.study import Study
 from pdexplore.studies.targets import as_target
 
+if TYPE_CHECKING:
+    from holoviews import Layout
+
 
 class Comparison(Study):
     """Several methods' runs on one problem: `history`, `table`, `summary`, `results` and `target`."""
+
+    # The libraries that draw and write are slow to import, so each is imported by the method that needs it.
+
+    @property
+    def notes(self) -> list[str]:
+        return [*super().notes, *obstacles(self)]
+
+    def plot(self, metrics: str | Sequence[str] | None = None, *, x: str = "iteration", log_x: bool = True) -> "Layout":
+        """The gap, the distance to the target and the value, against x = "iteration" or "seconds".
+
+        `metrics` names other columns of the history, such as "suboptimality". "steps" stands for τ, τ⊥, τ̃ and σ,
+        and "rates" for the two that `ergodic=True` records. A circle marks where a run changed its settings.
+        """
+        from pdexplore.plots.layouts import curves_layout
+
+        return curves_layout(self, metrics, x, log_x)
+
+    def pictures(self, show: str = "result") -> "Layout":
+        """The data and each result, with linked zoom; or, for show="error", each one's distance from the target."""
+        from pdexplore.plots.layouts import pictures_layout
+
+        return pictures_layout(self, show)
+
+    def save(self, path: PathLike) -> None:
+        """Write one NetCDF file, which `pdx.load` opens. A failed save leaves the old file whole."""
+        from pdexplore.io.study_file import save_study
+
+        save_study(self, path)
+
+    def export(self, path: PathLike, **options: Any) -> None:
+        """Write what the extension stands for.
+
+        .csv is the history. .md and .tex are the table, and .html is a report; they take `table`'s levels.
+        .svg and .pdf are the curves, with `plot`'s options. .py is a script, and .nc is the study itself.
+        .png, .tif and .npy are the result that is called `label`, or else the one with the lowest value.
+        """
+        from pdexplore.plots.formats import EXPORTS, encode_export
+
+        suffix = checks.choice("The extension", Path(path).suffix.lower(), [*EXPORTS, *write.SUFFIXES])
+        if suffix in write.SUFFIXES:
+            label = checks.choice("label", options.pop("label", self._lowest()), self.results)
+            write.write_image(path, self.results[label].solution, **options)
+        else:
+            with replacing(path) as scratch:
+                scratch.write_bytes(encode_export(self, suffix, **options))
+
+    def _lowest(self) -> str:
+        values = self.summary()["value"].fillna(math.inf)
+        return str(values.idxmin())
 
     def resume(
         self,
@@ -25,6 +84,8 @@ class Comparison(Study):
     ) -> Self:
         """A new comparison, in which every run has gone `iterations` further."""
         iterations = checks.count("iterations", iterations, at_least=0)
+        if missing := obstacles(self):
+            raise ValueError(" ".join(missing))
         runs = {label: Run.resumed(result, self.target) for label, result in self.results.items()}
         return type(self)(
             self.problem, race(runs, iterations, self.every, workers, progress, stop), self.target, self.every
@@ -65,3 +126,15 @@ def compare(
     goal = as_target(problem, target, stop)
     runs = {label: Run(problem, method, start=start, target=goal, ergodic=ergodic) for label, method in named.items()}
     return Comparison(problem, race(runs, iterations, every, workers, progress, stop), goal, every)
+
+
+def load(source: Source, *, problem: Problem | None = None, methods: Methods = None) -> Comparison:
+    """Open what `comparison.save` wrote, from a path or from bytes. `resume` continues its runs exactly.
+
+    A file holds no code. If the problem has your own operator or functions, or a method is your own, the study
+    opens for looking at; to continue it, pass the `problem` or `methods` that you gave to `compare`.
+    """
+    from pdexplore.io.study_file import load_study
+
+    study = load_study(source, problem=problem, methods=methods)
+    return Comparison(study.problem, study.results, study.target, study.every)

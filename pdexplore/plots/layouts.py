@@ -1,0 +1,112 @@
+"""A study's curves and pictures as HoloViews layouts."""
+
+import math
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+from bokeh.models import HoverTool
+
+from pdexplore import display
+from pdexplore.plots import notebook
+from pdexplore.plots.charts import CHANGE_LABEL, Chart, Line, Metrics, charts
+from pdexplore.plots.style import AXIS_TITLES
+from pdexplore.plots.views import View, views
+from pdexplore.studies.study import Study
+
+_FRAME, _LONGEST_LABEL = 230, 32
+_LARGEST_PICTURE = 1024
+_COMMON: dict[str, Any] = {"backend": "bokeh", "active_tools": ["pan"], "fontsize": {"title": 10, "labels": 10}}
+
+
+def curves_layout(study: Study, metrics: Metrics = None, x: str = "iteration", log_x: bool = True) -> hv.Layout:
+    panels = charts(study, metrics, x, log_x)
+    notebook.prepare()
+    columns = 2 if len(panels) == 4 else min(len(panels), 3)
+    guides = {guide.label: None for chart in panels for guide in chart.guides}
+    overlays = [_overlay(chart, columns, list(guides), index == columns - 1) for index, chart in enumerate(panels)]
+    return hv.Layout(overlays).opts(backend="bokeh", toolbar="above").cols(columns)
+
+
+def _overlay(chart: Chart, columns: int, guide_labels: list[str], has_legend: bool) -> hv.Overlay:
+    axes = [hv.Dimension(name, label=AXIS_TITLES[name]) for name in (chart.x, chart.metric)]
+    elements = [_curve(line, axes) for line in chart.lines]
+    guides = {guide.label: (guide.x, guide.y) for guide in chart.guides}
+    # Each panel has every entry, even if it is empty there, so that one legend serves them all.
+    for label, dash in zip(guide_labels, ("dashed", "dotted"), strict=False):
+        guide = hv.Curve(guides.get(label, []), *axes, label=label)
+        elements.append(guide.opts(backend="bokeh", color="#999999", line_dash=dash, line_width=1))
+    if changes := [(line.x[k], line.y[k]) for line in chart.lines for k in line.changes]:
+        marks = hv.Scatter(changes, *axes, label=CHANGE_LABEL)
+        elements.append(marks.opts(backend="bokeh", size=7, fill_color="white", line_color="#222222"))
+    return hv.Overlay(elements).opts(
+        logx=chart.log_x,
+        logy=chart.log_y,
+        xlim=chart.x_limits,
+        ylim=chart.y_limits,
+        frame_width=_FRAME if columns == 3 else 330,
+        frame_height=_FRAME + 20,
+        show_grid=True,
+        show_legend=has_legend,
+        legend_position="right",
+        legend_opts={"border_line_alpha": 0, "click_policy": "none", "label_text_font_size": "9pt", "spacing": 0},
+        hooks=[_tidy],
+        title="",
+        **_COMMON,
+    )
+
+
+def _curve(line: Line, axes: list[hv.Dimension]) -> hv.Curve:
+    x, y = axes
+    # As data, the label reaches the tooltip as text.
+    data = {x.name: line.x, y.name: line.y, "method": [line.label] * len(line.x)}
+    hover = HoverTool(tooltips=[("Method", "@method"), (x.label, f"@{x.name}"), (y.label, f"@{y.name}")], visible=False)
+    curve = hv.Curve(data, x, [y, "method"], label=line.label)
+    return curve.opts(backend="bokeh", color=line.color, line_width=2, tools=[hover])
+
+
+def _tidy(plot: Any, _element: Any) -> None:
+    plot.state.axis.axis_label_text_font_style = "normal"
+    for legend in plot.state.legend:
+        for item in legend.items:
+            item.label = {"value": _shortened(item.label.value)}
+
+
+def pictures_layout(study: Study, show: str = "result") -> hv.Layout:
+    shown = views(study, show)
+    notebook.prepare()
+    columns = min(len(shown), 3)
+    draw = _graph if shown[0].values.ndim == 1 else _picture
+    panels = [draw(view).opts(title=_title(view.title), hooks=[_tidy], **_COMMON) for view in shown]
+    if show == "error" and draw is _picture:
+        panels = [p.opts(backend="bokeh", cmap="magma", colorbar=k == columns - 1) for k, p in enumerate(panels)]
+    return hv.Layout(panels).opts(backend="bokeh", toolbar="above").cols(columns)
+
+
+def _graph(view: View) -> hv.Curve:
+    curve = hv.Curve((np.arange(len(view.values)), view.values), "Index", "Value")
+    return curve.opts(backend="bokeh", color=view.color, frame_width=250, frame_height=150, tools=["hover"])
+
+
+def _picture(view: View) -> hv.Element:
+    height, width = view.values.shape[:2]
+    stride = math.ceil(max(height, width) / _LARGEST_PICTURE)
+    values, place = view.values[::stride, ::stride], {"kdims": ["column", "row"], "bounds": (0, 0, width, height)}
+    if values.ndim == 3:
+        element = hv.RGB(display.to_bytes(values[::-1], view.limits), **place)
+    else:
+        element = hv.Image(values[::-1].clip(-1e30, 1e30).astype(np.float32), vdims="value", **place)
+        element = element.opts(backend="bokeh", cmap="gray", clim=view.limits, tools=["hover"])
+    scale = 290 / max(height, width)
+    frame = {"frame_width": max(40, round(scale * width)), "frame_height": max(40, round(scale * height))}
+    return element.opts(backend="bokeh", xaxis=None, yaxis=None, invert_yaxis=True, **frame)
+
+
+def _title(text: str) -> str:
+    """HoloViews fills in braces, and Bokeh reads $$…$$, \\[…\\] and \\(…\\) as mathematics."""
+    plain = _shortened(text).replace("$", "$\u200b").replace("\\", "\\\u200b")
+    return plain.replace("{", "{{").replace("}", "}}")
+
+
+def _shortened(text: str) -> str:
+    return text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…"
