@@ -8,12 +8,16 @@ from threading import Lock
 from typing import Any
 
 import numpy as np
-import optuna
-from optuna.distributions import BaseDistribution, FloatDistribution
 
 from pdexplore import checks
 from pdexplore.methods.base import Method
 from pdexplore.problems.base import Problem
+
+with warnings.catch_warnings():
+    # In a notebook, Optuna's own progress bar, which is not used here, asks for ipywidgets.
+    warnings.filterwarnings("ignore", "IProgress not found")
+    import optuna
+    from optuna.distributions import BaseDistribution, FloatDistribution
 
 #: Parameters by name, each in its own unit.
 Multiples = Mapping[str, float]

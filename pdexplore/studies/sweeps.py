@@ -85,9 +85,11 @@ class Sweeper(Background):
 
     def method_at(self, values: Mapping[str, Any], problem: int = 0) -> Method:
         """The method at these values of the grid, on the problem with this index."""
-        if self._multiples:
-            return self._method.with_multiples(self._problems[problem], **values)
-        return self._method.replace(**values)
+        if not self._multiples:
+            return self._method.replace(**values)
+        scaled = [name for name, declared in self._method.parameters().items() if declared.unit and name in values]
+        numbers = {name: checks.number(name, values[name]) for name in scaled}
+        return self._method.with_multiples(self._problems[problem], **{**values, **numbers})
 
     def result(self) -> xr.Dataset:
         return self._dataset(self._snapshot())

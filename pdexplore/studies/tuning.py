@@ -112,7 +112,7 @@ class Tuner(Background):
         self.activity = self._standing()
         self._proposals |= zip(numbers, proposer.ask(len(numbers)), strict=True)
         referees = [self._goal.referee(self._tracks[self._leader().number, k], self._scale(k)) for k in self._tuned]
-        attempts = {}
+        attempts: dict[tuple[int, int], Attempt] = {}
         for number in numbers:
             if self._space.allows(multiples := self._proposals[number]):
                 attempts |= {(number, k): self._attempt(number, k, referees[k]) for k in self._tuned}
