@@ -60,10 +60,11 @@ class Comparison(Study):
         .svg and .pdf are the curves, with `plot`'s options. .py is a script, and .nc is the study itself.
         .png, .tif and .npy are the result that is called `label`, or else the one with the lowest value.
         """
-        from pdexplore.plots.formats import EXPORTS, encode_export
+        from pdexplore.plots.formats import EXPORTS, check_options, encode_export
 
         suffix = checks.choice("The extension", Path(path).suffix.lower(), [*EXPORTS, *write.SUFFIXES])
         if suffix in write.SUFFIXES:
+            check_options(suffix, options, ("label", "depth"))
             label = checks.choice("label", options.pop("label", self._lowest()), self.results)
             write.write_image(path, self.results[label].solution, **options)
         else:

@@ -1,9 +1,11 @@
-"""The curves as SVG or PDF, sized for the width of a page. No global state is used, so any thread may draw."""
+"""The curves as SVG or PDF, sized for the width of a page. Any thread may draw, and pyplot is left alone."""
 
 import io
 import math
+from threading import Lock
 from typing import Any
 
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -14,6 +16,7 @@ from pdexplore.plots.charts import CHANGE_LABEL, Chart, Metrics, charts
 from pdexplore.plots.style import AXIS_TITLES
 from pdexplore.studies.study import Study
 
+_DRAWING = Lock()
 _WIDTH, _ROW_HEIGHT, _FONT = 7.0, 2.2, 8
 _LEGEND_CHARACTERS, _LONGEST_LABEL = 125, 60
 # Dashes keep the methods apart in black and white.
@@ -35,7 +38,10 @@ _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 def curves_file(study: Study, kind: str, metrics: Metrics = None, x: str = "iteration", log_x: bool = True) -> bytes:
     """`kind` is "svg" or "pdf"."""
     metadata = _METADATA[checks.choice("kind", kind, _METADATA)]
-    curves_figure(charts(study, metrics, x, log_x)).savefig(buffer := io.BytesIO(), format=kind, metadata=metadata)
+    panels, buffer = charts(study, metrics, x, log_x), io.BytesIO()
+    # Journals refuse Type 3 fonts, and only this global setting avoids them.
+    with _DRAWING, rc_context({"pdf.fonttype": 42}):
+        curves_figure(panels).savefig(buffer, format=kind, metadata=metadata)
     return buffer.getvalue()
 
 
@@ -86,7 +92,6 @@ def _draw(axes: Axes, chart: Chart) -> dict[Any, tuple[Line2D, str]]:
         axis.set_label_text(AXIS_TITLES[column], fontsize=_FONT)
         axis.get_offset_text().set_fontsize(_FONT - 1)
         if axis.get_scale() == "log":
-            # The usual labels go through matplotlib's parser of mathematics, which threads cannot share.
             axis.set_major_locator(LogLocator(subs=_subdivisions(limits[1] / limits[0]), numticks=8))
             axis.set_major_formatter(FuncFormatter(_power_of_ten))
             axis.set_minor_formatter(NullFormatter())

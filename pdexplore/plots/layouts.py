@@ -5,7 +5,7 @@ from typing import Any
 
 import holoviews as hv
 import numpy as np
-from bokeh.models import HoverTool
+from bokeh.models import CustomJSTicker, CustomJSTickFormatter, HoverTool, LogAxis
 
 from pdexplore import display
 from pdexplore.plots import notebook
@@ -17,6 +17,20 @@ from pdexplore.studies.study import Study
 _FRAME, _LONGEST_LABEL = 230, 32
 _LARGEST_PICTURE = 1024
 _COMMON: dict[str, Any] = {"backend": "bokeh", "active_tools": ["pan"], "fontsize": {"title": 10, "labels": 10}}
+# Over less than two decades Bokeh's own ticks are evenly spaced in value, so their labels run together.
+_LOG_TICKS = """
+const [low, high] = [cb_data.start, cb_data.end].map(Math.log10).sort((a, b) => a - b)
+const span = high - low, stride = Math.max(1, Math.ceil(span / 7)), ticks = []
+const mantissas = span > 1.8 ? [1] : span > 0.6 ? [1, 2, 5] : [1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8]
+if (!(span > 0.2 && isFinite(span))) return [0.2, 0.5, 0.8].map(t => 10 ** (low + t * span)).filter(isFinite)
+for (let power = stride * Math.floor(low / stride); power <= high; power += stride)
+    ticks.push(...mantissas.map(mantissa => Number(`${mantissa}e${power}`)))
+return ticks.filter(tick => Math.log10(tick) > low - 1e-9 && Math.log10(tick) < high + 1e-9)
+"""
+_LOG_LABELS = """
+const rounded = Number(tick.toPrecision(4))
+return rounded >= 1e-3 && rounded <= 1e4 ? String(rounded) : rounded.toExponential().replace("+", "")
+"""
 
 
 def curves_layout(study: Study, metrics: Metrics = None, x: str = "iteration", log_x: bool = True) -> hv.Layout:
@@ -32,9 +46,9 @@ def _overlay(chart: Chart, columns: int, guide_labels: list[str], has_legend: bo
     axes = [hv.Dimension(name, label=AXIS_TITLES[name]) for name in (chart.x, chart.metric)]
     elements = [_curve(line, axes) for line in chart.lines]
     guides = {guide.label: (guide.x, guide.y) for guide in chart.guides}
-    # Each panel has every entry, even if it is empty there, so that one legend serves them all.
+    # Each panel has every entry, even if only as one unseen point, so that one legend serves them all.
     for label, dash in zip(guide_labels, ("dashed", "dotted"), strict=False):
-        guide = hv.Curve(guides.get(label, []), *axes, label=label)
+        guide = hv.Curve(guides.get(label, [(chart.x_limits[0], chart.y_limits[0])]), *axes, label=label)
         elements.append(guide.opts(backend="bokeh", color="#999999", line_dash=dash, line_width=1))
     if changes := [(line.x[k], line.y[k]) for line in chart.lines for k in line.changes]:
         marks = hv.Scatter(changes, *axes, label=CHANGE_LABEL)
@@ -67,6 +81,8 @@ def _curve(line: Line, axes: list[hv.Dimension]) -> hv.Curve:
 
 def _tidy(plot: Any, _element: Any) -> None:
     plot.state.axis.axis_label_text_font_style = "normal"
+    for axis in plot.state.select(LogAxis):
+        axis.ticker, axis.formatter = CustomJSTicker(major_code=_LOG_TICKS), CustomJSTickFormatter(code=_LOG_LABELS)
     for legend in plot.state.legend:
         for item in legend.items:
             item.label = {"value": _shortened(item.label.value)}
@@ -79,7 +95,10 @@ def pictures_layout(study: Study, show: str = "result") -> hv.Layout:
     draw = _graph if shown[0].values.ndim == 1 else _picture
     panels = [draw(view).opts(title=_title(view.title), hooks=[_tidy], **_COMMON) for view in shown]
     if show == "error" and draw is _picture:
-        panels = [p.opts(backend="bokeh", cmap="magma", colorbar=k == columns - 1) for k, p in enumerate(panels)]
+        panels = [
+            p.opts(backend="bokeh", cmap="magma", clabel="Error", colorbar=k == columns - 1)
+            for k, p in enumerate(panels)
+        ]
     return hv.Layout(panels).opts(backend="bokeh", toolbar="above").cols(columns)
 
 

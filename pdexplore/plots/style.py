@@ -41,7 +41,7 @@ AXIS_TITLES = {
 def colors_for(methods: Mapping[str, Method]) -> dict[str, str]:
     """A different colour for each label. The first of each built-in method gets that method's own."""
     unclaimed, spare = dict(COLORS), _spare_colors()
-    return {label: unclaimed.pop(type(method).__name__, None) or next(spare) for label, method in methods.items()}
+    return {label: unclaimed.pop(type(method).__name__, "") or next(spare) for label, method in methods.items()}
 
 
 def _spare_colors() -> Iterator[str]:

@@ -1,0 +1,5 @@
+"""python -m pdexplore"""
+
+from pdexplore.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,51 @@
+"""The command line. Commands import NumPy and the solver only when they run, so that --help answers at once."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+
+import typer
+
+from pdexplore import __version__
+from pdexplore.cli import console
+from pdexplore.cli.compare import compare
+from pdexplore.cli.methods import methods
+from pdexplore.cli.serve import serve
+from pdexplore.cli.solve import solve
+from pdexplore.cli.sweep import sweep
+from pdexplore.cli.tune import tune
+
+app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["--help", "-h"]})
+for command in (serve, solve, compare, tune, sweep, methods):
+    app.command()(command)
+
+
+@app.callback(invoke_without_command=True)
+def _start(context: typer.Context, version: bool = typer.Option(False, "--version", help="Show the version.")) -> None:
+    """Watch primal-dual methods race on imaging problems, and tune their step lengths."""
+    if version:
+        typer.echo(f"pdexplore {__version__}")
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        typer.echo(context.get_help())
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Returns the exit status: 1 for a failure, 2 for wrong usage and 130 after Ctrl-C."""
+    for stream in (sys.stdout, sys.stderr):
+        # An old terminal or a pipe may lack τ.
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="replace")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: console.note(str(message))
+            return int(app(arguments, prog_name="pdexplore", standalone_mode=False) or 0)
+    except (ValueError, OSError, MemoryError) as error:
+        console.error(str(error) or "The memory ran out. Use smaller data, or --float32.")
+        return 1
+    except Exception as error:
+        # Typer's usage errors have no public base class that all its versions share.
+        if not hasattr(error, "format_message"):
+            raise
+        console.error(f"{error.format_message().rstrip('.')}. See --help.".replace("?.", "?"))
+        return 2

@@ -1,0 +1,120 @@
+"""pdexplore compare"""
+
+from pathlib import Path
+from threading import Event
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from pdexplore.cli import console
+from pdexplore.cli.options import METHOD_HELP, Every, Force, ProblemOptions, WithTarget, Workers, with_problem_options
+from pdexplore.cli.outputs import Outputs
+
+if TYPE_CHECKING:
+    from pdexplore.comparison import Comparison
+    from pdexplore.problems.base import Problem
+
+_SUFFIXES = (".nc", ".html", ".csv", ".md", ".tex", ".svg", ".pdf")
+_TABLES = (".html", ".md", ".tex")
+
+
+@with_problem_options
+def compare(
+    options: ProblemOptions,
+    output: Annotated[
+        list[Path] | None,
+        Option("--output", "-o", help="The study (.nc), a report (.html), .csv, .md, .tex, .svg or .pdf. Repeat it."),
+    ] = None,
+    method: Annotated[
+        list[str] | None, Option("--method", "-m", metavar="METHOD", help=f"Repeat it. {METHOD_HELP}")
+    ] = None,
+    iterations: Annotated[int, Option(min=0, metavar="N", help="How many each method makes.")] = 2000,
+    every: Every = 10,
+    target: WithTarget = True,
+    gap_db: Annotated[float, Option(help="The table's level for the gap.")] = -50,
+    target_db: Annotated[float, Option(help="The table's level for the distance to the target.")] = -50,
+    value_db: Annotated[float, Option(help="The table's level for the value.")] = 1,
+    workers: Workers = None,
+    force: Force = False,
+) -> None:
+    """Race methods on one problem: by default, the paper's six and Auto.
+
+    If FILE is a saved study (.nc), its runs go on. With --iterations 0, it is only shown and exported.
+    """
+    from pdexplore import checks
+    from pdexplore.comparison import load
+
+    outputs = Outputs(output, _SUFFIXES, force)
+    given = {"gap_db": gap_db, "target_db": target_db, "value_db": value_db}
+    levels = {name: checks.number(name, level) for name, level in given.items()}
+    saved = options.file if options.file and options.file.suffix.lower() == ".nc" else None
+    if saved:
+        if method or options.given() != {"file"} or not target or every != 10:
+            raise ValueError(f"{saved} sets the problem, methods, target and sampling. Leave out those options.")
+        comparison = load(saved)
+    else:
+        problem, methods = _entrants(options, method or [])
+    with console.stoppable() as stop:
+        if not saved:
+            comparison = _lined_up(problem, methods, every, target, stop)
+        if stop.is_set():
+            console.note("Stopped before the methods began, so there is nothing to keep.")
+            return
+        if iterations:
+            comparison = _raced(comparison, iterations, workers, stop)
+        _tell(comparison, levels)
+        outputs.write(lambda path: comparison.export(path, **(levels if path.suffix.lower() in _TABLES else {})))
+
+
+def _entrants(options: ProblemOptions, texts: list[str]) -> tuple["Problem", dict[str, Any]]:
+    from pdexplore.cli.inputs import read_input
+    from pdexplore.cli.specs import parse_method
+    from pdexplore.runs.run import require_memory
+    from pdexplore.studies.race import labelled, unused_label
+
+    specs = [parse_method(text) for text in texts]
+    problem = read_input(options).problem
+    methods: dict[str, Any] = {}
+    for spec in specs:
+        methods[unused_label(spec.label, methods)] = spec.on(problem)
+    methods = labelled(problem, methods or None)
+    require_memory(problem, runs=len(methods) + 1)
+    return problem, methods
+
+
+def _lined_up(problem: "Problem", methods: dict[str, Any], every: int, target: bool, stop: Event) -> "Comparison":
+    """A comparison at iteration 0, once the target is known."""
+    from pdexplore.comparison import compare as run
+    from pdexplore.studies.targets import TargetSearch
+
+    search = TargetSearch(problem)
+    with console.progress_bar() as show:
+        while target and not stop.is_set() and search.turn():
+            show(search.fraction_done, "Finding the target; --no-target skips this")
+    return run(problem, methods, iterations=0, every=every, target=search.target or False)
+
+
+def _raced(comparison: "Comparison", iterations: int, workers: int | None, stop: Event) -> "Comparison":
+    before, total = sum(run.iterations for run in comparison.results.values()), iterations * len(comparison.results)
+    with console.progress_bar() as show:
+        return comparison.resume(
+            iterations,
+            workers=workers,
+            progress=lambda done: show((sum(done.values()) - before) / total, "Running the methods"),
+            stop=stop,
+        )
+
+
+def _tell(comparison: "Comparison", levels: dict[str, float]) -> None:
+    from pdexplore.io.exports import NEVER, table_cells
+
+    cells, ends = table_cells(comparison, **levels), comparison.summary()
+    rows = []
+    for (label, *numbers), end in zip(cells.rows, ends.itertuples(), strict=True):
+        pairs = zip(numbers[::2], numbers[1::2], strict=True)
+        reached = [NEVER if count == NEVER else f"{count} ({seconds} s)" for count, seconds in pairs]
+        last = "diverged" if end.status == "diverged" else f"{end.gap_db:.1f} dB"
+        rows.append([label, *reached, f"{end.iterations}", last])
+    console.table(["Method", *(level.replace(" ≤", "\n≤") for level in cells.levels), "Ran", "Last gap"], rows)
+    for note in comparison.notes:
+        console.note(note)

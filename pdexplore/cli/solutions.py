@@ -1,0 +1,55 @@
+"""Writing one run's solution as its input was written."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from pdexplore import display
+from pdexplore.checks import Array
+from pdexplore.cli import console
+from pdexplore.cli.outputs import write_text
+from pdexplore.io import write
+from pdexplore.io.exports import spreadsheet_text
+from pdexplore.io.pixels import Depth
+from pdexplore.problems.base import Problem
+from pdexplore.problems.lasso import Lasso
+from pdexplore.runs.result import Result
+
+SUFFIXES = (*write.SUFFIXES, ".csv")
+_HOLD_FLOATS = (".npy", ".tif", ".tiff")
+
+
+def check_format(path: Path, problem: Problem) -> None:
+    if path.suffix.lower() != ".csv":
+        write.check_writable_format(path.suffix, problem.shape)
+    elif len(problem.shape) > 1:
+        raise ValueError(f"A .csv file holds a signal or coefficients, not shape {problem.shape}. Use .npy or .tif.")
+
+
+def write_solution(path: Path, result: Result, depth: Depth | None) -> None:
+    problem, solution = result.problem, result.solution
+    if isinstance(problem, Lasso):
+        solution = result.coefficients.to_numpy()[-len(solution) :]
+    if path.suffix.lower() == ".csv":
+        write_text(path, _csv(result))
+    elif depth == "float" and path.suffix.lower() not in _HOLD_FLOATS:
+        write.write_image(path, _on_picture_scale(solution, path))
+    else:
+        write.write_image(path, solution, depth=depth)
+
+
+def _csv(result: Result) -> str:
+    if isinstance(result.problem, Lasso):
+        return str(result.coefficients.rename(spreadsheet_text).to_csv(index_label="name", lineterminator="\n"))
+    return str(pd.Series(result.solution, name="value").to_csv(index=False, lineterminator="\n"))
+
+
+def _on_picture_scale(solution: Array, path: Path) -> Array:
+    """An array has units of its own, and would come out black or clipped."""
+    if display.brightness_range(solution) == (0, 255):
+        return solution
+    values = np.abs(solution) if np.iscomplexobj(solution) else solution
+    low, high = values.min(), values.max()
+    console.note(f"In {path}, black is {low:.4g} and white is {high:.4g}. A .tif or .npy file keeps the values.")
+    return (values - low) * (255 / (high - low or 1))
