@@ -38,8 +38,8 @@ from pdexplore.studies.sweep_file import SweepFile
 
 Grid = Mapping[str, Iterable[Any]]
 
-# After each write of the file, this many times as long goes to the cells alone.
-_WORK_PER_WRITE = 10
+# After each write of the file, this many times as long goes to the cells alone, up to a limit on what a crash costs.
+_WORK_PER_WRITE, _LONGEST_PAUSE_SECONDS = 10, 30.0
 
 
 class Sweeper(Background):
@@ -143,7 +143,8 @@ class Sweeper(Background):
         if self._file and (done := self.done) > self._written:
             began = time.monotonic()
             self._write(self._file)
-            self._written, self._next_write = done, (now := time.monotonic()) + _WORK_PER_WRITE * (now - began)
+            pause = min(_WORK_PER_WRITE * (time.monotonic() - began), _LONGEST_PAUSE_SECONDS)
+            self._written, self._next_write = done, time.monotonic() + pause
 
     def _write(self, file: SweepFile) -> None:
         cells = self._snapshot()

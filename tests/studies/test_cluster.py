@@ -42,7 +42,7 @@ def assert_same(one, other):
 
 
 def test_a_sweep_gives_the_same_numbers(client):
-    call = {"a": noisy(), "b": pdx.demo("lasso")}, pdx.Relaxed, {"tau0": [0.1, 1], "rho": [1, 1.5, 5]}
+    call = {"a": noisy(), "b": noisy(1)}, pdx.Relaxed, {"tau0": [0.1, 1], "rho": [1, 1.5, 5]}
     remote = pdx.sweep(*call, client=client)
     assert_same(remote, pdx.sweep(*call))
     assert (remote.status.sel(rho=5) == "diverged").all()

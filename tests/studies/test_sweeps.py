@@ -111,18 +111,17 @@ def test_a_process_that_dies_leaves_its_cells_and_never_needed_distributed(tmp_p
     script = """
 import os, sys
 sys.modules["distributed"] = None
-import numpy as np, pdexplore as pdx, xarray as xr
-def die(done, total):
-    if done and (xr.load_dataset("sweep.nc").status == "finished").any():
-        os._exit(9)
+import numpy as np, pdexplore as pdx
 problem = pdx.lasso(np.tri(5), np.arange(5.0), 0.1)
 pdx.tune(problem, pdx.PDHGM, trials=2, iterations=10)
-pdx.sweep(problem, pdx.PDHGM, {"tau0": range(1, 500)}, path="sweep.nc", target=False, progress=die)
+schedule = pdx.PDHGM.schedule
+pdx.PDHGM.schedule = lambda self, problem: schedule(self, problem) if self.tau0 < 60 else os._exit(9)
+pdx.sweep(problem, pdx.PDHGM, {"tau0": range(1, 99)}, path="sweep.nc", target=False, workers=1)
 """
     assert subprocess.run([sys.executable, "-c", script], cwd=tmp_path).returncode == 9
     problem = pdx.lasso(np.tri(5), np.arange(5.0), 0.1)
-    sweeper = Sweeper(problem, pdx.PDHGM, {"tau0": range(1, 500)}, path=tmp_path / "sweep.nc", target=False)
-    assert 0 < sweeper.done < 499
+    sweeper = Sweeper(problem, pdx.PDHGM, {"tau0": range(1, 99)}, path=tmp_path / "sweep.nc", target=False)
+    assert 0 < sweeper.done < 60
     assert sweeper.result().value[0] == pdx.solve(problem, pdx.PDHGM(tau0=1), iterations=200, tol=0).value
 
 
