@@ -1,6 +1,7 @@
 # The public interface. Each name is a promise for every later release.
 from .comparison import compare as compare
 from .comparison import load as load
+from .dashboard.app import explore as explore
 from .io.arrays import read_array as read_array
 from .io.images import read_image as read_image
 from .io.tables import read_table as read_table
@@ -10,6 +11,8 @@ from .methods.adaptive import Adaptive as Adaptive
 from .methods.auto import Auto as Auto
 from .methods.chen_lan_ouyang import ChenLanOuyang as ChenLanOuyang
 from .methods.dual_penalty import DualPenalty as DualPenalty
+from .methods.operator_rule import OperatorRule as OperatorRule
+from .methods.operator_rule import Operators as Operators
 from .methods.parameters import parameter as parameter
 from .methods.pdhgm import PDHGM as PDHGM
 from .methods.primal_dual_penalty import PrimalDualPenalty as PrimalDualPenalty
@@ -31,6 +34,7 @@ from .problems.regularisers import TV as TV
 from .runs.solve import resume as resume
 from .runs.solve import solve as solve
 from .runs.solve import stream as stream
+from .studies.conditions import check_conditions as check_conditions
 from .studies.demos import demo as demo
 from .studies.samples import sample_image as sample_image
 from .studies.sweeps import sweep as sweep

@@ -1,0 +1,1 @@
+"""The live dashboard: one state, and small views of it."""

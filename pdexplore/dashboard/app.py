@@ -1,0 +1,86 @@
+"""`explore`, and the Panel object that it returns."""
+
+import sys
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import panel as pn
+from panel.viewable import Viewable
+
+from pdexplore import checks
+from pdexplore.dashboard.shell import Shell
+
+if TYPE_CHECKING:
+    from pdexplore.methods.base import Method
+    from pdexplore.problems.base import Problem
+    from pdexplore.studies.race import Methods
+    from pdexplore.studies.study import Study
+
+MOST_ITERATIONS = 10_000_000
+MOST_EVERY = 1000
+
+
+class Opening(NamedTuple):
+    """What a page opens on. With no subject, that is the samples."""
+
+    subject: "Problem | Study | None" = None
+    methods: "dict[str, Method] | None" = None
+    iterations: int = 2000
+    every: int = 10
+
+
+class Dashboard(Viewable):
+    """Each display of it, in a notebook or to a visitor, gets a page with a state of its own."""
+
+    def __init__(self, opening: Opening) -> None:
+        super().__init__(sizing_mode="stretch_width", margin=0)
+        self._opening = opening
+        self._shells: dict[str, Shell] = {}
+
+    def _get_model(self, doc: Any, root: Any = None, parent: Any = None, comm: Any = None) -> Any:
+        shell = Shell(self._opening, whole_page=comm is None and doc.session_context is not None)
+        model = shell._get_model(doc, root, parent, comm)
+        reference = (root or model).ref["id"]
+        self._shells[reference], self._models[reference] = shell, (model, parent)
+        return model
+
+    def _cleanup(self, root: Any = None) -> None:
+        """Panel calls this when a session ends, and when a cell's output is cleared."""
+        if root is not None and (shell := self._shells.pop(root.ref["id"], None)):
+            shell.close()
+            shell._cleanup(root)
+            del self._models[root.ref["id"]]
+        super()._cleanup(root)
+
+
+def explore(
+    problem: "Problem | Study | None" = None, methods: "Methods" = None, *, iterations: int = 2000, every: int = 10
+) -> Viewable:
+    """The live dashboard, as a Panel object: show it in a notebook, or call its `show` or `servable`.
+
+    `problem` is any problem, or a comparison whose runs are to be continued; by default the page offers its
+    samples and takes uploads. `methods` is a list or a dict by label, and may hold your own step rules.
+    The runs go to `iterations`, and are measured `every` so many.
+    """
+    checks.number("iterations", checks.count("iterations", iterations), at_most=MOST_ITERATIONS)
+    checks.number("every", checks.count("every", every), at_most=MOST_EVERY)
+    named = None if problem is None and methods is None else _checked(problem, methods)
+    if _in_kernel():
+        # Every time, since running a cell again clears the output that holds Panel's scripts.
+        pn.extension(inline=True)
+    return Dashboard(Opening(problem, named, int(iterations), int(every)))
+
+
+def _checked(subject: Any, methods: Any) -> "dict[str, Method] | None":
+    # The solver is slow to import, and the default page is painted without waiting for it.
+    from pdexplore.studies.demos import demo
+    from pdexplore.studies.race import labelled
+    from pdexplore.studies.study import Study
+
+    problem = demo() if subject is None else subject.problem if isinstance(subject, Study) else subject
+    named = labelled(problem, methods)
+    return None if methods is None else named
+
+
+def _in_kernel() -> bool:
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return hasattr(shell, "kernel") and not (pn.state.curdoc and pn.state.curdoc.session_context)

@@ -1,0 +1,151 @@
+"""The page's tuner and its landscape, each for one method at a time."""
+
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import param
+
+from pdexplore.dashboard.entries import Entry
+from pdexplore.dashboard.roster import Roster
+from pdexplore.dashboard.settings import Choice
+from pdexplore.methods.base import Method
+from pdexplore.studies.live import Computation, described
+
+if TYPE_CHECKING:
+    from pdexplore.studies.background import Background
+
+_CELLS_ACROSS = 11
+_LONGEST_TRIAL = 20_000
+
+
+class Search:
+    """A tuner or a sweeper. A worker makes it, since Optuna and xarray are slow to import."""
+
+    def __init__(self, entry: Entry, make: Callable[[], "Background"]) -> None:
+        self.entry, self.cancelled = entry, False
+        self._making = Computation(make)
+        self._ended: Future[None] | None = None
+        self._result: tuple[Any, Any] = (None, None)
+        self.busy = True
+
+    @property
+    def work(self) -> Any:
+        return self._making.value
+
+    @property
+    def error(self) -> str:
+        error = self._making.error or (self._ended.exception() if self._ended and self._ended.done() else None)
+        return described(error) if error else ""
+
+    def result(self) -> Any:
+        """What has arrived so far."""
+        if self.work and (version := (self.work.done, self.busy)) != self._result[0]:
+            self._result = version, self.work.result()
+        return self._result[1]
+
+    def poll(self) -> None:
+        if self._ended is None and not self._making.busy and self.work and not self.cancelled:
+            self._ended = self.work.start()
+        self.busy = not self._ended.done() if self._ended else self._making.busy
+
+    def cancel(self) -> None:
+        self.cancelled = self.cancelled or self.busy
+        if self._ended:
+            self.work.cancel()
+
+
+class Goals(param.Parameterized):
+    level = param.Number(-80, bounds=(-300, -1), label="To a gap of")
+    cost = Choice({"iterations": "iterations", "seconds": "seconds"}, label="Fewest")
+    trials = param.Integer(40, bounds=(2, 500), label="Trials")
+    after = param.Integer(100, bounds=(1, _LONGEST_TRIAL), label="Gap after")
+
+
+def sliding(method: Method) -> list[str]:
+    """The parameters that have a range."""
+    return [name for name, declared in method.parameters().items() if declared.span]
+
+
+class Searches:
+    def __init__(self, roster: Roster) -> None:
+        self._roster, self.goals = roster, Goals()
+        self.tuning: Search | None = None
+        self.landscape: Search | None = None
+        #: The parameters that the user has chosen for the landscape's two axes.
+        self.wanted_axes = ["", ""]
+
+    @property
+    def busy(self) -> bool:
+        return any(search and search.busy for search in (self.tuning, self.landscape))
+
+    def axes(self, entry: Entry) -> list[str]:
+        """Across, and then up."""
+        names = sorted(sliding(entry.base), key=lambda name: not entry.base.parameters()[name].tuned)
+        chosen: list[str] = []
+        for wanted in self.wanted_axes[: len(names)]:
+            free = [name for name in names if name not in chosen]
+            chosen.append(wanted if wanted in free else free[0])
+        return chosen
+
+    def tune(self, entry: Entry) -> None:
+        arena, goals = self._roster.arena, self.goals
+        assert arena
+        method, limit = entry.method(arena.problem), min(arena.iterations, _LONGEST_TRIAL)
+        options = {"gap_db": goals.level, "cost": goals.cost, "trials": goals.trials, "every": arena.every}
+
+        def make() -> "Background":
+            from pdexplore.studies.tuning import Tuner
+
+            return Tuner(arena.problem, method, iterations=limit, **options)
+
+        if self.tuning:
+            self.tuning.cancel()
+        self.tuning = Search(entry, make)
+
+    def survey(self, entry: Entry) -> None:
+        arena, iterations = self._roster.arena, self.goals.after
+        assert arena
+        grid = {name: _spread(entry.base, name) for name in self.axes(entry)}
+        # The others keep their multiples, as they do when the two sliders move.
+        grid |= {name: [value] for name, value in entry.multiples.items() if name not in grid and value is not None}
+
+        def make() -> "Background":
+            from pdexplore.studies.sweeps import Sweeper
+
+            options: dict[str, Any] = {"iterations": iterations, "every": min(arena.every, iterations)}
+            return Sweeper(arena.problem, entry.base, grid, multiples=True, target=False, **options)
+
+        if self.landscape:
+            self.landscape.cancel()
+        self.landscape = Search(entry, make)
+
+    def poll(self) -> None:
+        if self.landscape:
+            self.landscape.poll()
+        if (tuning := self.tuning) and tuning.busy:
+            tuning.poll()
+            if not (tuning.busy or tuning.cancelled or tuning.error) and tuning.result().improved:
+                self.adopt(tuning.entry, tuning.result().multiples)
+
+    def adopt(self, entry: Entry, multiples: dict[str, float]) -> None:
+        """Move the sliders, unless the method has been pinned or removed meanwhile."""
+        if entry in self._roster.entries and not entry.pinned:
+            self._roster.set(entry, multiples)
+
+    def cancel(self) -> None:
+        for search in (self.tuning, self.landscape):
+            if search:
+                search.cancel()
+
+    def clear(self) -> None:
+        self.cancel()
+        self.tuning = self.landscape = None
+
+
+def _spread(method: Method, name: str) -> list[float]:
+    declared = method.parameters()[name]
+    assert declared.span
+    spaced = np.geomspace if declared.log and declared.span[0] > 0 else np.linspace
+    return list(dict.fromkeys(float(f"{value:.3g}") for value in spaced(*declared.span, _CELLS_ACROSS)))

@@ -1,0 +1,59 @@
+"""Serving the dashboard."""
+
+import socket
+from typing import TYPE_CHECKING
+
+import psutil
+from panel.io.server import get_server
+
+from pdexplore.dashboard.app import explore
+from pdexplore.dashboard.shell import loader
+
+if TYPE_CHECKING:
+    from pdexplore.comparison import Comparison
+
+_EVERY_INTERFACE = ("0.0.0.0", "::", "")
+
+
+def serve(
+    *, address: str = "127.0.0.1", port: int = 5006, show: bool = True, study: "Comparison | None" = None
+) -> None:
+    """Serve the samples, or a study, until Ctrl-C. Port 0 takes any free one."""
+    dashboard = explore(study)
+    try:
+        port = port or _free_port(address)
+        origins = [f"{host}:{port}" for host in _hosts(address)]
+        server = get_server(
+            lambda: dashboard, port=port, address=address, websocket_origin=origins, title="pdexplore", location=False
+        )
+    except OSError as error:
+        raise ValueError(f"Cannot listen on {address}, port {port}: {error.strerror}. Choose another.") from None
+    try:
+        loader()
+        server.start()
+        host = "localhost" if address in _EVERY_INTERFACE else address
+        print(f"The dashboard is at http://{host}:{port}/ (Ctrl-C stops it)", flush=True)
+        if show:
+            server.io_loop.add_callback(server.show, "/")
+        server.io_loop.start()
+    except KeyboardInterrupt:
+        pass
+    finally:
+        server.unlisten()
+
+
+def _free_port(address: str) -> int:
+    with socket.create_server((address, 0)) as probe:
+        return int(probe.getsockname()[1])
+
+
+def _hosts(address: str) -> set[str]:
+    """Whose pages may connect: this machine's own, under any of its names, and never another site's."""
+    hosts = {address.lower()}
+    if address in _EVERY_INTERFACE:
+        cards = psutil.net_if_addrs().values()
+        hosts = {
+            socket.gethostname().lower(),
+            *(a.address for card in cards for a in card if a.family == socket.AF_INET),
+        }
+    return {"localhost", "127.0.0.1", *(host for host in hosts if ":" not in host)}

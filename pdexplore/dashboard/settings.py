@@ -1,0 +1,82 @@
+"""Declared settings. A declaration gives the control, the check of what is typed, and the place in a link."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import param
+
+from pdexplore import checks
+from pdexplore.dashboard.app import MOST_EVERY, MOST_ITERATIONS
+
+
+class Choice(param.Selector):
+    """One of some names, each with a title to show."""
+
+    __slots__ = ["titles"]
+
+    def __init__(self, titles: Mapping[str, str], **options: Any) -> None:
+        super().__init__(objects=list(titles), **options)
+        self.titles = titles
+
+
+def read_number(name: str, text: str, **limits: Any) -> float:
+    try:
+        value: Any = float(text.replace("−", "-"))
+    except ValueError:
+        value = text
+    return checks.number(name, value, **limits)
+
+
+def read_switch(name: str, text: str) -> bool:
+    return checks.choice(name, text, ("true", "false")) == "true"
+
+
+def read(declared: param.Parameter, text: str) -> Any:
+    """The value that a control or a link spells. Text is only ever compared, or read as a number."""
+    name = str(declared.name)
+    if isinstance(declared, Choice):
+        return checks.choice(name, text, declared.titles)
+    if isinstance(declared, param.Boolean):
+        return read_switch(name, text)
+    assert isinstance(declared, param.Number) and declared.bounds
+    if declared.allow_None and text.strip() in ("", "auto"):
+        return None
+    value = read_number(name, text, at_least=declared.bounds[0], at_most=declared.bounds[1])
+    return checks.count(name, value, at_least=0) if isinstance(declared, param.Integer) else value
+
+
+def spelled(value: Any) -> str:
+    """The text that `read` turns back into the value."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    return "auto" if value is None else repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+class Options(param.Parameterized):
+    """How the runs go, and how they are shown."""
+
+    iterations = param.Integer(2000, bounds=(1, MOST_ITERATIONS), label="Iterations")
+    every = param.Integer(10, bounds=(1, MOST_EVERY), label="Measure every")
+    apply = Choice({"restart": "restarts", "continue": "goes on from here"}, label="A change")
+    ergodic = param.Boolean(False, label="Record the ergodic gap and ‖P(x − x̂)‖²")
+    x = Choice({"iteration": "iterations", "seconds": "seconds"}, label="Against")
+    log_x = param.Boolean(True, label="log")
+    value = Choice({"value_db": "dB", "suboptimality": "relative"}, label="Value")
+    tab = Choice(
+        {
+            "pictures": "Pictures",
+            "table": "Table",
+            "steps": "Step lengths",
+            "rates": "Rates",
+            "tuning": "Tuning",
+            "export": "Export",
+        }
+    )
+    show = Choice({"result": "Result", "error": "Error", "w": "|w|", "dual": "Dual"}, label="Show")
+    gap_db = param.Number(-50, bounds=(-400, 400), label="Gap")
+    target_db = param.Number(-50, bounds=(-400, 400), label="Target")
+    value_db = param.Number(1, bounds=(-400, 400), label="Value")
+
+    @property
+    def levels(self) -> dict[str, float]:
+        return {"gap_db": self.gap_db, "target_db": self.target_db, "value_db": self.value_db}

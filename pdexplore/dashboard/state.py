@@ -1,0 +1,210 @@
+"""One visitor's state. Only the page's own thread changes it: workers publish, and `poll` takes up their work."""
+
+import math
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+from pdexplore.dashboard.app import MOST_EVERY, MOST_ITERATIONS, Opening
+from pdexplore.dashboard.building import Built, build
+from pdexplore.dashboard.roster import Roster
+from pdexplore.dashboard.searches import Searches
+from pdexplore.dashboard.settings import Options
+from pdexplore.dashboard.setup import Setup
+from pdexplore.dashboard.uploads import Upload
+from pdexplore.io import netcdf
+from pdexplore.io.source import FileWarning
+from pdexplore.io.study_file import load_study
+from pdexplore.runs.run import require_memory
+from pdexplore.studies.live import Arena, Computation, Solution, described
+from pdexplore.studies.study import Study
+
+
+class Chore(NamedTuple):
+    """Work for a worker, and what the page's thread does with its outcome."""
+
+    what: str
+    computation: Computation
+    accept: Callable[[Any], object]
+    refuse: Callable[[str], object]
+
+
+class State:
+    def __init__(self, opening: Opening) -> None:
+        self.options = Options(iterations=opening.iterations, every=opening.every)
+        self.roster = Roster(self.options)
+        self.roster.fill(opening.methods)
+        self.searches = Searches(self.roster)
+        #: What the controls show, and what the runs are on. Both are None for a problem that was given.
+        self.setup: Setup | None = None
+        self._built_setup: Setup | None = None
+        self.built: Built | None = None
+        #: A setup that could not be built, why, and the name of the control that asked for it.
+        self.refused: tuple[Setup | None, str, str] | None = None
+        #: A message across the page, and the lesson of the chosen preset.
+        self.notice = self.lesson = ""
+        #: The iteration and the slice that the pictures show. None is the latest, and the middle.
+        self.scrubbed: int | None = None
+        self.slice: int | None = None
+        self.full_size: Solution | None = None
+        #: At most one of each kind.
+        self.chores: dict[str, Chore] = {}
+        if isinstance(opening.subject, Study):
+            self._take_study(opening.subject)
+            for label, method in (opening.methods or {}).items():
+                self.roster.restart(self.roster.add(label, method))
+        elif opening.subject is not None:
+            self._enter(Built(opening.subject))
+
+    @property
+    def outdated(self) -> bool:
+        """Whether the runs are on another problem than the controls show."""
+        return self.built is None or self.setup is not self._built_setup
+
+    @property
+    def busy(self) -> bool:
+        """Whether a later frame may differ from this one. Ask before `poll`, so that no last result is missed."""
+        arena = self.roster.arena
+        errands = [self.full_size, arena and arena.searching]
+        return (
+            any(errand and errand.busy for errand in errands)
+            or bool(self.chores)
+            or self.searches.busy
+            or any(run.busy for _, run in self.roster.runs)
+        )
+
+    def poll(self) -> None:
+        for kind, chore in list(self.chores.items()):
+            if not chore.computation.busy and self.chores.get(kind) is chore:
+                del self.chores[kind]
+                error = chore.computation.error
+                chore.refuse(described(error)) if error else chore.accept(chore.computation.value)
+        self.searches.poll()
+        self.roster.keep_up()
+
+    def begin(self, kind: str, what: str, compute: Callable[[], Any], accept: Callable, refuse: Any = None) -> None:
+        """It replaces an earlier chore of its kind, whose outcome is dropped."""
+        if earlier := self.chores.get(kind):
+            earlier.computation.cancel()
+        self.chores[kind] = Chore(what, Computation(compute), accept, refuse or partial(setattr, self, "notice"))
+
+    def change(self, name: str, value: Any) -> None:
+        assert self.setup
+        self.lesson = ""
+        if value != getattr(self.setup, name):
+            self.propose(self.setup.changed(**{name: value}), name)
+
+    def propose(self, setup: Setup, control: str = "", *, tentative: bool = False) -> None:
+        """Build a setup's problem, and move to it. If that fails, the runs go on as they were.
+
+        The controls show a `tentative` setup only once it has been built.
+        """
+        runs, self.refused = len(self.roster.ticked) + 1, None
+        if not tentative:
+            self.setup = setup
+
+        def compute() -> Built:
+            built = build(setup)
+            require_memory(built.problem, runs)
+            return built
+
+        def refuse(message: str) -> None:
+            if self.built is None and control != "default":
+                self.notice = f"{message} The default problem is shown instead."
+                self.propose(Setup(), "default")
+            else:
+                self.setup, self.refused = self._built_setup, (setup, message, control)
+
+        self.begin("problem", "Building the problem", compute, lambda built: self._enter(built, setup), refuse)
+
+    def receive(self, slot: str, name: str, content: bytes) -> None:
+        """Take a file as the `data`, the `mask` or the kernel's `taps`. A study is known by its content."""
+        if slot == "data" and content.startswith(netcdf.SIGNATURE):
+            self._open_study(name, content)
+            return
+        upload, setup = Upload.of(name, content), self.setup or Setup()
+        if slot == "data":
+            task = "lasso" if upload.is_table else "denoising" if setup.task == "lasso" else setup.task
+            role = "truth" if task == "ct" else setup.role
+            setup = setup.changed(data=upload, task=task, role=role, alpha=None, beta=None, color=True, mask=None)
+        elif upload.is_table:
+            raise ValueError(f"Cannot use {name}: it is text or a table. Give an image or an array.")
+        else:
+            setup = setup.changed(**{slot: upload}, **({"kernel": "file"} if slot == "taps" else {}))
+        self.lesson = ""
+        self.propose(setup, slot, tentative=True)
+
+    def leave(self) -> None:
+        """Go from a given problem to the samples."""
+        self.propose(Setup(), "data", tentative=True)
+
+    def solve_at_full_size(self) -> None:
+        assert self._built_setup
+        self.stop_full_size()
+        self.full_size = Solution(partial(_whole_problem, self._built_setup))
+
+    def stop_full_size(self) -> None:
+        if self.full_size:
+            self.full_size.cancel()
+        self.full_size = None
+
+    def snapshot(self) -> Callable[[], Study]:
+        """A function that gives the runs as a study. It waits for their turns to end, so a worker should call it."""
+        arena, runs = self.roster.arena, {entry.label: run for entry, run in self.roster.runs}
+
+        def study() -> Study:
+            results = {label: result for label, run in runs.items() if (result := run.result())}
+            if not (arena and results):
+                raise ValueError("There is no run to export. Tick a method first.")
+            return Study(arena.problem, results, arena.target, arena.every)
+
+        return study
+
+    def suspend(self) -> None:
+        """Stop the work while nobody is connected. The runs go on at the next `poll`."""
+        self.roster.suspend()
+        self.searches.cancel()
+        if self.full_size and self.full_size.busy:
+            self.stop_full_size()
+
+    def close(self) -> None:
+        self.suspend()
+        self.roster.stop()
+        for chore in self.chores.values():
+            chore.computation.cancel()
+        self.chores.clear()
+
+    def _enter(self, built: Built, setup: Setup | None = None, study: Study | None = None) -> None:
+        self.built, self.setup, self._built_setup = built, setup, setup
+        self.scrubbed = self.slice = None
+        self.stop_full_size()
+        self.searches.clear()
+        arena = Arena(built.problem, self.options.iterations, self.options.every, study.target if study else None)
+        self.roster.enter(arena, study.results if study else None)
+
+    def _open_study(self, name: str, content: bytes) -> None:
+        def load() -> Study:
+            with warnings.catch_warnings(action="ignore", category=FileWarning):  # The page shows what is amiss.
+                return load_study(content, name=name)
+
+        def refuse(message: str) -> None:
+            self.setup, self.refused = self._built_setup, (None, message, "data")
+
+        self.refused = None
+        self.begin("problem", "Opening the study", load, self._take_study, refuse)
+
+    def _take_study(self, study: Study) -> None:
+        """Its runs wait where they ended, until Run is pressed."""
+        reached = max(result.iterations for result in study.results.values())
+        self.options.iterations = min(max(reached, 1), MOST_ITERATIONS)
+        self.options.every = min(study.every, MOST_EVERY)
+        self.options.ergodic = all(not math.isnan(r.samples[-1].ergodic_gap) for r in study.results.values())
+        self.lesson = ""
+        self.roster.fill(study.methods)
+        self._enter(Built(study.problem), study=study)
+        self.roster.running = all(result.iterations == reached for result in study.results.values())
+
+
+def _whole_problem(setup: Setup) -> Any:
+    return build(setup, whole=True).problem

@@ -1,0 +1,45 @@
+// One zoom and one pan for all pictures. They are CSS variables, so Python is not asked.
+
+function linkZoom(page) {
+  let zoom = 1, x = 0, y = 0
+
+  function show(newZoom, newX, newY) {
+    zoom = newZoom
+    const inside = (shift) => Math.min(0, Math.max(1 - zoom, shift))
+    x = inside(newX)
+    y = inside(newY)
+    for (const [name, value] of Object.entries({zoom, x, y})) page.style.setProperty(`--${name}`, value)
+  }
+
+  // The point at these fractions of the frame stays where it is.
+  function magnify(factor, across = 0.5, down = 0.5) {
+    const ratio = Math.min(64, Math.max(1, zoom * factor)) / zoom
+    show(zoom * ratio, across - (across - x) * ratio, down - (down - y) * ratio)
+  }
+
+  function onFrame(type, act) {
+    page.addEventListener(type, (event) => {
+      const frame = event.target.closest(".frame")
+      if (frame) act(event, frame.getBoundingClientRect(), frame)
+    }, {passive: false})
+  }
+
+  onFrame("wheel", (event, box) => {
+    event.preventDefault()
+    const factor = Math.exp(-event.deltaY * (event.deltaMode ? 0.08 : 0.003))
+    magnify(factor, (event.clientX - box.left) / box.width, (event.clientY - box.top) / box.height)
+  })
+  onFrame("pointerdown", (event, box, frame) => frame.setPointerCapture(event.pointerId))
+  onFrame("pointermove", (event, box) => {
+    if (event.buttons) show(zoom, x + event.movementX / box.width, y + event.movementY / box.height)
+  })
+  onFrame("dblclick", () => show(1, 0, 0))
+  onFrame("keydown", (event) => {
+    const step = {ArrowLeft: [1, 0], ArrowRight: [-1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1]}[event.key]
+    const factor = {"+": 1.5, "=": 1.5, "-": 1 / 1.5, "0": 0}[event.key]
+    if (step) show(zoom, x + step[0] / 10, y + step[1] / 10)
+    else if (factor !== undefined) magnify(factor)
+    else return
+    event.preventDefault()
+  })
+}

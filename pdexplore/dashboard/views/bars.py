@@ -1,0 +1,108 @@
+"""The strips round the curves: the header, the run controls, the legend, the notes and the tabs."""
+
+from functools import partial
+from typing import Any
+
+from pdexplore.dashboard import presets
+from pdexplore.dashboard.entries import Entry
+from pdexplore.dashboard.form import Form
+from pdexplore.dashboard.markup import Html, swatch, tag
+from pdexplore.dashboard.settings import Options
+from pdexplore.dashboard.state import State
+from pdexplore.dashboard.views.curves import Curves
+from pdexplore.runs.result import Status
+from pdexplore.studies.live import described
+from pdexplore.studies.study import MANY_MINIMISERS
+
+# After this long with nothing to draw, the page says what it is waiting for.
+_QUIET_SECONDS = 0.5
+_ICONS = {"Run": "M3 1.5 11 6 3 10.5z", "Pause": "M2.5 2h2.5v8H2.5zM7 2h2.5v8H7z"}
+
+
+def header(form: Form, state: State) -> list[Any]:
+    if state.setup is None:
+        return [tag("h1", "pdexplore")]
+    titles = {"": "Presets…"} | {name: preset.title for name, preset in presets.PRESETS.items()}
+    return [tag("h1", "pdexplore"), form.select("preset", "", titles, "", partial(presets.apply, state))]
+
+
+def toolbar(form: Form, state: State) -> list[Any]:
+    roster, options = state.roster, state.options
+    moving = [run.iterations for _, run in roster.runs if not run.ended] or [run.iterations for _, run in roster.runs]
+    reached = 0 if state.outdated else min(moving, default=0)
+    going = roster.running and (roster.unfinished or state.outdated)
+    word = "Pause" if going else "Run"
+    icon = tag("svg", tag("path", d=_ICONS[word]), viewBox="0 0 12 12", aria_hidden="true")
+    hint = None if going or roster.unfinished else "Go on for as many iterations again"
+    return [
+        form.button("run", [icon, word], roster.pause if going else roster.resume, "primary", title=hint),
+        form.button("step", "Step", roster.step, disabled=not roster.unfinished, title="Go to the next measurement"),
+        form.button("reset", "Reset", roster.reset, title="Start every run that is not pinned again"),
+        tag("progress", value=min(reached, options.iterations), max=options.iterations, aria_label="Progress"),
+        tag("output.reached", reached),
+        tag("span.limit", "of", form.setting(options, "iterations")),
+        tag("span.push"),
+        form.setting(options, "x"),
+        form.setting(options, "log_x"),
+        form.setting(options, "value"),
+    ]
+
+
+def legend(form: Form, state: State) -> list[Html]:
+    return [_chip(form, state, entry) for entry in state.roster.entries]
+
+
+def _chip(form: Form, state: State, entry: Entry) -> Html:
+    trouble = entry.trouble if entry.enabled else ""
+    cautions = entry.cautions(state.built.problem) if state.built and entry.enabled else []
+    mark = tag("em.bad", trouble) if trouble else tag("em.caution", "outside the theory") if cautions else None
+    label = [swatch(entry.color), tag("span.name", entry.label), tag("em", "pinned") if entry.pinned else None, mark]
+    why = entry.refusal or " ".join(cautions) or entry.base.summary
+    return form.switch(f"{entry.key}:tick", label, entry.enabled, partial(state.roster.tick, entry), title=why)
+
+
+def notes(state: State) -> Html:
+    """What a reader of the curves should know, the most pressing first."""
+    lines = [tag("span.lesson", state.lesson)] if state.lesson else []
+    if (arena := state.roster.arena) and not state.outdated:
+        for entry in state.roster.ticked:
+            run = entry.run
+            if why := entry.refusal or (run and (run.error or run.diverged * Status.DIVERGED.message)):
+                lines.append(tag("span.bad", f"{entry.label}: {why}"))
+        if arena.target:
+            lines.append(tag("span", arena.target.accuracy, "" if arena.problem.unique else f" {MANY_MINIMISERS}"))
+        elif arena.searching and (error := arena.searching.error):
+            lines.append(tag("span.bad", f"There is no target. {described(error)}"))
+        elif arena.searching:
+            lines.append(tag("span", "Until the target is found, the value is measured against the lowest so far."))
+    return tag("p", lines)
+
+
+def tabs(form: Form, state: State) -> Html:
+    return form.segments("tab", "", Options.param.tab.titles, state.options.tab, partial(setattr, state.options, "tab"))
+
+
+def rates(form: Form, state: State, figures: Curves) -> list[Any]:
+    arena, hint = state.roster.arena, "The two quantities that the paper's theorems bound. Ticking restarts the runs."
+    if state.options.ergodic:
+        figures.draw(state, ("ergodic_gap", "projected_error"))
+        hint = "The dashed guide is O(1/N), and the dotted one O(1/N²)."
+        if arena and not arena.measures_rates:
+            hint = "They need the saddle point, and the target " + ("has none." if arena.target else "is yet to come.")
+    kind = "div.row.with-figure" if state.options.ergodic else "div.row"
+    return [tag(kind, form.setting(state.options, "ergodic"), tag("span.hint", hint))]
+
+
+def notice(form: Form, state: State, stalled: float, arrived: float | None) -> Html | None:
+    if state.notice:
+        close = form.button("dismiss", "Dismiss", lambda: setattr(state, "notice", ""))
+        return tag("p.notice.bad", tag("span", state.notice), close)
+    if arrived is not None:
+        return tag("p.notice.working", f"Receiving the file: {arrived:.0%}")
+    if (chore := state.chores.get("problem")) and (stalled > _QUIET_SECONDS or not state.built):
+        return tag("p.notice.working", f"{chore.what}…")
+    if stalled > _QUIET_SECONDS:
+        return tag(
+            "p.notice.working", "Preparing the runs. The first time, the solver is compiled, which takes a while."
+        )
+    return None

@@ -1,0 +1,53 @@
+"""The look that all the page's Bokeh figures share."""
+
+from typing import Any
+
+from bokeh.models import BoxZoomTool, Range1d
+from bokeh.plotting import figure
+
+_FONT = "system-ui, sans-serif"
+
+
+def blank_figure(x_title: str, y_title: str, *, log_x: bool = False, log_y: bool = False) -> Any:
+    """Dragging zooms. The border is wider than any tick's label, so that the frame stays put."""
+    plot: Any = figure(
+        x_axis_type="log" if log_x else "linear",
+        y_axis_type="log" if log_y else "linear",
+        x_range=Range1d(start=1, end=10, syncable=False),
+        y_range=Range1d(start=1, end=10, syncable=False),
+        x_axis_label=x_title,
+        y_axis_label=y_title,
+        tools=[BoxZoomTool()],
+        toolbar_location=None,
+        sizing_mode="stretch_both",
+        min_border_left=62,
+        min_border_right=14,
+        min_border_top=8,
+        outline_line_color="#dfe3e8",
+        lod_threshold=None,
+        syncable=False,
+    )
+    for axis in plot.axis:
+        axis.update(
+            axis_label_text_font=_FONT,
+            axis_label_text_font_style="normal",
+            axis_label_text_font_size="12px",
+            axis_label_text_color="#1f2733",
+            major_label_text_font=_FONT,
+            major_label_text_color="#59636f",
+            axis_line_color=None,
+            major_tick_line_color="#c4cad2",
+            major_tick_in=0,
+            major_tick_out=4,
+            minor_tick_line_color=None,
+        )
+    if log_x:
+        plot.xaxis.formatter.min_exponent = 5
+    plot.grid.grid_line_color = "#eef0f3"
+    return plot
+
+
+def set_range(shown: Range1d, start: float, end: float) -> None:
+    """Limits that have not changed leave the user's zoom alone."""
+    if (shown.reset_start, shown.reset_end) != (start, end):
+        shown.update(start=start, end=end, reset_start=start, reset_end=end)
