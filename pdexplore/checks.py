@@ -13,7 +13,7 @@ from pdexplore import memory
 Array = NDArray[Any]
 
 # Squares of the data are summed, so they must stay well inside the floating-point range.
-_LARGEST = {np.dtype("float32"): 1e15, np.dtype("float64"): 1e140}
+LARGEST = {np.dtype("float32"): 1e15, np.dtype("float64"): 1e140}
 
 
 def number(
@@ -59,7 +59,7 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
 def precision(dtype: Any) -> np.dtype[Any]:
     """float32 or float64."""
     try:
-        if np.dtype(dtype) in _LARGEST:
+        if np.dtype(dtype) in LARGEST:
             return np.dtype(dtype)
     except TypeError:
         pass
@@ -95,7 +95,7 @@ def finite(name: str, array: Array, dtype: Any = np.float64) -> Array:
             f"{name} is NaN or infinite in {bad.sum()} places, first {array[first]} at {first}. "
             "Replace those values, or use inpainting, which treats them as missing."
         )
-    largest, limit = float(np.abs(array).max()), _LARGEST[np.dtype(dtype)]
+    largest, limit = float(np.abs(array).max()), LARGEST[np.dtype(dtype)]
     if largest > limit or 0 < largest < 1 / limit:
         raise ValueError(
             f"The largest magnitude in {name} is {largest:g}, whose square {np.dtype(dtype)} cannot sum. "

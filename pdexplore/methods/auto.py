@@ -1,4 +1,8 @@
-"""Auto: a relaxed PDHGM that finds a step for each block of x and y from how far the blocks move."""
+"""Auto: a relaxed PDHGM that finds a step for each block of x and y from how far the blocks move.
+
+The steps change finitely often, and every choice meets the step condition. From the last change on it is
+the relaxed PDHGM with fixed step operators, which converges from any point.
+"""
 
 from collections.abc import Mapping
 
@@ -11,7 +15,15 @@ from pdexplore.problems.engine import Steps
 
 _RHO = 1.9
 _MARGIN = 0.995
+# The weight of the latest epoch in the estimate of how far each block has to go.
+_NEWS = 0.4
 _LAST_CHANGE = 100_000
+# Iterates that circle round the solution are averaged, over about this fraction (1/…) of the run so far.
+_AVERAGING = 16.0
+# A dual that wanders among many optima would shorten the primal step for ever, and the gap would stall.
+_DEEPEST_FALL = 15.0
+# As good as infinite, in units of 1/γ̄.
+_LONG = 1e6
 
 
 class Auto(Method):
@@ -25,57 +37,80 @@ class Auto(Method):
 
 
 def balanced_steps(norms: Array, primal: Array, dual: Array) -> Steps:
+    """The steps that minimise Σ primal²/τ + Σ dual²/σ. Schur's test shows that ‖Σ^½ K T^½‖ < 1."""
     taus, sigmas = (_MARGIN * primal / (dual @ norms)).tolist(), (_MARGIN * dual / (norms @ primal)).tolist()
     return Steps(taus[0], taus[-1], 1.0, sigmas[0], blocks=(taus, sigmas))
+
+
+def _epoch_end(done: int) -> int:
+    end = 6
+    while end <= done:
+        end = max(end + 5, int(1.4 * end))
+    return end
 
 
 class _Balancing(Iteration):
     def __init__(self, problem: Problem, x: Array, y: Array) -> None:
         super().__init__(problem.engine(x, y))
-        self._problem, self._norms = problem, problem.block_norms
-        travel = np.concatenate(problem.block_travel())
-        self._travel = np.where(travel > 0, travel, travel.max() or 1.0)
+        self._problem, self._blocks = problem, problem.blocks
+        self._from_zero = problem.convexity > 0 and not (x.any() or y.any())
+        primal, dual = np.array(self._blocks.primal_travel), np.array(self._blocks.dual_travel)
+        self._primal = np.where(primal > 0, primal, problem.primal_size or 1.0)
+        # With α = 0 the dual has nowhere to go, and the primal step can be as long as it likes.
+        self._dual = np.where(dual > 0, dual, self._primal.min() / _LONG)
+        self._least_ratio = 0.0 if self._blocks.damped else self._primal[0] / self._dual[0] / _DEEPEST_FALL
         self._anchors = self._samples()
 
     @property
     def steps(self) -> Steps:
-        return balanced_steps(self._norms, *np.split(self._travel, [self._norms.shape[1]]))
+        return balanced_steps(self._blocks.norms, self._primal, self._dual)
 
     def advance(self, count: int) -> None:
         goal = self.done + count
+        if self.done == 0 and self._from_zero:
+            self._land_on_data()
         while self.done < goal:
             end = _epoch_end(self.done)
-            rhos = [_RHO] * (min(goal, end) - self.done)
-            self.done += len(rhos)
-            if self.done == end:
-                rhos[-1] = 1.0
-            self.engine.run_relaxed(self.steps, rhos)
-            if self.done == end and end < _LAST_CHANGE:
+            self._relax(range(self.done + 1, min(goal, end) + 1))
+            if self.done == end < _LAST_CHANGE:
+                if not self._blocks.damped:
+                    self.engine.restart()
                 self._rebalance()
 
+    def _relax(self, times: range) -> None:
+        if self._blocks.damped:
+            weights = [float(t == times[-1]) for t in times]
+        else:
+            weights = [min(1.0, _AVERAGING / t) for t in times]
+        self.engine.run_relaxed(self.steps, _RHO, weights)
+        self.done = times[-1]
+
+    def _land_on_data(self) -> None:
+        """Where G is strongly convex, one long step saves the slow walk from zero."""
+        steps = self.steps
+        self.engine.run_relaxed(Steps(_LONG / self._problem.convexity, steps.tau_perp, 0.0, steps.sigma), 1.0, [1.0])
+        self.done, self._anchors = 1, self._samples()
+
     def _samples(self) -> list[Array]:
-        primal, dual = self._problem.block_samples(*self.engine.point)
-        return primal + dual
+        return self._problem.block_samples(*self.engine.point)
 
     def _rebalance(self) -> None:
-        samples = self._samples()
-        moved = np.array([norm(new - old) for new, old in zip(samples, self._anchors, strict=True)])
-        self._anchors = samples
-        if (moved > 0).all():
-            self._travel = np.sqrt(self._travel * moved)
+        anchors, self._anchors = self._anchors, self._samples()
+        moved = np.array([norm(new - old) for new, old in zip(self._anchors, anchors, strict=True)])
+        primal, dual = moved[: len(self._primal)] * self._blocks.leaning, moved[len(self._primal) :]
+        if not (primal.any() and dual.any() and np.isfinite(moved).all()):
+            return
+        self._primal, self._dual = (
+            np.where(news > 0, old ** (1 - _NEWS) * news**_NEWS, old)
+            for old, news in ((self._primal, primal), (self._dual, dual))
+        )
+        self._primal[0] = max(self._primal[0], self._least_ratio * self._dual[0])
 
     def hidden_state(self) -> dict[str, Array]:
         anchors = {f"anchor{k}": anchor for k, anchor in enumerate(self._anchors)}
-        return super().hidden_state() | anchors | {"travel": self._travel}
+        return super().hidden_state() | anchors | {"primal_travel": self._primal, "dual_travel": self._dual}
 
     def restore(self, done: int, saved: Mapping[str, Array]) -> None:
         super().restore(done, saved)
-        self._travel = saved["travel"]
+        self._primal, self._dual = np.array(saved["primal_travel"]), np.array(saved["dual_travel"])
         self._anchors = [saved[f"anchor{k}"] for k in range(len(self._anchors))]
-
-
-def _epoch_end(done: int) -> int:
-    end = 5
-    while end <= done:
-        end = max(end + 5, int(1.4 * end))
-    return end

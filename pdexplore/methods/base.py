@@ -92,7 +92,10 @@ class Method(ABC):
 
     def resolved(self, problem: Problem) -> Self:
         """With every default filled in."""
-        return self.replace(**{name: self.absolute(name, problem) for name in self.parameters()})
+        try:
+            return self.replace(**{name: self.absolute(name, problem) for name in self.parameters()})
+        except ValueError as error:
+            raise ValueError(f"The defaults of {self!r} are out of range on this problem: {error}") from None
 
     def refusal(self, problem: Problem) -> str | None:
         """Why the method does not apply to the problem, if it does not."""

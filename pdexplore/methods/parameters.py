@@ -10,6 +10,8 @@ from pdexplore.problems.base import Problem
 
 # The paper's choice of σ‖K‖ for the PDHGM.
 _SIGMA_STAR = 1.9
+# Step rules square and multiply their parameters, which must stay within the floating-point range.
+_TINY = 1e-70
 
 
 class Unit(NamedTuple):
@@ -55,7 +57,10 @@ class Parameter:
             return bool(value)
         if value is None:
             return None if self.unit else self.default
-        return checks.number(name, value, **self.limits)
+        number = checks.number(name, value, **self.limits)
+        if 0 < abs(number) < _TINY or abs(number) > 1 / _TINY:
+            raise ValueError(f"{name} is {number:g}. Give a number whose size is between {_TINY:g} and {1 / _TINY:g}.")
+        return number
 
 
 def parameter(

@@ -40,5 +40,5 @@ class _Relaxed(Iteration):
         return self._steps
 
     def advance(self, count: int) -> None:
-        self.engine.run_relaxed(self._steps, [self._rho] * count)
+        self.engine.run_relaxed(self._steps, self._rho, [0.0] * (count - 1) + [1.0])
         self.done += count

@@ -1,5 +1,6 @@
 """Algorithm 2: the primal-dual step, fed by a schedule of step lengths."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping
 
@@ -46,6 +47,7 @@ class _Scheduled(Iteration):
     def __init__(self, engine: Engine, schedule: Iterable[Steps]) -> None:
         super().__init__(engine)
         self._schedule = iter(schedule)
+        self._tau_tilde = 1.0
         self._next = self._draw()
 
     @property
@@ -72,4 +74,7 @@ class _Scheduled(Iteration):
             raise ValueError(f"The schedule {what}. It must yield pdx.Steps without end.")
         if steps.tau < 0 or steps.tau_perp < 0 or steps.sigma < 0:
             raise ValueError(f"The schedule gave {steps}. Step lengths must be positive.")
+        if math.isnan(steps.tau_tilde):
+            steps = steps._replace(tau_tilde=self._tau_tilde)
+        self._tau_tilde = steps.tau_tilde * steps.omega
         return steps

@@ -31,6 +31,20 @@ class Measures(NamedTuple):
         return self.gap_base + bound * self.gap_slope
 
 
+class Blocks(NamedTuple):
+    """The parts of x and of y that can take steps of their own."""
+
+    #: Bounds on the norm of K from each block of x (columns) to each block of y (rows).
+    norms: Array
+    #: A first guess of how far each block has to go.
+    primal_travel: list[float]
+    dual_travel: list[float]
+    #: For each block of x, how much more its remaining error counts than its last move suggests.
+    leaning: list[float]
+    #: Whether strong convexity damps all of the solution. If not, the iterates circle round it.
+    damped: bool
+
+
 class Recipe(NamedTuple):
     """The arguments that build a problem again: arrays, and settings that JSON can hold."""
 
@@ -133,20 +147,14 @@ class Problem(ABC):
         """How to build the problem again, or None if it holds the user's own code."""
         return None
 
-    # x and y may each consist of blocks, which can take steps of their own.
-
     @property
-    def block_norms(self) -> Array:
-        """Bounds on the norm of K from each block of x (columns) to each block of y (rows)."""
-        return np.array([[math.sqrt(self.norm_squared)]])
+    def blocks(self) -> Blocks:
+        norms = np.array([[math.sqrt(self.norm_squared)]])
+        return Blocks(norms, [self.primal_size], [self.dual_size], [1.0], self.strongly_convex)
 
-    def block_samples(self, x: Array, y: Array) -> tuple[list[Array], list[Array]]:
-        """New arrays, one for each block and linear in it, whose norms measure the block."""
-        return [x.copy()], [y.copy()]
-
-    def block_travel(self) -> tuple[list[float], list[float]]:
-        """How far each block is expected to move."""
-        return [self.primal_size], [self.dual_size]
+    def block_samples(self, x: Array, y: Array) -> list[Array]:
+        """A new array for each block of x and then of y. It is linear in the block, and its norm measures it."""
+        return [x.copy(), y.copy()]
 
     @cached_property
     def fingerprint(self) -> str | None:

@@ -68,8 +68,11 @@ def deblurring(
     # Below the FFT's own rounding, a response is noise whatever the cutoff.
     lost = response < max(cutoff, 1e-14) * largest
     basis = Fourier(layout.grid, precision, is_complex=False)
-    channels = continued(layout.to_channels(blurred), layout.space, response)
-    spectrum = basis.analyse(channels)
+    padded = layout.to_channels(blurred)
+    seen = layout.crop(padded)
+    # The margin does not depend on the user's regulariser, so that every choice of it sees the same data.
+    natural_alpha = weight_for(noise_level(seen), seen, factor=0.5 * math.sqrt(np.sum(taps**2)), least=0.005)
+    spectrum = basis.analyse(continued(padded, layout.space, transfer, natural_alpha))
     data = DataTerm(
         basis,
         gain=np.where(lost, 0, response**2).astype(precision),
@@ -79,11 +82,7 @@ def deblurring(
         constant=float(np.sum(lost * basis.copies * abs(spectrum) ** 2, dtype=np.float64)) / 2,
     )
 
-    def choose_alpha() -> float:
-        seen = layout.crop(channels)
-        return weight_for(noise_level(seen), seen, factor=0.5 * math.sqrt(np.sum(taps**2)), least=0.005)
-
     settings = {"boundary": boundary, "cutoff": cutoff, "keep": keep, "color": layout.color}
     recipe = Recipe("deblurring", {"f": blurred, "kernel": taps}, settings)
-    regulariser = completed(regulariser, choose_alpha)
+    regulariser = completed(regulariser, lambda: natural_alpha)
     return fastest(data)("deblurring", "a∗u − f", layout, regulariser, data, recipe, blurred, truth)

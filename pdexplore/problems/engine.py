@@ -23,7 +23,7 @@ class Steps(NamedTuple):
     #: The extrapolation ω̃.
     omega: float
     sigma: float
-    #: The testing parameter τ̃. It leaves the iterates alone, and weighs them in the rate theorems.
+    #: The testing parameter τ̃. It only weighs the iterates in the rate theorems, and defaults to the product of ω̃.
     tau_tilde: float = math.nan
     #: A primal and a dual step for each of the problem's blocks. They replace τ, τ⊥ and σ.
     blocks: tuple[Sequence[float], Sequence[float]] | None = None
@@ -84,14 +84,25 @@ class Engine:
         for steps in schedule:
             self.x, self.y = self._step(steps)
 
-    def run_relaxed(self, steps: Steps, rhos: Sequence[float]) -> None:
-        """z ← z + ρ(step(z) − z) for each ρ. Shows step(z), since the relaxed y can be infeasible."""
-        for rho in rhos:
-            x, y = self.shown = self._step(steps)
+    def run_relaxed(self, steps: Steps, rho: float, weights: Sequence[float]) -> None:
+        """z ← z + ρ(step(z) − z), once for each weight.
+
+        The relaxed y can be infeasible, so the point shown is another: it moves that fraction of the way to step(z).
+        """
+        for b in weights:
+            (x, y), (x_shown, y_shown) = self._step(steps), self.point
+            self.shown = (1 - b) * x_shown + b * x, (1 - b) * y_shown + b * y
             self.x, self.y = (1 - rho) * self.x + rho * x, (1 - rho) * self.y + rho * y
 
+    def restart(self) -> None:
+        """Go on from the point shown."""
+        self.x[...], self.y[...] = self.point
+
     def run_averaged(self, schedule: Sequence[Steps], weights: Sequence[float]) -> None:
-        """Gradient steps on G, taken between the iterate and the running average, which is shown."""
+        """Gradient steps on G, taken between the iterate and the running average, which is shown.
+
+        The steps have τ⊥ = τ.
+        """
         problem = self.problem
         for steps, b in zip(schedule, weights, strict=True):
             x_average, y_average = self.point

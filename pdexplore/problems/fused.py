@@ -51,7 +51,6 @@ class _Move(NamedTuple):
 
 _STANDSTILL = Steps(0.0, 0.0, 0.0, 0.0)
 _NO_RECORD = (0.0,) * 6
-_NEW_POINT = (0.0, 1.0, 0.0) * 2
 _CHANGE = (0.0, 1.0, -1.0) * 2
 
 
@@ -72,8 +71,8 @@ class FusedEngine(Engine):
     def run(self, schedule: Sequence[Steps]) -> None:
         self._perform([_Move(steps) for steps in schedule], self._changes, self._no_sums)
 
-    def run_relaxed(self, steps: Steps, rhos: Sequence[float]) -> None:
-        moves = [_Move(steps, rho) for rho in rhos[:-1]] + [_Move(steps, rhos[-1], _NEW_POINT)]
+    def run_relaxed(self, steps: Steps, rho: float, weights: Sequence[float]) -> None:
+        moves = [_Move(steps, rho, (1 - b, b, 0) * 2 if b else None) for b in weights]
         self._perform(moves, self._shown_fields(), self._no_sums)
 
     def run_averaged(self, schedule: Sequence[Steps], weights: Sequence[float]) -> None:
@@ -155,6 +154,10 @@ class FourierEngine(FusedEngine):
         super().start_average(x, y)
         self._average = self._basis.analyse(x[:, 0])
         self._step_spectrum(self.problem.lengths(_STANDSTILL), _Move(_STANDSTILL, weight=0.0))
+
+    def restart(self) -> None:
+        super().restart()
+        self._basis.analyse(self.x[:, 0], out=self._spectrum)
 
     def hidden_state(self) -> dict[str, Array]:
         spectra = {"spectrum": self._spectrum, "average_spectrum": self._average}

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdexplore.checks import Array
-from pdexplore.problems.base import Measures, Recipe, frozen, norm
+from pdexplore.problems.base import Blocks, Measures, Recipe, frozen, norm
 from pdexplore.problems.bases import Fourier
 from pdexplore.problems.data_term import DataSums, DataTerm
 from pdexplore.problems.engine import Steps, inner, squared_norm
@@ -63,12 +63,11 @@ class Imaging(Regularised):
         seen = float(np.mean(data.gain > 0))
         scale = math.sqrt(self.lipschitz or 1)
         self.primal_size = norm(f) / scale
-        #: About ‖∇f‖.
-        self.roughness = math.hypot(*(norm(np.diff(f, axis=axis)) for axis in range(1, f.ndim))) / scale
-        missing = 0.0
-        if not isinstance(data.basis, Fourier) and 0 < seen < 1:
-            missing = self.primal_size * math.sqrt((1 - seen) / seen)
-        self.null_size = missing + (0.1 * self.roughness if self.has_auxiliary or seen < 1 else 0)
+        # About ‖∇f‖, and the norm of the pixels that are missing.
+        self._roughness = math.hypot(*(norm(np.diff(f, axis=axis)) for axis in range(1, f.ndim))) / scale
+        has_holes = not isinstance(data.basis, Fourier) and seen > 0
+        self._missing = self.primal_size * math.sqrt((1 - seen) / seen) if has_holes else 0.0
+        self.null_size = self._missing + (self._roughness if self.has_auxiliary or seen < 1 else 0)
         self.negligible_value = data.constant + self.rounding_floor(norm(f))
 
     def forward(self, x: Array) -> Array:
@@ -133,23 +132,29 @@ class Imaging(Regularised):
         )
 
     @property
-    def block_norms(self) -> Array:
-        smoothed = isinstance(self.data.basis, Fourier)
-        return self.regulariser.block_norms(self.dimensions, 1.0 if smoothed else math.sqrt(4 * self.dimensions))
+    def blocks(self) -> Blocks:
+        # The factors were fitted once, to problems that are not in the benchmark.
+        smoothed, dual = isinstance(self.data.basis, Fourier), self.dual_travel()
+        if smoothed:
+            u, w, leaning = self._roughness, 0.2 * self._roughness, [2.5, 1.5]
+        else:
+            # TV moves a pixel by about α, unless it runs out of noise to remove.
+            shift = 0.8 * min(self._roughness, dual[0])
+            u, w, leaning = shift, 0.05 * shift, [0.4, 2.4]
+            if self._missing:
+                u, w, leaning = shift + 0.7 * self._missing, 2 * shift, [0.8, 2.0]
+        norms = self.regulariser.block_norms(self.dimensions, 1.0 if smoothed else math.sqrt(4 * self.dimensions))
+        return Blocks(norms, [u, w][: len(dual)], dual, leaning[: len(dual)], bool(self.data.kept.all()))
 
-    def block_samples(self, x: Array, y: Array) -> tuple[list[Array], list[Array]]:
+    def block_samples(self, x: Array, y: Array) -> list[Array]:
         u = gradient(x[:, 0]) if isinstance(self.data.basis, Fourier) else x[:, :1]
         primal = [u, x[:, 1:]] if self.has_auxiliary else [u]
-        return [self._sample(b) for b in primal], [self._sample(b) for b in self.regulariser.split(y)]
+        return [self._sample(block) for block in primal + self.regulariser.split(y)]
 
     def _sample(self, field: Array) -> Array:
         # An odd stride does not fall in step with a mask of alternate rows.
         rows = field[:, :, :: (self.points // _SAMPLED_POINTS) | 1]
         return math.sqrt(field.size / rows.size) * rows
-
-    def block_travel(self) -> tuple[list[float], list[float]]:
-        primal = [self.roughness] * self.block_norms.shape[1]
-        return primal, [weight * math.sqrt(self.points) for weight in self.regulariser.weights]
 
     def recipe(self) -> Recipe:
         kind, arrays, settings = self._arguments

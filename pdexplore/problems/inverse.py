@@ -9,7 +9,7 @@ from scipy import sparse
 
 from pdexplore import checks
 from pdexplore.checks import Array
-from pdexplore.problems.base import Measures, Problem, Recipe, frozen, norm
+from pdexplore.problems.base import Blocks, Measures, Problem, Recipe, frozen, norm
 from pdexplore.problems.engine import Steps, inner, squared_norm
 from pdexplore.problems.layout import Layout
 from pdexplore.problems.noise import noise_level, weight_for
@@ -90,7 +90,7 @@ class Inverse(Regularised):
         return np.concatenate([x[:, :1] - taus[0] * direction[:, :1], x[:, 1:] - taus[-1] * direction[:, 1:]], 1)
 
     def dual_step(self, y: Array, direction: Array, steps: Steps) -> Array:
-        *sigmas, sigma = steps.blocks[1] if steps.blocks else (steps.sigma,) * len(self.block_norms)
+        *sigmas, sigma = steps.blocks[1] if steps.blocks else (steps.sigma,) * (len(self.regulariser.weights) + 1)
         field = self.regulariser.dual_step(self.dual_field(y), self.dual_field(direction), sigmas)
         r = self._data_dual(y) + sigma * (self._data_dual(direction) - self._scale * self._f)
         return np.concatenate([field.ravel(), r / (1 + sigma * self._scale**2)])
@@ -105,20 +105,22 @@ class Inverse(Regularised):
         return inner(self.forward(x), y) - squared_norm(r) / 2 - inner(r, self._f)
 
     @property
-    def block_norms(self) -> Array:
-        gradient_norm = math.sqrt(4 * self.dimensions)
+    def blocks(self) -> Blocks:
+        gradient_norm, dual = math.sqrt(4 * self.dimensions), self.dual_travel()
         rows = self.regulariser.block_norms(self.dimensions, gradient_norm)
-        return np.vstack([rows, gradient_norm * np.eye(1, rows.shape[1])])
+        norms = np.vstack([rows, gradient_norm * np.eye(1, len(dual))])
+        primal = [4 * self.primal_size, 0.3 * self.primal_size][: len(dual)]
+        return Blocks(
+            norms,
+            primal,
+            [*dual, 4 * dual[0] + 4e-3 * norm(self._f) / self._scale],
+            [0.6, 2.5][: len(dual)],
+            damped=False,
+        )
 
-    def block_samples(self, x: Array, y: Array) -> tuple[list[Array], list[Array]]:
+    def block_samples(self, x: Array, y: Array) -> list[Array]:
         primal = [x[:, :1], x[:, 1:]] if self.has_auxiliary else [x]
-        dual = [*self.regulariser.split(self.dual_field(y)), self._data_dual(y)]
-        return [block.copy() for block in primal], [block.copy() for block in dual]
-
-    def block_travel(self) -> tuple[list[float], list[float]]:
-        primal = [self.primal_size, 0.1 * self.primal_size][: self.block_norms.shape[1]]
-        dual = [weight * math.sqrt(self.points) for weight in self.regulariser.weights]
-        return primal, [*dual, 0.1 * norm(self._f) / self._scale]
+        return [block.copy() for block in (*primal, *self.regulariser.split(self.dual_field(y)), self._data_dual(y))]
 
     def recipe(self) -> Recipe | None:
         if (matrix := self._operator.matrix) is None:

@@ -21,16 +21,20 @@ class Planar(Imaging):
         return 5.0 if isinstance(self.data.basis, Fourier) else 2.5
 
     def engine(self, x: Array, y: Array) -> Engine:
+        self._check_shapes(x, y)
         return (FourierEngine if isinstance(self.data.basis, Fourier) else PixelEngine)(self, x, y)
 
     def measure(self, x: Array, y: Array) -> Measures:
-        # The kernels check no bounds.
-        if (x.shape, y.shape) != (self.x_shape, self.y_shape):
-            raise ValueError(f"x and y have shapes {x.shape} and {y.shape}. Give {self.x_shape} and {self.y_shape}.")
+        self._check_shapes(x, y)
         x, y = (np.require(part, self.dtype, ["C", "W"]) for part in (x, y))
         first, second, *w_sums = regulariser_sums(tuple(x), tuple(y), self._zeros)
         weights = self.regulariser.weights
         return self._measures(self._data_sums(x, y), weights[0] * first + weights[-1] * second, *w_sums)
+
+    def _check_shapes(self, x: Array, y: Array) -> None:
+        # The kernels check no bounds.
+        if (x.shape, y.shape) != (self.x_shape, self.y_shape):
+            raise ValueError(f"x and y have shapes {x.shape} and {y.shape}. Give {self.x_shape} and {self.y_shape}.")
 
     def _data_sums(self, x: Array, y: Array) -> DataSums:
         data = self.data

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pdexplore import checks
 from pdexplore.checks import Array
 from pdexplore.problems.base import Problem, checked_truth
 from pdexplore.problems.layout import Layout
@@ -27,6 +28,8 @@ class Regularised(Problem):
 
     def __init__(self, task: str, misfit: str, layout: Layout, regulariser: Regulariser, truth: Any) -> None:
         self.layout, self.regulariser = layout, regulariser
+        for name, weight in zip(("alpha", "beta"), regulariser.weights, strict=False):
+            checks.number(name, weight, at_most=checks.LARGEST[layout.dtype])
         self.title = f"{regulariser.name} {task}"
         self.formula = f"½‖{misfit}‖² + {regulariser.formula()}"
         self.shape, self.color, self.dtype = layout.shape, layout.color, layout.dtype
@@ -59,6 +62,11 @@ class Regularised(Problem):
     def dual_field(self, y: Array) -> Array:
         """The regulariser's part of y."""
         return y
+
+    def dual_travel(self) -> list[float]:
+        """About the norm of each dual block. Since p = E*q at a solution, q need not be much larger than p."""
+        weights = self.regulariser.weights
+        return [min(weight, 4 * weights[0]) * math.sqrt(self.points) for weight in weights]
 
     def rounding_floor(self, data_norm: float) -> float:
         """The value that rounding alone gives a perfect fit."""

@@ -3,6 +3,7 @@
 import math
 import sys
 import time
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import Any, Self
@@ -21,7 +22,8 @@ from pdexplore.runs.target import Target
 # The thread's own time leaves out its waits for other runs. On Windows it ticks too coarsely.
 _clock = time.perf_counter if sys.platform == "win32" else time.thread_time
 # The gap bounds value − optimum only once M ≥ ‖Nx̂‖, which the iterates approach from below.
-_BOUND_MARGIN = 2.0
+# While ‖Nx‖ still grows, M is also at least the problem's own estimate.
+_BOUND_MARGIN, _SETTLED = 2.0, 0.8
 _BLOWN_UP = 1e10
 
 
@@ -113,7 +115,10 @@ class Run:
     def gap(self) -> float:
         """A bound on value − optimum."""
         last = self.samples[-1]
-        return max(last.gap_base + max(_BOUND_MARGIN * self.bound, self.problem.null_size) * last.gap_slope, 0.0)
+        halfway = self.samples[bisect_right(self.samples, last.iteration // 2, key=lambda s: s.iteration) - 1]
+        settled = last.iteration > 0 and halfway.null_norm > _SETTLED * last.null_norm
+        bound = max(_BOUND_MARGIN * self.bound, 0.0 if settled else self.problem.null_size)
+        return max(last.gap_base + bound * last.gap_slope, 0.0)
 
     def converged(self, tol: float) -> bool:
         """Whether gap ≤ tol·value, or nothing but rounding is left. Never, for tol = 0."""

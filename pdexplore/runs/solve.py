@@ -104,10 +104,9 @@ def _advance(run: Run, iterations: int, tol: float, every: int) -> Iterator[Stat
 
 
 def _finish(run: Run, limits: tuple[int, float, int], progress: Progress | None, stop: Event | None) -> Result:
-    status = _status(run, *limits[:2])
-    for status in _advance(run, *limits):
+    for status in _advance(run, *limits) if _status(run, *limits[:2]) == Status.RUNNING else ():
         if progress:
             progress(run.iterations, run.gap / (abs(run.samples[-1].value) or 1.0))
         if status == Status.RUNNING and stop and stop.is_set():
             return run.result(Status.STOPPED, final=True)
-    return run.result(status, final=True)
+    return run.result(_status(run, *limits[:2]), final=True)
