@@ -7,16 +7,10 @@ from collections.abc import Sequence
 import typer
 
 from pdexplore import __version__
-from pdexplore.cli import console
-from pdexplore.cli.compare import compare
-from pdexplore.cli.methods import methods
-from pdexplore.cli.serve import serve
-from pdexplore.cli.solve import solve
-from pdexplore.cli.sweep import sweep
-from pdexplore.cli.tune import tune
+from pdexplore.cli import compare, console, methods, serve, solve, sweep, tune
 
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["--help", "-h"]})
-for command in (serve, solve, compare, tune, sweep, methods):
+for command in (serve.serve, solve.solve, compare.compare, tune.tune, sweep.sweep, methods.methods):
     app.command()(command)
 
 

@@ -23,7 +23,12 @@ def compare(
     options: ProblemOptions,
     output: Annotated[
         list[Path] | None,
-        Option("--output", "-o", help="The study (.nc), a report (.html), .csv, .md, .tex, .svg or .pdf. Repeat it."),
+        Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="The study (.nc), a report (.html), .csv, .md, .tex, .svg or .pdf. Repeat it.",
+        ),
     ] = None,
     method: Annotated[
         list[str] | None, Option("--method", "-m", metavar="METHOD", help=f"Repeat it. {METHOD_HELP}")

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from pdexplore.methods.parameters import Parameter
 
 
-def methods(name: Annotated[str | None, Argument(metavar="[METHOD]", help="Show only this one.")] = None) -> None:
+def methods(name: Annotated[str | None, Argument(metavar="METHOD", help="Show only this one.")] = None) -> None:
     """List the methods and their parameters."""
     from pdexplore.cli.specs import method_class
     from pdexplore.methods.registry import METHODS

@@ -28,13 +28,15 @@ WithTarget = Annotated[bool, Option(help="First compute a near-exact solution, t
 @dataclasses.dataclass(frozen=True)
 class ProblemOptions:
     file: Annotated[
-        Path | None, Argument(metavar="[FILE]", help="A picture, an array or a table. Without it, a demo.")
+        Path | None, Argument(metavar="FILE", help="A picture, an array or a table. Without it, a demo.")
     ] = None
     task: Annotated[
         str | None,
         _problem("denoising, deblurring, inpainting, mri, lasso or ct. By default, as the file and options suggest."),
     ] = None
-    regulariser: Annotated[str | None, _problem("tv or tgv.", "--regulariser", "--regularizer")] = None
+    regulariser: Annotated[
+        str | None, _problem("tv, the default for your own data, or tgv.", "--regulariser", "--regularizer")
+    ] = None
     alpha: Annotated[float | None, _problem("The weight α. By default, from the estimated noise.")] = None
     beta: Annotated[float | None, _problem("TGV's second weight. By default, 2α.")] = None
     kernel: Annotated[
@@ -51,7 +53,9 @@ class ProblemOptions:
     degrade: Annotated[bool, _data("FILE is the clean picture: make the task's data from it.", "--degrade")] = False
     noise: Annotated[float | None, _data("The deviation of the noise that a demo or --degrade adds.")] = None
     response: Annotated[str | None, _table("The column to predict. By default, the last.")] = None
-    column: Annotated[list[str] | None, _table("A column to predict from; repeat it. By default, all others.")] = None
+    column: Annotated[list[str] | None, _table("A predictor; repeat it. By default, all others.", metavar="NAME")] = (
+        None
+    )
     sheet: Annotated[str | None, _table("Which sheet of a workbook.")] = None
     decimal: Annotated[str | None, _table("The decimal mark, where the numbers leave it open.")] = None
     encoding: Annotated[str | None, _table("The text's encoding, where it is not found.")] = None

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 
 def serve(
-    study: Annotated[Path | None, Argument(metavar="[STUDY]", help="A saved study (.nc) to open.")] = None,
+    study: Annotated[Path | None, Argument(metavar="STUDY", help="A saved study (.nc) to open.")] = None,
     address: Annotated[str, Option(help="Anyone who can reach this address can use the dashboard.")] = "127.0.0.1",
     port: Annotated[int, Option(min=0, max=65535, metavar="N", help="The port to listen on.")] = 5006,
     show: Annotated[bool, Option(help="Open a browser.")] = True,

@@ -13,7 +13,7 @@ from pdexplore.cli.outputs import Outputs
 if TYPE_CHECKING:
     from pdexplore.runs.result import Result
 
-# By then a denoised photograph is within one 8-bit level of the minimiser. TGV's gap overstates its error more.
+# By then a denoised photograph is within about one 8-bit level of the minimiser. TGV's gap overstates its error more.
 _TOLERANCES = {"TV": 1e-4, "TGV": 1e-3}
 _LASSO_TOLERANCE = 1e-8
 _MOST_COEFFICIENTS = 30
@@ -23,7 +23,8 @@ _MOST_COEFFICIENTS = 30
 def solve(
     options: ProblemOptions,
     output: Annotated[
-        list[Path] | None, Option("--output", "-o", help="A picture or .npy; or .csv for a signal or coefficients.")
+        list[Path] | None,
+        Option("--output", "-o", metavar="FILE", help="A picture or .npy; or .csv for a signal or coefficients."),
     ] = None,
     method: MethodName = "Auto",
     tol: Annotated[

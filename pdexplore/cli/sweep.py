@@ -29,12 +29,20 @@ _SHOWN = 10
 def sweep(
     options: ProblemOptions,
     grid: Annotated[
-        list[str], Option("--grid", "-g", help="Values, q=0.5,1; or first, last and count, tau0=1x:100x:5. Repeat it.")
+        list[str],
+        Option(
+            "--grid", "-g", metavar="AXIS", help="Values, q=0.5,1; or first, last and count, tau0=1x:100x:5. Repeat it."
+        ),
     ],
     method: MethodName = "DualPenalty",
     output: Annotated[
         list[Path] | None,
-        Option("--output", "-o", help="A .csv file; or an .nc file, from which the same sweep goes on if run again."),
+        Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="A .csv file; or an .nc file, from which the same sweep goes on if run again.",
+        ),
     ] = None,
     iterations: Annotated[int, Option(min=1, metavar="N", help="How many each cell makes.")] = 200,
     every: Every = 10,

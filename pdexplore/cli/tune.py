@@ -16,7 +16,8 @@ def tune(
     options: ProblemOptions,
     method: MethodName = "DualPenalty",
     parameter: Annotated[
-        list[str] | None, Option("--parameter", "-p", help="Search only this: q, or tau0=1x:100x. Repeat it.")
+        list[str] | None,
+        Option("--parameter", "-p", metavar="NAME", help="Search only this: q, or tau0=1x:100x. Repeat it."),
     ] = None,
     gap_db: Annotated[float | None, Option(help="The level to reach. By default, a gap of -80.")] = None,
     target_db: Annotated[float | None, Option(help="Or this distance to the target.")] = None,
@@ -27,7 +28,9 @@ def tune(
     every: Every = 10,
     within_theory: Annotated[bool, Option(help="Try only settings that the theory covers.")] = True,
     seed: Annotated[int, Option(min=0, metavar="N", help="Of the search.")] = 0,
-    output: Annotated[list[Path] | None, Option("--output", "-o", help="A .csv file for the trials.")] = None,
+    output: Annotated[
+        list[Path] | None, Option("--output", "-o", metavar="FILE", help="A .csv file for the trials.")
+    ] = None,
     scheduler: Scheduler = None,
     workers: Workers = None,
     force: Force = False,

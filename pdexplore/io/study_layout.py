@@ -45,12 +45,13 @@ def _root(study: Study) -> xr.Dataset:
         recorded = dict(zip(Sample._fields, samples.T, strict=True))
         for name, values in (curves(samples, study.bound, optimum) | recorded).items():
             columns.setdefault(name, np.full(shape, np.nan))[row, : len(values)] = values
-    variables: dict[str, Any] = {name: (("method", "sample"), values) for name, values in columns.items()}
-    variables["solution"] = ("method", *_axes(study.problem)), np.stack([result.solution for result in results])
+    # A dimension called "method" would clash with the argument of that name in xarray's `sel`.
+    variables: dict[str, Any] = {name: (("label", "sample"), values) for name, values in columns.items()}
+    variables["solution"] = ("label", *_axes(study.problem)), np.stack([result.solution for result in results])
     labels = [label.replace("\0", " ").encode(errors="replace").decode() for label in study.results]
     attributes = {"format": FORMAT, "format_version": VERSION, "written_by": f"pdexplore {__version__}"}
     attributes |= {"title": study.problem.title, "formula": study.problem.formula, "every": study.every}
-    return xr.Dataset(variables, {"method": labels}, attributes)
+    return xr.Dataset(variables, {"label": labels}, attributes)
 
 
 def _problem(problem: Problem) -> xr.Dataset:

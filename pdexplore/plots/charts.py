@@ -87,7 +87,7 @@ def _chart(study: Study, metric: str, x: str, log_x: bool) -> Chart:
         lines.append(Line(one_line(label), color, rows[x].to_numpy(float)[kept], y, changed[kept].nonzero()[0]))
         if result.status != Status.DIVERGED:
             sound.append(lines[-1])
-    x_limits = _limits([line.x for line in lines], log_x, margin=0.0)
+    x_limits = _limits([line.x for line in lines], log_x, margin=0.01)
     # A run that blew up leaves through the top, instead of flattening the others.
     y_limits = _limits([line.y for line in sound or lines], log_y, margin=0.05)
     guides = _guides(sound) if metric in RATES and x == "iteration" else []

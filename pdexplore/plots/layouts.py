@@ -14,7 +14,7 @@ from pdexplore.plots.style import AXIS_TITLES
 from pdexplore.plots.views import View, views
 from pdexplore.studies.study import Study
 
-_FRAME, _LONGEST_LABEL = 230, 32
+_FRAME, _LONGEST_LABEL = 205, 32
 _LARGEST_PICTURE = 1024
 _COMMON: dict[str, Any] = {"backend": "bokeh", "active_tools": ["pan"], "fontsize": {"title": 10, "labels": 10}}
 # Over less than two decades Bokeh's own ticks are evenly spaced in value, so their labels run together.
@@ -59,7 +59,7 @@ def _overlay(chart: Chart, columns: int, guide_labels: list[str], has_legend: bo
         xlim=chart.x_limits,
         ylim=chart.y_limits,
         frame_width=_FRAME if columns == 3 else 330,
-        frame_height=_FRAME + 20,
+        frame_height=250,
         show_grid=True,
         show_legend=has_legend,
         legend_position="right",
@@ -81,8 +81,11 @@ def _curve(line: Line, axes: list[hv.Dimension]) -> hv.Curve:
 
 def _tidy(plot: Any, _element: Any) -> None:
     plot.state.axis.axis_label_text_font_style = "normal"
-    for axis in plot.state.select(LogAxis):
-        axis.ticker, axis.formatter = CustomJSTicker(major_code=_LOG_TICKS), CustomJSTickFormatter(code=_LOG_LABELS)
+    plot.state.output_backend = "canvas"  # WebGL leaves burrs where short segments join.
+    for axis, grid in ((plot.state.xaxis[0], plot.state.xgrid), (plot.state.yaxis[0], plot.state.ygrid)):
+        if isinstance(axis, LogAxis):
+            grid.ticker = ticker = CustomJSTicker(major_code=_LOG_TICKS)
+            axis.update(ticker=ticker, formatter=CustomJSTickFormatter(code=_LOG_LABELS))
     for legend in plot.state.legend:
         for item in legend.items:
             item.label = {"value": _shortened(item.label.value)}

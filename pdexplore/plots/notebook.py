@@ -5,7 +5,6 @@ from typing import Any
 
 import holoviews as hv
 import holoviews.plotting.bokeh
-import panel as pn
 
 #: The notebook cell, and the execution of it, whose output holds the JavaScript.
 _holder: dict[str, Any] = {}
@@ -20,5 +19,4 @@ def prepare() -> None:
     # It weighs megabytes, so only one cell gets it; but running that cell again has just wiped it.
     if not _holder or (cell and cell == _holder["cell"] and execution != _holder["execution"]):
         _holder.update(cell=cell, execution=execution)
-        pn.config.inline = True  # Or else the style sheets come from the network.
         hv.extension("bokeh", inline=True, logo=False)

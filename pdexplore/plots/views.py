@@ -55,5 +55,5 @@ def _flattened(array: Array, color: bool) -> Array:
     array = np.abs(array) if np.iscomplexobj(array) else array
     while array.ndim - color > 2:
         array = array[len(array) // 2]
-    array = np.where(np.isfinite(array), array, np.nan)
+    array = np.where(np.isfinite(array), array, 0.0)
     return array.mean(axis=-1) if color and array.shape[2:] != (3,) else array
