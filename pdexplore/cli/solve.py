@@ -13,8 +13,8 @@ from pdexplore.cli.outputs import Outputs
 if TYPE_CHECKING:
     from pdexplore.runs.result import Result
 
-# By then a denoised photograph is within about one 8-bit level of the minimiser. TGV's gap overstates its error more.
-_TOLERANCES = {"TV": 1e-4, "TGV": 1e-3}
+# By then a denoised photograph is within about one 8-bit level of the minimiser.
+_PICTURE_TOLERANCE = 1e-4
 _LASSO_TOLERANCE = 1e-8
 _MOST_COEFFICIENTS = 30
 
@@ -27,9 +27,7 @@ def solve(
         Option("--output", "-o", metavar="FILE", help="A picture or .npy; or .csv for a signal or coefficients."),
     ] = None,
     method: MethodName = "Auto",
-    tol: Annotated[
-        float | None, Option(help="Stop at this gap/value. By default 1e-4 for TV, 1e-3 for TGV and 1e-8 for Lasso.")
-    ] = None,
+    tol: Annotated[float | None, Option(help="Stop at this gap/value. By default 1e-4, or 1e-8 for Lasso.")] = None,
     iterations: Annotated[int, Option(min=1, metavar="N", help="The most iterations to make.")] = 20_000,
     every: Every = 10,
     force: Force = False,
@@ -39,7 +37,6 @@ def solve(
     from pdexplore.cli.inputs import read_input
     from pdexplore.cli.specs import parse_method
     from pdexplore.problems.lasso import Lasso
-    from pdexplore.problems.regularised import Regularised
     from pdexplore.runs.solve import solve as run
 
     outputs, spec = Outputs(output, solutions.SUFFIXES, force), parse_method(method)
@@ -49,7 +46,7 @@ def solve(
     is_lasso = isinstance(problem, Lasso)
     if options.file and not (output or is_lasso):
         console.note("The result will not be kept. To keep it, add --output FILE.")
-    default = _TOLERANCES[problem.regulariser.name] if isinstance(problem, Regularised) else _LASSO_TOLERANCE
+    default = _LASSO_TOLERANCE if is_lasso else _PICTURE_TOLERANCE
     goal = default if tol is None else tol
     with console.stoppable() as stop:
         with console.progress_bar() as show:
