@@ -7,10 +7,18 @@ from collections.abc import Sequence
 import typer
 
 from pdexplore import __version__
-from pdexplore.cli import compare, console, methods, serve, solve, sweep, tune
+from pdexplore.cli import compare, console, methods, reproduce, serve, solve, sweep, tune
 
 app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["--help", "-h"]})
-for command in (serve.serve, solve.solve, compare.compare, tune.tune, sweep.sweep, methods.methods):
+for command in (
+    serve.serve,
+    solve.solve,
+    compare.compare,
+    tune.tune,
+    sweep.sweep,
+    reproduce.reproduce,
+    methods.methods,
+):
     app.command()(command)
 
 

@@ -63,7 +63,7 @@ class Inverse(Regularised):
         f = np.stack([self._given.real, self._given.imag]) if np.iscomplexobj(self._given) else self._given[None]
         # How much of white noise in the data reaches one pixel.
         probe = self._backproject(np.random.default_rng(0).normal(size=self._f.size))
-        return weight_for(noise_level(f), f, factor=0.5 * norm(probe) / math.sqrt(probe.size), least=0.005)
+        return weight_for(noise_level(f), f, factor=0.3 * norm(probe) / math.sqrt(probe.size), least=0.005)
 
     def dual_field(self, y: Array) -> Array:
         return y[: self._field_size].reshape(self.field_shape)

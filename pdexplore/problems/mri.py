@@ -52,7 +52,7 @@ def mri(
         # The outermost samples hold the least of the picture.
         outermost = data.centre[0][kept][np.argsort(basis.laplacian[kept])[-(kept.sum() // 10 + 1) :]]
         noise = deviation(np.concatenate([outermost.real, outermost.imag]))
-        return weight_for(noise, channels, factor=0.4 * math.sqrt(kept.mean()), least=0.01)
+        return weight_for(noise, channels, factor=0.3 * math.sqrt(kept.mean()), least=0.01)
 
     recipe = Recipe("mri", {"kspace": measured, "sampled": mask}, {})
     regulariser = completed(regulariser, choose_alpha)

@@ -8,6 +8,7 @@ from pdexplore.checks import Array
 
 _MEDIAN_OF_ABSOLUTE_NORMAL = 0.6745
 _ENOUGH = 50
+_LEAST_VARYING = 0.3
 _PLENTY = 1_000_000
 
 
@@ -26,8 +27,10 @@ def noise_level(f: Array) -> float:
         detail = np.diff(detail, 2, axis=axis) / math.sqrt(6)
     if detail is f or np.isfinite(detail).sum() < _ENOUGH:
         detail = np.diff(f[np.isfinite(f)]) / math.sqrt(2)
-    # Clipped or blank areas hold no noise, and would drag the median down.
-    return deviation(detail[np.isfinite(detail) & (detail != 0)])
+    detail = detail[np.isfinite(detail)]
+    # Clipped or blank areas would drag the median down. If nearly all is blank, the rest is edges, not noise.
+    varying = detail[detail != 0]
+    return deviation(varying) if varying.size > _LEAST_VARYING * detail.size else 0.0
 
 
 def weight_for(noise: float, f: Array, factor: float, least: float) -> float:

@@ -48,14 +48,15 @@ def unused_label(wanted: str, taken: Iterable[str]) -> str:
 
 def race(
     runs: Mapping[str, Run],
-    iterations: int,
+    iterations: int | Mapping[str, int],
     every: int,
     workers: int | None = None,
     progress: RaceProgress | None = None,
     stop: Event | None = None,
 ) -> dict[str, Result]:
     """Take each run `iterations` further, on all cores. One that diverges ends, and the others go on."""
-    goals = {label: run.iterations + iterations for label, run in runs.items()}
+    further = iterations if isinstance(iterations, Mapping) else dict.fromkeys(runs, iterations)
+    goals = {label: run.iterations + further[label] for label, run in runs.items()}
     pool = Pool(cores() if workers is None else checks.count("workers", workers))
     try:
         pending = {pool.repeat(partial(take_turn, run, goals[label], every)) for label, run in runs.items()}
