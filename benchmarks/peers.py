@@ -1,0 +1,127 @@
+"""pdexplore against ODL, PyProximal, scikit-image, SigPy and scikit-learn. It needs the `peers` extra."""
+
+import math
+import warnings
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from rivals import Rival, with_odl, with_pyproximal, with_sigpy
+from skimage.restoration import denoise_tv_chambolle
+from sklearn.linear_model import Lasso
+from timing import header, interleaved, row, size
+
+import pdexplore as pdx
+from pdexplore.problems.base import Problem
+from pdexplore.problems.registry import rebuild
+from pdexplore.studies.targets import find_target
+
+SMALL, LARGE = (128, 192), (512, 768)
+ACCURACY, MOST_ITERATIONS = 1e-5, 40_000
+
+
+def per_iteration() -> None:
+    header("TGV denoising", "pdexplore, ms", "ODL, ms", "PyProximal, ms", "Ratio to the faster")
+    # PyProximal rounds its steps to float32, so these are ones that survive it.
+    tau, sigma = 5 / 32, 35 / 64
+    method = pdx.PDHGM(tau0=tau, delta=1 - 11.4 * tau * sigma)
+    for shape, count in ((SMALL, 200), (LARGE, 40)):
+        problem = pdx.demo("denoising", pdx.sample_image("coffee", shape), pdx.TGV(16, 32), noise=25)
+        contestants = {
+            "pdexplore": partial(pdx.solve, problem, method, iterations=count, tol=0, every=count),
+            "ODL": partial(with_odl(problem, tau, sigma), count),
+            "PyProximal": partial(with_pyproximal(problem, tau, sigma), count),
+        }
+        for name in ("ODL", "PyProximal"):
+            np.testing.assert_allclose(contestants[name](), contestants["pdexplore"]().x, atol=1e-8, err_msg=name)
+        ours, *theirs = (1e3 * seconds / count for seconds in interleaved(contestants, rounds=5).values())
+        row(size(shape), ours, *theirs, min(theirs) / ours)
+
+
+class _Reached(Exception):
+    pass
+
+
+def iterations_needed(rival: Rival, is_close: Callable[[np.ndarray], bool]) -> int | None:
+    made = 0
+
+    def watch(current: Callable[[], np.ndarray]) -> None:
+        nonlocal made
+        made += 1
+        if made % 10 == 0 and is_close(current()):
+            raise _Reached
+
+    try:
+        rival(MOST_ITERATIONS, watch)
+    except _Reached:
+        return made
+    return None
+
+
+def iterations_needed_blind(run: Callable[[int], np.ndarray], is_close: Callable[[np.ndarray], bool]) -> int | None:
+    """For a library that shows nothing on the way: to within a tenth."""
+    counts = np.unique(np.geomspace(1, MOST_ITERATIONS, 112).astype(int)).tolist()
+    low, high = 0, len(counts)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (low, middle) if is_close(run(counts[middle])) else (middle + 1, high)
+    return counts[low] if low < len(counts) else None
+
+
+def race(title: str, problem: Problem, watched: dict[str, Rival], blind: dict[str, Callable]) -> None:
+    optimum = find_target(problem).value
+
+    def is_close(x: np.ndarray) -> bool:
+        return problem.measure(x, problem.origin()[1]).value <= optimum * (1 + ACCURACY)
+
+    ours = next(snapshot.iterations for snapshot in pdx.stream(problem) if is_close(snapshot.x))
+    needed = {name: iterations_needed(rival, is_close) for name, rival in watched.items()}
+    needed |= {name: iterations_needed_blind(run, is_close) for name, run in blind.items()}
+    # Our time includes building the problem and measuring the gap. Theirs is the bare loop, stopped by an oracle.
+    contestants = {
+        "reach": lambda: pdx.solve(rebuild(problem.recipe()), iterations=ours),
+        "stop": lambda: pdx.solve(rebuild(problem.recipe())),
+        **{name: partial(run, needed[name] or MOST_ITERATIONS) for name, run in (watched | blind).items()},
+    }
+    seconds = interleaved(contestants, rounds=1 if max(n or math.inf for n in needed.values()) > 2000 else 3)
+    for name, count in needed.items():
+        over = "" if count else "over "
+        theirs = f"{over}{seconds[name]:.3g} ({count or MOST_ITERATIONS})"
+        ratio = f"{over}{seconds[name] / seconds['reach']:.3g}"
+        row(title, name, theirs, f"{seconds['reach']:.3g} ({ours})", ratio, seconds["stop"])
+
+
+def time_to_accuracy() -> None:
+    header("Problem", "Peer", "Its seconds (iterations)", "Ours", "Ratio", "Ours, to its own stop")
+    picture = pdx.sample_image("coffee", SMALL)
+    problems = {
+        "TV denoising": pdx.demo("denoising", picture, pdx.TV(20), noise=25),
+        "TGV denoising": pdx.demo("denoising", picture, pdx.TGV(20, 40), noise=25),
+        "TV deblurring": pdx.demo("deblurring", picture, pdx.TV(0.3), noise=2, boundary="periodic"),
+        "TV inpainting": pdx.demo("inpainting", picture, pdx.TV(1)),
+    }
+    for title, problem in problems.items():
+        # ODL's default is τ = σ = √0.9/‖K‖, and PyProximal's denoising tutorial takes τ = σ = 1/‖K‖.
+        short, long = (float(np.float32(math.sqrt(share / problem.norm_squared))) for share in (0.9, 1.0))
+        watched = {"ODL": with_odl(problem, short, short), "PyProximal": with_pyproximal(problem, long, long)}
+        blind = {"scikit-image": partial(_chambolle, problem)} if title == "TV denoising" else {}
+        race(title, problem, watched, blind)
+    problem = pdx.demo("mri", regulariser=pdx.TV(2))
+    race("TV MRI", problem, {"SigPy": with_sigpy(problem)}, {})
+    problem = pdx.demo("lasso", alpha=5)
+    race("Lasso", problem, {}, {"scikit-learn": partial(_coordinate_descent, problem)})
+
+
+def _chambolle(problem: Problem, iterations: int) -> np.ndarray:
+    return problem.lift(denoise_tv_chambolle(problem.observed, problem.regulariser.alpha, 0, iterations))
+
+
+def _coordinate_descent(problem: Problem, iterations: int) -> np.ndarray:
+    A, b = (problem.recipe().arrays[name] for name in "Ab")
+    with warnings.catch_warnings(action="ignore"):
+        return Lasso(problem.alpha / len(b), fit_intercept=False, tol=0, max_iter=iterations).fit(A, b).coef_
+
+
+if __name__ == "__main__":
+    per_iteration()
+    time_to_accuracy()
