@@ -13,7 +13,6 @@ from pdexplore.io.source import MAX_BYTES
 Handler = Callable[[str], object]
 _DECADE_STEP = 0.02
 _LINEAR_STEPS = 100
-_SHORT_UNIT = 16
 
 
 class Form:
@@ -83,7 +82,7 @@ class Form:
         disabled: bool = False,
     ) -> Html:
         """A slider, and a box for any exact value."""
-        text, slider = "" if value is None else number(value, 4), tag("span")
+        text, slider = "" if value is None else number(value, 4 if abs(value) >= 0.1 else 3), tag("span")
         if span:
             log = log and span[0] > 0
             place = min(max(span[0] if value is None else value, span[0]), span[1])
@@ -100,9 +99,8 @@ class Form:
             )
         self.handlers[name] = act
         box = tag("input", type="text", data_name=name, value=text, aria_label=f"{symbol} value", disabled=disabled)
-        long = "long" * (type(unit) is str and len(unit) > _SHORT_UNIT)
         note = self.refusal(name) or (help and tag("small", help))
-        return tag("div.knob", tag("b", symbol), slider, box, tag(f"span.unit.{long}", unit), note)
+        return tag("div.knob", tag("b", symbol), slider, box, tag("span.unit", unit), note)
 
     def upload(self, name: str, label: str) -> Html:
         control = tag("input", type="file", data_name=name, data_limit=MAX_BYTES, aria_label=label)

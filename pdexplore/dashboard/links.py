@@ -1,7 +1,7 @@
 """The settings as the query of a link. A link holds numbers, labels and names from fixed lists, and nothing else."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from typing import Any
 from urllib.parse import parse_qsl, urlencode
 
@@ -11,7 +11,7 @@ from pdexplore import checks
 from pdexplore.dashboard.entries import Entry
 from pdexplore.dashboard.roster import MOST_METHODS, Roster
 from pdexplore.dashboard.settings import Options, read, read_switch, spelled
-from pdexplore.dashboard.setup import Setup
+from pdexplore.dashboard.setup import BLUR_SIZES, Setup, task_defaults
 from pdexplore.dashboard.state import State
 from pdexplore.methods.registry import METHODS, PAPER_METHODS
 from pdexplore.studies.race import unused_label
@@ -19,6 +19,7 @@ from pdexplore.studies.race import unused_label
 _MOST_REPORTED = 4
 
 
+@cache
 def _linked(kind: type[param.Parameterized]) -> dict[str, param.Parameter]:
     return {name: p for name, p in kind.param.objects().items() if name != "name" and p.precedence != -1}
 
@@ -28,12 +29,9 @@ def query_of(state: State) -> str:
     setup, entries = state.setup, state.roster.ticked
     if setup is None or setup.data or setup.mask or setup.taps:
         return ""
-    plain = Setup().changed(task=setup.task, kernel=setup.kernel)
-    pairs = {
-        name: spelled(getattr(setup, name))
-        for name in _linked(Setup)
-        if getattr(setup, name) != getattr(Setup if name in ("task", "kernel") else plain, name)
-    }
+    plain = {name: declared.default for name, declared in _linked(Setup).items()} | task_defaults(setup.task)
+    plain["blur"] = BLUR_SIZES.get(setup.kernel, plain["blur"])
+    pairs = {name: spelled(value) for name in plain if (value := getattr(setup, name)) != plain[name]}
     changed = (name for name in _linked(Options) if getattr(state.options, name) != getattr(Options, name))
     pairs |= {name: spelled(getattr(state.options, name)) for name in changed}
     if [type(entry.base) for entry in entries] != list(PAPER_METHODS):

@@ -96,7 +96,9 @@ class Roster:
 
     def set(self, entry: Entry, multiples: Mapping[str, Any], *, passing: bool = False) -> None:
         """Change one method's settings. `passing` says that a slider is still being dragged."""
-        assert self.arena
+        if self.arena is None:
+            entry.multiples |= multiples
+            return
         problem, run = self.arena.problem, entry.run
         method = entry.method(problem, **multiples)
         method.resolved(problem)

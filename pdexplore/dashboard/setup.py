@@ -25,8 +25,8 @@ class Setup(param.Parameterized):
     alpha = param.Number(4.0, bounds=(0, _LARGEST), softbounds=(0.01, 1000), allow_None=True, label="α")
     beta = param.Number(4.4, bounds=(0, _LARGEST), softbounds=(0.01, 1000), allow_None=True, label="β")
     noise = param.Number(6.15, bounds=(0, _LARGEST), softbounds=(0, 60), label="Noise")
-    kernel = Choice(_KERNELS, label="Blur")
-    blur = param.Number(BLUR_SIZES["gaussian"], bounds=(0.1, 40), softbounds=(0.5, 20), label="Width")
+    kernel = Choice(_KERNELS, label="Kernel")
+    blur = param.Number(BLUR_SIZES["gaussian"], bounds=(0.1, 40), softbounds=(0.5, 20), label="Blur")
     angle = param.Number(30, bounds=(-360, 360), softbounds=(0, 180), label="Angle")
     boundary = Choice({"extend": "extended", "periodic": "periodic"}, label="Edges")
     fraction = param.Number(0.3, bounds=(0, 1), softbounds=(0.02, 1), label="Known")
@@ -73,7 +73,7 @@ class Setup(param.Parameterized):
         if self.data is None and self.sample == "signal":
             return (3 * rows,)
         if self.data is None and self.sample == "volume":
-            return 8 + rows // 16, 32 + rows // 8, 32 + rows // 8
+            return 6 + rows // 32, 16 + rows // 8, 16 + rows // 8
         return (rows, rows) if self.task in ("mri", "ct") else (rows, 3 * rows // 2)
 
 

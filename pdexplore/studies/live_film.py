@@ -37,7 +37,8 @@ def take_still(problem: Problem, iteration: int, x: Array, y: Array) -> Still:
 
 def _compact(array: Array) -> Array:
     """A copy, which stays in double precision only if single cannot hold it."""
-    fits = 1e-30 < np.abs(array).max() < 1e30
+    largest = np.abs(array).max()
+    fits = largest == 0 or 1e-30 < largest < 1e30
     return np.array(array, (np.complex64 if np.iscomplexobj(array) else np.float32) if fits else None, order="C")
 
 

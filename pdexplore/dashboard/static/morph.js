@@ -1,5 +1,10 @@
 // Makes the page equal to new HTML while keeping its elements, and with them the focus and any drag.
 
+// After an action, controls are set again even if their HTML is the same, since the action may have been refused.
+function forgetControls(root) {
+  for (const control of root.querySelectorAll("input, select")) control.closest("[data-region]").shownHtml = null
+}
+
 function fillRegions(root, regions, isBusy) {
   for (const element of root.querySelectorAll("[data-region]")) {
     const html = regions[element.dataset.region]

@@ -12,7 +12,8 @@ export function render({model, el}) {
 
   const regions = {}
   const queue = []
-  let serial = 0, frames = 0, sentAt = 0, timer = null, waiting = false, whole = true, dragged = null, typed = null
+  let serial = 0, frames = 0, sentAt = 0, timer = null
+  let waiting = false, whole = true, acted = false, dragged = null, typed = null
 
   const isBusy = (input) => input === dragged || input === typed || queue.some(({name}) => name === input.dataset.name)
 
@@ -41,11 +42,14 @@ export function render({model, el}) {
     const last = queue.at(-1)
     if (last?.more && last.name === action.name) queue.pop()
     queue.push(action)
+    acted = true
     if (!waiting) request()
   }
 
   function draw(frame) {
     for (const name of Object.keys(regions)) if (!frame.names.includes(name)) delete regions[name]
+    if (acted) forgetControls(page)
+    acted = queue.length > 0
     fillRegions(page, Object.assign(regions, frame.regions), isBusy)
     if (model.linked && frame.query !== location.search.slice(1) && !dragged) {
       history.replaceState(null, "", frame.query ? `?${frame.query}` : location.pathname)

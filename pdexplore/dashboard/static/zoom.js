@@ -25,6 +25,7 @@ function linkZoom(page) {
   }
 
   onFrame("wheel", (event, box) => {
+    if (zoom === 1 && event.deltaY > 0) return  // A notebook can still be scrolled past.
     event.preventDefault()
     const factor = Math.exp(-event.deltaY * (event.deltaMode ? 0.08 : 0.003))
     magnify(factor, (event.clientX - box.left) / box.width, (event.clientY - box.top) / box.height)

@@ -42,9 +42,7 @@ def toolbar(form: Form, state: State) -> list[Any]:
         tag("output.reached", reached),
         tag("span.limit", "of", form.setting(options, "iterations")),
         tag("span.push"),
-        form.setting(options, "x"),
-        form.setting(options, "log_x"),
-        form.setting(options, "value"),
+        tag("span.row.tight", [form.setting(options, name) for name in ("x", "log_x", "value")]),
     ]
 
 
@@ -65,10 +63,12 @@ def notes(state: State) -> Html:
     """What a reader of the curves should know, the most pressing first."""
     lines = [tag("span.lesson", state.lesson)] if state.lesson else []
     if (arena := state.roster.arena) and not state.outdated:
-        for entry in state.roster.ticked:
-            run = entry.run
-            if why := entry.refusal or (run and (run.error or run.diverged * Status.DIVERGED.message)):
+        for entry, run in state.roster.runs:
+            if why := run.error or run.diverged * Status.DIVERGED.message:
                 lines.append(tag("span.bad", f"{entry.label}: {why}"))
+        for why in dict.fromkeys(entry.refusal for entry in state.roster.ticked if entry.refusal):
+            labels = ", ".join(entry.label for entry in state.roster.ticked if entry.refusal == why)
+            lines.append(tag("span", f"{labels}: {why}"))
         if arena.target:
             lines.append(tag("span", arena.target.accuracy, "" if arena.problem.unique else f" {MANY_MINIMISERS}"))
         elif arena.searching and (error := arena.searching.error):

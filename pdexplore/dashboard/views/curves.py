@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
-from bokeh.models import ColumnDataSource, CustomJS, HoverTool, Range1d, Row
+from bokeh.models import ColumnDataSource, HoverTool, Range1d, Row
 from bokeh.models.annotations.labels import Label
 
 from pdexplore.checks import Array
@@ -69,7 +69,7 @@ class Curves:
         plot.x_range, sources = self._x_range, self._sources
         if metric in RATES:
             plot.multi_line("x", metric, source=sources["guides"], line_color="#8a929c", line_dash="label")
-        plot.multi_line("x", metric, source=sources["ghosts"], line_color="color", line_width=2, line_alpha=0.22)
+        plot.multi_line("x", metric, source=sources["ghosts"], line_color="color", line_width=2, line_alpha=0.3)
         drawn = plot.multi_line("x", metric, source=sources["live"], line_color="color", line_width=2)
         plot.scatter("x", metric, source=sources["marks"], size=8, line_color="color", line_width=2, fill_color="white")
         x_format, y_format = "{0,0}" if x == "iteration" else "{0.000}", "{0.00}" if metric in _DECIBELS else ""
@@ -79,7 +79,6 @@ class Curves:
             (AXIS_TITLES[metric], f"$snap_y{y_format}"),
         ]
         plot.add_tools(HoverTool(renderers=[drawn], tooltips=tips, line_policy="nearest", attachment="vertical"))
-        plot.js_on_event("doubletap", CustomJS(args={"plot": plot}, code="plot.reset.emit()"))
         if metric == "target_db":
             self._waiting = Label(x=14, y=10, x_units="screen", y_units="screen", text_font_size="12px")
             self._waiting.text_color = "#667080"

@@ -2,14 +2,25 @@
 
 from typing import Any
 
-from bokeh.models import BoxZoomTool, Range1d
+from bokeh.models import BoxZoomTool, CustomJS, CustomJSTicker, Range1d
 from bokeh.plotting import figure
 
 _FONT = "system-ui, sans-serif"
+# Over less than two decades Bokeh spaces its ticks evenly, and their labels collide.
+_LOG_TICKS = """
+const [low, high] = [cb_data.start, cb_data.end].map(Math.log10)
+const span = high - low
+if (!(span > 0 && span < Infinity)) return []
+const stride = Math.ceil(span / 7), first = stride * Math.floor(low / stride)
+const multiples = span > 1.6 ? [1] : span > 0.9 ? [1, 2, 5] : [1, 1.2, 1.5, 2, 3, 4, 5, 7]
+const ticks = []
+for (let power = first; power <= high; power += stride) ticks.push(...multiples.map((m) => Number(`${m}e${power}`)))
+return ticks.filter((tick) => tick >= cb_data.start && tick <= cb_data.end)
+"""
 
 
 def blank_figure(x_title: str, y_title: str, *, log_x: bool = False, log_y: bool = False) -> Any:
-    """Dragging zooms. The border is wider than any tick's label, so that the frame stays put."""
+    """Dragging zooms, and a double click undoes it."""
     plot: Any = figure(
         x_axis_type="log" if log_x else "linear",
         y_axis_type="log" if log_y else "linear",
@@ -20,7 +31,7 @@ def blank_figure(x_title: str, y_title: str, *, log_x: bool = False, log_y: bool
         tools=[BoxZoomTool()],
         toolbar_location=None,
         sizing_mode="stretch_both",
-        min_border_left=62,
+        min_border_left=62,  # Wider than any tick's label, so that the frame stays put.
         min_border_right=14,
         min_border_top=8,
         outline_line_color="#dfe3e8",
@@ -41,9 +52,13 @@ def blank_figure(x_title: str, y_title: str, *, log_x: bool = False, log_y: bool
             major_tick_out=4,
             minor_tick_line_color=None,
         )
+    for axis, is_log in ((plot.xaxis, log_x), (plot.yaxis, log_y)):
+        if is_log:
+            axis.ticker = CustomJSTicker(major_code=_LOG_TICKS)
     if log_x:
-        plot.xaxis.formatter.min_exponent = 5
+        plot.xaxis.formatter.min_exponent = 4
     plot.grid.grid_line_color = "#eef0f3"
+    plot.js_on_event("doubletap", CustomJS(args={"plot": plot}, code="plot.reset.emit()"))
     return plot
 
 

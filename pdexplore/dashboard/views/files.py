@@ -108,4 +108,5 @@ def _full_size(form: Form, state: State, shape: tuple[int, ...]) -> Html:
     else:
         button = form.button("full:solve", "Solve at full size", state.solve_at_full_size)
     size = " × ".join(map(str, shape[1::-1] if len(shape) == 2 or shape[-1] == 3 else shape[::-1]))
-    return tag("div.row.tight", button, tag("span.hint", solution.progress if solution else size))
+    where = " It is in the Export tab." if solution and solution.run and not solution.busy else ""
+    return tag("div.row.tight", button, tag("span.hint", solution.progress + where if solution else size))

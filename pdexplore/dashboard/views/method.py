@@ -47,10 +47,11 @@ def _settings(form: Form, state: State, entry: Entry, problem: Problem, passing:
         return form.knob(key, parameter.symbol, value, parameter.span, partial(change, name), **options)
 
     if entry.refusal:
-        return [tag("p.hint", entry.base.summary), tag("p.note.bad", entry.refusal), _defaults(form, roster, entry)]
+        way_back = _defaults(form, roster, entry) if entry.multiples else None
+        return [tag("p.hint", entry.base.summary), tag("p.note.bad", entry.refusal), way_back]
     minor = [control(name) for name, parameter in declared.items() if not parameter.span]
     return [
-        tag("p.hint", entry.base.summary),
+        tag("p.hint.summary", entry.base.summary),
         [control(name) for name, parameter in declared.items() if parameter.span],
         tag("div", [tag("p.note.caution", caution) for caution in entry.cautions(problem)], role="status"),
         tag("div.row", _actions(form, roster, entry)) if not roster.is_frozen(entry) else None,

@@ -1,14 +1,11 @@
 """One live picture for each method, beside the data. They zoom and pan together."""
 
-import base64
-import io
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from PIL import Image
 
 from pdexplore import display
 from pdexplore.checks import Array
@@ -16,75 +13,79 @@ from pdexplore.dashboard.form import Form
 from pdexplore.dashboard.markup import Html, number, swatch, tag
 from pdexplore.dashboard.settings import Options
 from pdexplore.dashboard.state import State
+from pdexplore.dashboard.views.rasters import HEAT_STYLE, frame, plane
 from pdexplore.dashboard.views.signals import Signals
 from pdexplore.problems import quality
 from pdexplore.problems.base import Problem
+from pdexplore.runs.target import Target
 from pdexplore.studies.live import Arena
 from pdexplore.studies.live_film import Still
 
-# The longest side that is sent while a run moves, and once it rests.
-_MOVING, _RESTING = 256, 1536
 # The error is shown on a logarithmic scale, over this many decades below the picture's range.
-_DECADES = 6
-_HEAT = np.array([(0, 0, 4), (66, 10, 104), (147, 38, 103), (221, 81, 58), (252, 165, 10), (252, 255, 164)])
-_PALETTE = np.stack([np.interp(np.arange(256), np.linspace(0, 255, len(_HEAT)), part) for part in _HEAT.T], axis=1)
-_GRADIENT = "background:linear-gradient(90deg," + ",".join(f"rgb({r},{g},{b})" for r, g, b in _HEAT) + ")"
+_DECADES = 7
+_SAMPLED_VALUES = 4000
+_MEANINGS = {"error": "|u − target|, log scale", "w": "TGV's vector field", "dual": "magnitude of the dual"}
+
+
+class Look(NamedTuple):
+    """How a picture is drawn."""
+
+    show: str
+    limits: tuple[float, float]
+    layer: int | None
+    #: Only where the error is shown.
+    target: Target | None = None
+    moving: bool = False
 
 
 class Pictures:
     def __init__(self) -> None:
-        #: By tile: what its picture was made from, and the picture.
-        self._made: dict[str, tuple[Any, tuple[Any, ...], Html]] = {}
+        #: By tile: what it was made from and how, and then its PSNR and its picture.
+        self._made: dict[str, tuple[Any, Look, tuple[Html, Html]]] = {}
         self._ranged: tuple[Any, tuple[float, float]] = (None, (0, 1))
+        self._fields: set[str] = set()
 
     def view(self, form: Form, state: State, signals: Signals) -> list[Any]:
         if (arena := state.roster.arena) is None:
             return []
-        problem = arena.problem
-        stills = {entry: run.still(state.scrubbed) for entry, run in state.roster.runs}
-        fields = {name for still in stills.values() if still for name in still.fields}
-        known = fields or {"dual", "w"} if any(run.busy for _, run in state.roster.runs) else fields
-        titles = {key: title for key, title in Options.param.show.titles.items() if key in {"result", "error", *known}}
+        problem, selected = arena.problem, state.roster.selected
+        stills = {entry: still for entry, run in state.roster.runs if (still := run.still(state.scrubbed))}
+        if stills:
+            self._fields = {name for still in stills.values() for name in still.fields}
+        offered = {"result", "error", *self._fields}
+        titles = {key: title for key, title in Options.param.show.titles.items() if key in offered}
         show = state.options.show if state.options.show in titles else "result"
-        controls = [form.segments("show", "", titles, show, partial(setattr, state.options, "show"))]
-        if not display.is_picture(np.broadcast_to(0, problem.shape), problem.color):
-            hint = signals.draw(arena, {entry: still for entry, still in stills.items() if still}, show)
-            return [tag("div.row.with-figure", controls, tag("span.hint.push", hint), _scrubber(form, state))]
-        limits = self._limits(arena, show, [still for still in stills.values() if still])
-        layer = _layer(problem, state)
-        made, self._made = self._made, {}
-
-        def tile(key: str, caption: list[Any], source: Any, get: Callable[[], Any], moving: bool = False) -> Html:
-            settings = (show if isinstance(source, Still) else "", limits, layer, moving, arena.target is None)
-            if key not in made or made[key][0] is not source or made[key][1] != settings:
-                made[key] = source, settings, get()
-            self._made[key] = made[key]
-            return form.region(f"tile:{key}", tag("figure", tag("figcaption", caption), made[key][2]))
-
-        def plain(array: Array) -> Html:
-            return _frame(_sliced(array, problem.color, layer), self._brightness(arena), _RESTING, False)
-
-        def of_run(still: Still | None, moving: bool) -> Html:
-            array, color = _shown(arena, still, show, layer)
-            if array is None:
-                return tag("div.frame.empty", "No target yet" if still and show == "error" else "")
-            if show == "error":
-                array = np.log10(np.maximum(array, 1e-300, dtype=float))
-            return _frame(array, limits, _MOVING if moving else _RESTING, show != "result" and not color)
-
-        tiles = []
-        for title, array in (("Data", problem.observed), ("Truth", problem.truth)):
-            if array is not None:
-                score = tag("em", _psnr(problem, array), title="PSNR") if title == "Data" else None
-                tiles.append(tile(title, [title, score], array, partial(plain, array)))
-        for entry, run in state.roster.runs:
-            still, moving = stills[entry], run.busy and state.scrubbed is None
-            caption = [swatch(entry.color), tag("span.name", entry.label), _remark(problem, entry.trouble, still)]
-            tiles.append(tile(entry.key, caption, still, partial(of_run, still, moving), moving))
+        chooser = form.segments("show", "", titles, show, partial(setattr, state.options, "show"))
+        if len(problem.shape) - problem.color < 2:
+            hint = tag("span.hint.push", signals.draw(arena, stills, show, selected))
+            return [tag("div.row.with-figure", chooser, hint, _scrubber(form, state))]
+        limits, layer = self._limits(arena, show, list(stills.values())), _layer(problem, state)
+        tiles = self._tiles(
+            form, state, arena, stills, Look(show, limits, layer, arena.target if show == "error" else None)
+        )
         rows, columns = problem.shape[len(problem.shape) - problem.color - 2 :][:2]
-        style = f"--aspect:{columns / rows:.5g};--count:{len(tiles)}"
-        controls += [_key(show, limits), _slicer(form, state, problem, layer), _scrubber(form, state)]
-        return [tag("div.row", controls), tag("div.gallery", tag("div.tiles", tiles, style=style))]
+        gallery = tag("div.tiles", tiles, style=f"--aspect:{columns / rows:.5g};--count:{len(tiles)}")
+        controls = [chooser, _key(show, limits), _slicer(form, state, problem, layer), _scrubber(form, state)]
+        return [tag("div.row", controls), tag("div.gallery", gallery)]
+
+    def _tiles(self, form: Form, state: State, arena: Arena, stills: dict[Any, Still], look: Look) -> list[Html]:
+        problem, earlier, self._made = arena.problem, self._made, {}
+
+        def tile(key: str, title: Any, source: Any, look: Look, make: Callable, trouble: str = "") -> Html:
+            if key not in earlier or earlier[key][0] is not source or earlier[key][1] != look:
+                earlier[key] = source, look, make(problem, source, look)
+            *_, (score, picture) = self._made[key] = earlier[key]
+            caption = tag("figcaption", title, tag("em.bad", trouble) if trouble else score)
+            return form.region(f"tile:{key}", tag("figure", caption, picture))
+
+        plain = Look("result", self._brightness(arena), look.layer)
+        given = {"Data": problem.observed, "Truth": problem.truth}
+        tiles = [tile(title, title, array, plain, _of_given) for title, array in given.items() if array is not None]
+        for entry, run in state.roster.runs:
+            title = [swatch(entry.color), tag("span.name", entry.label)]
+            own = look._replace(moving=run.busy and state.scrubbed is None)
+            tiles.append(tile(entry.key, title, stills.get(entry), own, _of_run, entry.trouble))
+        return tiles
 
     def _brightness(self, arena: Arena) -> tuple[float, float]:
         problem = arena.problem
@@ -103,9 +104,37 @@ class Pictures:
         if show == "error":
             top = float(math.floor(math.log10(high - low)))
             return top - _DECADES, top
-        tops = [float(np.percentile(s.fields[show][..., ::3], 99.5)) for s in stills if show in s.fields]
-        top = float(np.median([top for top in tops if 0 < top < math.inf] or [1.0]))
-        return 0.0, float(number(top, 2))
+        fields = [still.fields[show].ravel() for still in stills if show in still.fields]
+        with np.errstate(all="ignore"):
+            tops = [float(np.percentile(field[:: (field.size // _SAMPLED_VALUES) | 1], 99.5)) for field in fields]
+        return 0.0, float(number(float(np.median([top for top in tops if 0 < top < math.inf] or [1.0])), 2))
+
+
+def _of_given(problem: Problem, array: Array, look: Look) -> tuple[Html, Html]:
+    score = tag("em") if array is problem.truth else _score(problem, array, "PSNR")
+    return score, frame(plane(array, problem.color, look.layer), look.limits)
+
+
+def _of_run(problem: Problem, still: Still | None, look: Look) -> tuple[Html, Html]:
+    if still is None:
+        return tag("em"), tag("div.frame.empty")
+    score = _score(problem, still.solution, f"PSNR at iteration {still.iteration:,}")
+    if look.show == "result":
+        return score, frame(plane(still.solution, problem.color, look.layer), look.limits, moving=look.moving)
+    if (array := _error(problem, still, look.target) if look.target else still.fields.get(look.show)) is None:
+        return score, tag("div.frame.empty", "No target yet" if look.show == "error" else "")
+    return score, frame(plane(array, False, look.layer), look.limits, moving=look.moving, heat=True)
+
+
+def _error(problem: Problem, still: Still, target: Target) -> Array:
+    with np.errstate(all="ignore"):
+        error = np.abs(still.solution - target.solution)
+        return np.log10(np.maximum(error.max(axis=-1) if problem.color else error, 1e-300, dtype=float))
+
+
+def _score(problem: Problem, solution: Array, title: str) -> Html:
+    with np.errstate(all="ignore"):
+        return tag("em", problem.truth is not None and f"{quality.psnr(solution, problem.truth):.2f} dB", title=title)
 
 
 def _layer(problem: Problem, state: State) -> int | None:
@@ -114,58 +143,11 @@ def _layer(problem: Problem, state: State) -> int | None:
     return problem.shape[0] // 2 if state.slice is None else min(state.slice, problem.shape[0] - 1)
 
 
-def _sliced(array: Array, color: bool, layer: int | None) -> Array:
-    array = array if layer is None else array[layer]
-    while array.ndim - color > 2:
-        array = array[len(array) // 2]
-    return np.abs(array).mean(axis=-1) if color and array.shape[-1] != 3 else array
-
-
-def _shown(arena: Arena, still: Still | None, show: str, layer: int | None) -> tuple[Array | None, bool]:
-    color = arena.problem.color
-    if still is None:
-        return None, False
-    if show == "result":
-        return _sliced(still.solution, color, layer), color
-    if show != "error":
-        return (_sliced(still.fields[show], False, layer) if show in still.fields else None), False
-    if arena.target is None:
-        return None, False
-    with np.errstate(all="ignore"):
-        error = np.abs(still.solution - arena.target.solution)
-    return _sliced(error.max(axis=-1) if color else error, False, layer), False
-
-
-def _frame(array: Array, limits: tuple[float, float], longest: int, heat: bool) -> Html:
-    stride = math.ceil(max(array.shape[:2]) / longest)
-    picture = Image.fromarray(display.to_bytes(array[::stride, ::stride], limits))
-    if heat:
-        picture.putpalette(_PALETTE.astype(np.uint8).tobytes())
-    # Compressing takes longer than sending.
-    picture.save(encoded := io.BytesIO(), "PNG", compress_level=0 if longest == _MOVING else 1)
-    image = Html(
-        f'<img alt="" draggable="false" src="data:image/png;base64,{base64.b64encode(encoded.getvalue()).decode()}">'
-    )
-    return tag("div.frame", image, tabindex=0, role="img", aria_label="A picture. Plus and minus zoom, and arrows pan.")
-
-
-def _psnr(problem: Problem, solution: Array) -> str:
-    with np.errstate(all="ignore"):
-        return "" if problem.truth is None else f"{quality.psnr(solution, problem.truth):.2f} dB"
-
-
-def _remark(problem: Problem, trouble: str, still: Still | None) -> Html:
-    if trouble or still is None:
-        return tag("em.bad", trouble)
-    return tag("em", _psnr(problem, still.solution), title=f"PSNR at iteration {still.iteration:,}")
-
-
 def _key(show: str, limits: tuple[float, float]) -> Html:
     if show == "result":
         return tag("span.hint.push", "Scroll to zoom, drag to pan, double-click to reset.")
     low, high = (number(10.0**limit if show == "error" else limit) for limit in limits)
-    meaning = {"error": "|u − target|, log scale", "w": "TGV's vector field", "dual": "magnitude of the dual"}[show]
-    return tag("span.hint.key.push", low, tag("i", style=_GRADIENT), high, tag("span", meaning))
+    return tag("span.hint.key.push", low, tag("i", style=HEAT_STYLE), high, tag("span", _MEANINGS[show]))
 
 
 def _slicer(form: Form, state: State, problem: Problem, layer: int | None) -> Html:

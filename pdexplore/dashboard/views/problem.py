@@ -12,7 +12,7 @@ from pdexplore.dashboard.views import files
 from pdexplore.io.stand_ins import StoredProblem
 
 _LOGARITHMIC = ("alpha", "beta", "blur")
-_BLUR_UNITS = {"gaussian": "deviation", "motion": "length", "disk": "radius", "file": ""}
+_BLUR_UNITS = {"gaussian": "deviation", "motion": "long", "disk": "in radius"}
 
 
 def view(form: Form, state: State) -> list[Any]:
@@ -24,7 +24,7 @@ def view(form: Form, state: State) -> list[Any]:
     return [
         heading,
         tag("div.grid", controls.menus()),
-        tag("p.formula", "…" if state.outdated or not state.built else f"min {state.built.problem.formula}"),
+        tag("p.formula.line", "…" if state.outdated or not state.built else f"min {state.built.problem.formula}"),
         [controls.weight(name) for name in weights],
         tag("div", controls.degradation()),
         tag("div.row", controls.switches(), form.upload("data", "Open a file…")),
@@ -40,7 +40,8 @@ def _given(form: Form, state: State) -> list[Any]:
         f"{' × '.join(map(str, problem.shape))}, ‖K‖² ≤ {number(problem.norm_squared)}, γ̄ = {number(problem.convexity)}"
     )
     return [
-        tag("p", tag("b", problem.title), tag("span.hint", f" {facts}")),
+        tag("b", problem.title),
+        tag("p.hint", facts),
         tag("p.formula", f"min {problem.formula}"),
         tag("p.note.caution", problem.obstacle) if isinstance(problem, StoredProblem) else None,
         tag("div.row", form.button("samples", "Go to the samples", state.leave), form.upload("data", "Open a file…")),
@@ -57,7 +58,7 @@ class _Controls:
         if setup.task == "lasso":
             return [self._plain("task")]
         samples = ({"": "your file"} if setup.data else {}) | dict(Setup.param.sample.titles)
-        sizes = {size: " × ".join(map(str, setup.shape(size)[::-1])) for size in Setup.param.size.titles}
+        sizes = {size: "×".join(map(str, setup.shape(size)[::-1])) for size in Setup.param.size.titles}
         return [
             self._plain("task"),
             form.select("sample", "Data", samples, "" if setup.data else setup.sample, self._choose_sample),

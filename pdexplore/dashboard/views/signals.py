@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from bokeh.models import ColumnDataSource, CustomJS, HoverTool, Row
+from bokeh.models import ColumnDataSource, HoverTool, PlainText, Row
 
 from pdexplore.checks import Array
 from pdexplore.dashboard.entries import Entry
@@ -24,9 +24,11 @@ class Signals:
         self._arena: Arena | None = None
         self._drawn: list[Any] = []
 
-    def draw(self, arena: Arena, stills: dict[Entry, Still], show: str) -> str:
-        """Returns a line on how to read the graph."""
+    def draw(self, arena: Arena, stills: dict[Entry, Still], show: str, selected: Entry) -> str:
+        """The selected method is drawn on top. Returns a line on how to read the graph."""
         problem, is_lasso = arena.problem, isinstance(arena.problem, Lasso)
+        if not is_lasso:
+            stills = dict(sorted(stills.items(), key=lambda item: item[0] is selected))
         if arena is not self._arena:
             self._arena, self._drawn = arena, []
             self._build(arena)
@@ -39,10 +41,8 @@ class Signals:
         if show == "error" and arena.target is None:
             return "There is no target yet."
         if is_lasso:
-            sizes = sorted({int(still.fields["support"].sum()) for still in stills.values()})
-            counted = (
-                f" ({' to '.join(map(str, sorted({sizes[0], sizes[-1]})))} of {problem.shape[0]})" if sizes else ""
-            )
+            size = stills[selected].fields["support"].sum() if selected in stills else None
+            counted = "" if size is None else f": {size} of {problem.shape[0]} for {selected.label}"
             truth = " Grey bars are the truth." if problem.truth is not None and show == "result" else ""
             return f"Filled dots are the support{counted}.{truth}"
         given = [("Dots are the data.", problem.observed), ("The grey line is the truth.", problem.truth)]
@@ -68,13 +68,12 @@ class Signals:
             if length <= _MOST_NAMED:
                 plot.xaxis.ticker = list(range(length))
                 # Bokeh would set a label between dollar signs as mathematics.
-                names = {k: "\u200b" + name[:14] for k, name in enumerate(problem.names)}
+                names = {k: PlainText(text=name[:14]) for k, name in enumerate(problem.names)}
                 plot.xaxis.update(major_label_overrides=names, major_label_orientation=0.6 * (length > 12))
         else:
             drawn = plot.multi_line("x", "y", source=self._source, line_color="color", line_width=1.6)
             tips = [("Method", "@label"), ("Position", "$snap_x{0}"), ("Value", "$snap_y")]
         plot.add_tools(HoverTool(renderers=[drawn], tooltips=tips, line_policy="nearest"))
-        plot.js_on_event("doubletap", CustomJS(args={"plot": plot}, code="plot.reset.emit()"))
         set_range(plot.x_range, -0.6, length - 0.4)
 
     def _line(self, array: Array) -> Array:

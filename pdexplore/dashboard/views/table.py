@@ -73,7 +73,7 @@ def _status(state: State, entry: Entry, run: LiveRun) -> Html | str:
     if entry.trouble:
         return tag("span.bad", entry.trouble)
     if run.iterations >= state.options.iterations:
-        return "iteration limit"
+        return "finished"
     return "running" if state.roster.running and not run.ended else "paused"
 
 

@@ -25,9 +25,7 @@ def view(form: Form, state: State) -> list[Any]:
         hindrance = f"{entry.label} is pinned. Unpin it, or choose its copy." if entry.pinned else ""
     goals, name = searches.goals, tag("span.name", entry.label)
     tune = _starter(form, "tune", ["Tune ", name], searches.tuning, partial(searches.tune, entry), hindrance)
-    survey = _starter(
-        form, "survey", "Draw the landscape", searches.landscape, partial(searches.survey, entry), hindrance
-    )
+    survey = _starter(form, "survey", "Map", searches.landscape, partial(searches.survey, entry), hindrance)
     aims = [form.setting(goals, "cost", menu=True), tag("span.limit", "to", form.setting(goals, "level"), "dB,")]
     trials = tag("span.limit", form.setting(goals, "trials"), "trials")
     after = tag("span.limit", "after", form.setting(goals, "after"), "iterations")

@@ -1,0 +1,16 @@
+import pytest
+from dashboard.visitors import Visitor
+
+
+@pytest.fixture
+def visit():
+    """Opens pages without a browser, and closes them after the test."""
+    visitors = []
+
+    def open_page(query="", opening=None):
+        visitors.append(Visitor(query, opening))
+        return visitors[-1]
+
+    yield open_page
+    for visitor in visitors:
+        visitor.page.close()

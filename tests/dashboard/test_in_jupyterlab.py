@@ -1,0 +1,61 @@
+import os
+
+import nbformat
+from browsers import chromium
+from dashboard.servers import control, drag, drawn, free_port, offline_tab, python_server, wait_until
+
+CELL = """
+import pdexplore as pdx
+pdx.explore(pdx.demo("lasso"), {"mine": pdx.DualPenalty()}, iterations=10**7)
+"""
+BUSY_RUNS = """
+import gc
+from pdexplore.studies.live_run import LiveRun
+print(sorted(run.stages[0][1].q for run in gc.get_objects() if type(run) is LiveRun and run.busy))
+"""
+KERNEL = "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel"
+
+
+def printed(page, code):
+    script = f"""code => new Promise(resolve => {{
+        {KERNEL}.requestExecute({{code}}).onIOPub = ({{content}}) => (content.text ?? content.evalue) && resolve(content.text)
+    }})"""
+    return page.evaluate(script, code).strip()
+
+
+def test_explore_streams_offline_and_a_rerun_leaves_no_old_work(tmp_path):
+    metadata = {"kernelspec": {"name": "python3", "display_name": "Python"}}
+    nbformat.write(
+        nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(CELL)], metadata=metadata), tmp_path / "a.ipynb"
+    )
+    port = free_port()
+    arguments = [
+        *("-m", "jupyterlab", "--no-browser", "--allow-root", "--ip=127.0.0.1", f"--port={port}"),
+        *("--IdentityProvider.token=test", "--LabApp.expose_app_in_browser=True", "--LabApp.news_url=None"),
+        *("--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate", "--LabApp.extension_manager=readonly"),
+    ]
+    folders = {name: str(tmp_path / name) for name in ("JUPYTER_CONFIG_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR")}
+    with (
+        chromium() as browser,
+        python_server(arguments, port, cwd=tmp_path, env=os.environ | folders),
+        offline_tab(browser, port, (1440, 1000)) as page,
+    ):
+
+        def run_cell():
+            page.evaluate("() => { jupyterapp.commands.execute('notebook:run-all-cells') }")
+
+        page.goto(f"http://127.0.0.1:{port}/lab/tree/a.ipynb?token=test")
+        page.wait_for_function(f"{KERNEL}?.status == 'idle'")
+        run_cell()
+        control(page, "m1.q").wait_for()
+        wait_until(lambda: drawn(page, "x").get("mine"), "the curve")
+        reached = drawn(page, "x")["mine"][-1]
+        wait_until(lambda: drawn(page, "x")["mine"][-1] > reached, "the curve to grow")
+
+        drag(page, "m1.q", 0.1)
+        wait_until(lambda: drawn(page, kind="ghosts"), "the ghost")
+        wait_until(lambda: printed(page, BUSY_RUNS) == f"[{control(page, 'm1.q').input_value()}]", "the new run alone")
+
+        run_cell()
+        wait_until(lambda: control(page, "m1.q").input_value() == "1", "the new page")
+        wait_until(lambda: printed(page, BUSY_RUNS) == "[1.0]", "the old run to stop")

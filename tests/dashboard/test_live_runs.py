@@ -1,0 +1,64 @@
+import time
+
+import numpy as np
+import pytest
+from dashboard.visitors import PATIENCE, small_problem
+
+import pdexplore as pdx
+from pdexplore.runs.metrics import Sample
+from pdexplore.runs.run import Run
+from pdexplore.studies import live_film, live_run
+from pdexplore.studies.live import Arena
+from pdexplore.studies.live_run import LiveRun
+from pdexplore.studies.targets import find_target
+
+SECONDS, DISTANCE = map(Sample._fields.index, ("seconds", "distance"))
+
+
+def rested(run, goal):
+    run.run_to(goal)
+    deadline = time.monotonic() + PATIENCE
+    while run.busy:
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+    assert not run.error
+    return run
+
+
+@pytest.mark.parametrize("method", [pdx.DualPenalty(), pdx.Relaxed(), pdx.Adaptive(), pdx.Auto()])
+def test_a_late_target_fills_in_the_distances_across_a_change_of_settings(method):
+    problem = small_problem()
+    target, arena = find_target(problem), Arena(problem, 100, 10)
+    live = rested(LiveRun(arena, method), 30)
+    live.switch(pdx.PDHGM(tau0=0.5))
+    assert np.isnan(rested(live, 70).table[:, DISTANCE]).all()
+    arena.search.target = target
+    rested(live, 100)
+
+    plain = Run(problem, method, target=target)
+    for step in range(10):
+        if step == 3:
+            plain.switch(pdx.PDHGM(tau0=0.5))
+        plain.advance(10)
+    for samples in (live.table, live.result().samples):
+        np.testing.assert_array_equal(np.delete(samples, SECONDS, 1), np.delete(plain.samples, SECONDS, 1))
+
+
+def test_a_replay_that_differs_invents_no_distances():
+    problem = small_problem()
+    saved = pdx.solve(problem, pdx.PDHGM(), iterations=30, tol=0, start=problem.observed)
+    live = rested(LiveRun(Arena(problem, 50, 10, find_target(problem)), saved.method, saved), 50)
+    assert np.isnan(live.table[:, DISTANCE]).tolist() == [True] * 4 + [False] * 2
+
+
+def test_a_long_run_keeps_a_bounded_history_and_film(monkeypatch):
+    problem = small_problem()
+    monkeypatch.setattr(live_run, "DENSE_SAMPLES", 16)
+    monkeypatch.setattr(live_film, "BUDGET_BYTES", budget := 8 * 3 * 4 * 16 * 24)
+    live = rested(LiveRun(Arena(problem, 2048, 1), pdx.PDHGM()), 2048)
+    assert len(live.table) == len(live.result().samples) == 16 + 7 * 8 + 1
+    assert sum(still.nbytes for still in live.film.stills) <= budget
+    earlier = live.still(500)
+    assert 0 < earlier.iteration <= 500
+    expected = pdx.solve(problem, pdx.PDHGM(), iterations=earlier.iteration, tol=0).solution
+    np.testing.assert_array_equal(earlier.solution, expected.astype(np.float32))
