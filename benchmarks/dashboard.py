@@ -27,9 +27,9 @@ _FIRST_CURVES = f"""async () => {{ {_HELPERS}
 _LATENCY = f"""async (slider) => {{ {_HELPERS}
     const first = () => lines().value_db[lines().label.indexOf("Alg. 3")]?.[0]
     const before = first()
-    const began = await new Promise((resolve) => slider.addEventListener("input", (e) => resolve(e.timeStamp), {{once: true}}))
+    const {{timeStamp}} = await new Promise((resolve) => slider.addEventListener("input", resolve, {{once: true}}))
     await until(() => first() !== undefined && first() !== before)
-    return performance.now() - began
+    return performance.now() - timeStamp
 }}"""
 
 

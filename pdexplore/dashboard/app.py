@@ -1,12 +1,12 @@
 """`explore`, and the Panel object that it returns."""
 
-import sys
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import panel as pn
 from panel.viewable import Viewable
 
 from pdexplore import checks
+from pdexplore.dashboard.notebook import kernel_shell, on_rerun
 from pdexplore.dashboard.shell import Shell
 
 if TYPE_CHECKING:
@@ -41,10 +41,12 @@ class Dashboard(Viewable):
         model = shell._get_model(doc, root, parent, comm)
         reference = (root or model).ref["id"]
         self._shells[reference], self._models[reference] = shell, (model, parent)
+        if comm is not None:
+            on_rerun(shell.close)
         return model
 
     def _cleanup(self, root: Any = None) -> None:
-        """Panel calls this when a session ends, and when a cell's output is cleared."""
+        """Panel calls this when a session ends."""
         if root is not None and (shell := self._shells.pop(root.ref["id"], None)):
             shell.close()
             shell._cleanup(root)
@@ -64,7 +66,7 @@ def explore(
     checks.number("iterations", checks.count("iterations", iterations), at_most=MOST_ITERATIONS)
     checks.number("every", checks.count("every", every), at_most=MOST_EVERY)
     named = None if problem is None and methods is None else _checked(problem, methods)
-    if _in_kernel():
+    if kernel_shell() and not (pn.state.curdoc and pn.state.curdoc.session_context):
         # Every time, since running a cell again clears the output that holds Panel's scripts.
         pn.extension(inline=True)
     return Dashboard(Opening(problem, named, int(iterations), int(every)))
@@ -79,8 +81,3 @@ def _checked(subject: Any, methods: Any) -> "dict[str, Method] | None":
     problem = demo() if subject is None else subject.problem if isinstance(subject, Study) else subject
     named = labelled(problem, methods)
     return None if methods is None else named
-
-
-def _in_kernel() -> bool:
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    return hasattr(shell, "kernel") and not (pn.state.curdoc and pn.state.curdoc.session_context)

@@ -7,13 +7,15 @@ never falls behind, a hidden tab costs nothing to draw, and no worker ever touch
 import importlib
 from functools import cache
 from importlib import resources
-from threading import Thread
+from threading import Lock, Thread
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import panel as pn
 import param
 from bokeh.models import Row
 from panel.custom import Child, JSComponent
+
+from pdexplore.dashboard.notebook import Watchdog
 
 if TYPE_CHECKING:
     from pdexplore.dashboard.app import Opening
@@ -52,33 +54,46 @@ class Shell(JSComponent):
         size: dict[str, Any] = {"styles": {"height": "100vh"}} if whole_page else {"height": _NOTEBOOK_HEIGHT}
         linked = whole_page and opening.subject is None and opening.methods is None
         super().__init__(curves=curves, detail=detail, linked=linked, sizing_mode="stretch_width", margin=0, **size)
-        self._opening, self._closed = opening, False
+        self._opening, self._closed, self._lock = opening, False, Lock()
+        self._session: Any = None
+        self._watchdog = None if whole_page else Watchdog(self._pause)
         self.page: Page | None = None
         loader()
 
     def close(self) -> None:
-        if self.page:
-            self.page.close()
-        self.page, self._closed = None, True
+        with self._lock:
+            if self.page:
+                self.page.close()
+            self.page, self._closed = None, True
 
     def _handle_msg(self, data: Any) -> None:
-        if self._closed or not isinstance(data, dict):
-            return
-        if self.page is None and loader().is_alive():
-            self._send_msg({"serial": data.get("serial"), "loading": True})
-            return
-        self.page = self.page or self._open(str(data.get("query", "")) if self.linked else "")
-        self._send_msg({"serial": data.get("serial"), **self.page.answer(data)})
+        with self._lock:
+            if self._closed or not isinstance(data, dict):
+                return
+            if self.page is None and loader().is_alive():
+                answer = {"loading": True}
+            else:
+                self.page = self.page or self._open(str(data.get("query", "")) if self.linked else "")
+                answer = self.page.answer(data)
+        if self._watchdog:
+            self._watchdog.feed()
+        self._send_msg({"serial": data.get("serial"), **answer})
 
     def _open(self, query: str) -> "Page":
         from pdexplore.dashboard.page import Page
 
         if (document := pn.state.curdoc) and document.session_context:
+            self._session = document.session_context
             document.add_periodic_callback(self._watch_connection, _WATCH_MILLISECONDS)
-            self._session: Any = document.session_context
         return Page(self._opening, query, *self._rows)
 
     def _watch_connection(self) -> None:
         """Panel reports a closed tab only after many seconds, but its connection drops at once."""
         if self.page and self._session.session.connection_count == 0:
             self.page.state.suspend()
+
+    def _pause(self) -> None:
+        """The output may have been cleared. If it was only out of sight, its next request resumes the runs."""
+        with self._lock:
+            if self.page:
+                self.page.state.roster.suspend()

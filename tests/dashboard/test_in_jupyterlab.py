@@ -13,12 +13,17 @@ import gc
 from pdexplore.studies.live_run import LiveRun
 print(sorted(run.stages[0][1].q for run in gc.get_objects() if type(run) is LiveRun and run.busy))
 """
+OPEN_PAGES = """
+from pdexplore.dashboard.shell import Shell
+print(sum(shell.page is not None for shell in gc.get_objects() if type(shell) is Shell))
+"""
 KERNEL = "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel"
 
 
 def printed(page, code):
     script = f"""code => new Promise(resolve => {{
-        {KERNEL}.requestExecute({{code}}).onIOPub = ({{content}}) => (content.text ?? content.evalue) && resolve(content.text)
+        const request = {KERNEL}.requestExecute({{code}})
+        request.onIOPub = ({{content}}) => (content.text ?? content.evalue) && resolve(content.text ?? content.evalue)
     }})"""
     return page.evaluate(script, code).strip()
 
@@ -59,3 +64,4 @@ def test_explore_streams_offline_and_a_rerun_leaves_no_old_work(tmp_path):
         run_cell()
         wait_until(lambda: control(page, "m1.q").input_value() == "1", "the new page")
         wait_until(lambda: printed(page, BUSY_RUNS) == "[1.0]", "the old run to stop")
+        assert printed(page, OPEN_PAGES) == "1"

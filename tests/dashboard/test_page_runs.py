@@ -5,10 +5,13 @@ import threading
 import numpy as np
 import pyproximal
 import pytest
-from dashboard.visitors import PATIENCE, given, small_problem
+from dashboard.servers import wait_until
+from dashboard.visitors import given, small_problem
 from panel.viewable import Viewable
 
 import pdexplore as pdx
+from pdexplore.dashboard import notebook
+from pdexplore.dashboard.shell import Shell, loader
 from pdexplore.methods.parameters import tau_star
 from pdexplore.runs.pool import cores
 from pdexplore.studies.targets import TargetSearch
@@ -188,10 +191,8 @@ def test_a_closed_page_stops_its_work(visit):
     visitor = visit(opening=given(iterations=10**7)).until(lambda: True)
     runs = [run for _, run in visitor.roster.runs]
     visitor.page.close()
-    for _ in range(PATIENCE * 100):
-        if not any(run.busy for run in runs) or threading.Event().wait(0.01):
-            break
-    assert not any(run.busy or run.iterations == 10**7 for run in runs)
+    wait_until(lambda: not any(run.busy for run in runs), "the runs to stop")
+    assert all(run.iterations < 10**7 for run in runs)
 
 
 def test_explore_checks_its_arguments():
@@ -204,3 +205,15 @@ def test_explore_checks_its_arguments():
     ]:
         with pytest.raises(ValueError, match=message):
             pdx.explore(**arguments)
+
+
+def test_a_notebook_page_that_nobody_asks_for_waits_and_then_goes_on(monkeypatch):
+    monkeypatch.setattr(notebook, "_UNWATCHED_SECONDS", 0.05)
+    shell = Shell(given({"A": pdx.PDHGM()}, iterations=10**7), whole_page=False)
+    loader().join()
+    shell._handle_msg({})
+    run = shell.page.state.roster.selected.run
+    wait_until(lambda: not run.busy, "the run to wait")
+    reached = run.iterations
+    wait_until(lambda: shell._handle_msg({}) or run.iterations > reached, "the run to go on")
+    shell.close()

@@ -1,6 +1,6 @@
 // Asks Python for frames, one at a time, and sends the user's actions along with the requests.
 
-const FRAME_MS = 50
+const FRAME_MS = 66
 const PATIENCE_MS = 4000
 
 export function render({model, el}) {
@@ -12,7 +12,7 @@ export function render({model, el}) {
 
   const regions = {}
   const queue = []
-  let serial = 0, frames = 0, sentAt = 0, timer = null
+  let serial = 0, frames = 0, sentAt = 0, timer = null, painted = Promise.resolve()
   let waiting = false, whole = true, acted = false, dragged = null, typed = null
 
   const isBusy = (input) => input === dragged || input === typed || queue.some(({name}) => name === input.dataset.name)
@@ -66,8 +66,9 @@ export function render({model, el}) {
     if (frame.serial !== serial) return
     if (!frame.regions) return later(() => request({withActions: false}), frame.loading ? 100 : 10)
     clearTimeout(timer)
-    // A hidden tab paints nothing, so it asks for nothing until it is seen again.
-    requestAnimationFrame(() => {
+    // Python makes the next frame while this one is painted, and never more. So a hidden tab asks for nothing.
+    painted.then(() => {
+      painted = new Promise((resolve) => requestAnimationFrame(resolve))
       waiting = false
       if (queue.length) request()
       else if (frame.busy) later(request, sentAt + FRAME_MS - performance.now())
