@@ -89,8 +89,9 @@ class Shell(JSComponent):
 
     def _watch_connection(self) -> None:
         """Panel reports a closed tab only after many seconds, but its connection drops at once."""
-        if self.page and self._session.session.connection_count == 0:
-            self.page.state.suspend()
+        with self._lock:
+            if self.page and self._session.session.connection_count == 0:
+                self.page.state.suspend()
 
     def _pause(self) -> None:
         """The output may have been cleared. If it was only out of sight, its next request resumes the runs."""
