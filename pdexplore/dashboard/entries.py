@@ -62,7 +62,7 @@ class Entry:
     def trouble(self) -> str:
         """In a word or two, why its curve is missing or has ended."""
         if self.refusal:
-            return "does not apply"
+            return "n/a"
         return "" if not self.run else "diverged" if self.run.diverged else "failed" if self.run.error else ""
 
     def stop(self) -> None:

@@ -33,7 +33,6 @@ class Page:
             links.follow(self.state, query)
         self._curves, self._details, self._signals = Curves(curves), Curves(detail), Signals(detail)
         self._pictures, self._export, self._arrival = Pictures(), Export(), Arrival()
-        self._detail = detail
         self._refusals: dict[str, str] = {}
         #: The controls of this frame and of the one before, which the browser may still have been showing.
         self._handlers: tuple[dict[str, Handler], ...] = ({}, {})

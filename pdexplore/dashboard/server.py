@@ -1,10 +1,12 @@
 """Serving the dashboard."""
 
+import logging
 import socket
 from typing import TYPE_CHECKING
 
 import psutil
 from panel.io.server import get_server
+from tornado.websocket import WebSocketClosedError
 
 from pdexplore.dashboard.app import explore
 from pdexplore.dashboard.shell import loader
@@ -28,6 +30,8 @@ def serve(
         )
     except OSError as error:
         raise ValueError(f"Cannot listen on {address}, port {port}: {error.strerror}. Choose another.") from None
+    for name in ("asyncio", "bokeh.server.views.ws", "panel.io.document"):
+        logging.getLogger(name).addFilter(_is_not_a_closed_tab)
     try:
         loader()
         server.start()
@@ -40,6 +44,12 @@ def serve(
         pass
     finally:
         server.unlisten()
+
+
+def _is_not_a_closed_tab(record: logging.LogRecord) -> bool:
+    """A tab that closes in the middle of a frame is no error, and deserves no traceback."""
+    error = record.exc_info[1] if record.exc_info else None
+    return not (isinstance(error, WebSocketClosedError) or "connection was closed" in str(record.msg))
 
 
 def _free_port(address: str) -> int:

@@ -1,7 +1,7 @@
 """The one Panel component: it holds the Bokeh figures, and answers the browser's requests for frames.
 
-The browser asks for a frame when it has painted the last, and sends the user's actions with the request. So it
-never falls behind, a hidden tab costs nothing to draw, and no worker ever touches the page.
+The browser asks for each frame, at most one ahead of what it has painted, and sends the user's actions with the
+request. So it never falls behind, a hidden tab costs nothing to draw, and no worker ever touches the page.
 """
 
 import importlib

@@ -6,14 +6,14 @@ from typing import Any
 
 from pdexplore.methods.auto import Auto
 from pdexplore.problems.base import Problem
-from pdexplore.runs.pool import shared_pool, take_turn
+from pdexplore.runs.pool import shared_pool
 from pdexplore.runs.run import Run
+from pdexplore.runs.solve import TOLERANCES
 from pdexplore.runs.target import Target
 from pdexplore.studies.targets import TargetSearch
 
 _EVERY = 10
 _MOST_ITERATIONS = 20_000
-_TOLERANCES = {"float64": 1e-5, "float32": 1e-4}
 
 
 def described(error: BaseException) -> str:
@@ -63,7 +63,7 @@ class Solution(Errand):
 
     @property
     def converged(self) -> bool:
-        return self.run is not None and self.run.converged(_TOLERANCES[self.run.problem.dtype.name])
+        return self.run is not None and self.run.converged(TOLERANCES[self.run.problem.dtype][0])
 
     @property
     def progress(self) -> str:
@@ -76,7 +76,7 @@ class Solution(Errand):
 
     def _turn(self) -> bool:
         run = self.run = self.run or Run(self._build(), Auto())
-        take_turn(run, run.iterations + _EVERY, _EVERY)
+        run.advance(_EVERY)
         return not (self.converged or run.diverged or run.iterations >= _MOST_ITERATIONS)
 
 

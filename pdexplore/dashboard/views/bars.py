@@ -53,7 +53,13 @@ def legend(form: Form, state: State) -> list[Html]:
 def _chip(form: Form, state: State, entry: Entry) -> Html:
     trouble = entry.trouble if entry.enabled else ""
     cautions = entry.cautions(state.built.problem) if state.built and entry.enabled else []
-    mark = tag("em.bad", trouble) if trouble else tag("em.caution", "outside the theory") if cautions else None
+    mark = (
+        tag("em.bad", trouble)
+        if trouble
+        else tag("em.caution", "⚠", aria_label="outside the theory")
+        if cautions
+        else None
+    )
     label = [swatch(entry.color), tag("span.name", entry.label), tag("em", "pinned") if entry.pinned else None, mark]
     why = entry.refusal or " ".join(cautions) or entry.base.summary
     return form.switch(f"{entry.key}:tick", label, entry.enabled, partial(state.roster.tick, entry), title=why)

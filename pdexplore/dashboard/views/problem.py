@@ -28,6 +28,7 @@ def view(form: Form, state: State) -> list[Any]:
         [controls.weight(name) for name in weights],
         tag("div", controls.degradation()),
         tag("div.row", controls.switches(), form.upload("data", "Open a file…")),
+        tag("div", [form.refusal(name) for name in ("color", "float32", "standardize", "intercept")]),
         files.view(form, state, setup),
     ]
 

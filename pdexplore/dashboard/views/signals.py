@@ -90,25 +90,14 @@ class Signals:
                 continue
             values = self._line(array)
             scale += [] if entry.trouble else [values]
-            row: dict[str, list[Any]] = {name: [""] for name in data} | {
-                "x": [self._places.tolist()],
-                "y": [values.tolist()],
-            }
             if isinstance(problem, Lasso):
-                support = still.fields["support"]
-                kept = np.union1d(np.flatnonzero(support), self._places[:: 1 + len(values) // _POINTS])
                 # Side by side, so that methods which agree do not hide each other.
-                row = {
-                    "x": (kept + 0.7 * ((k + 0.5) / len(stills) - 0.5)).tolist(),
-                    "y": values[kept].tolist(),
-                    "fill": support[kept].astype(int).tolist(),
-                    "size": np.where(support[kept], 7, 3).tolist(),
-                    "column": [problem.names[j] for j in kept],
-                }
-            for name, column in (
-                row | {"color": [entry.color] * len(row["x"]), "label": [entry.label] * len(row["x"])}
-            ).items():
-                data[name] += column
+                rows = _dots(problem, values, still.fields["support"], shift=0.7 * ((k + 0.5) / len(stills) - 0.5))
+            else:
+                rows = {"x": [self._places.tolist()], "y": [values.tolist()]}
+            alike = {"color": entry.color, "label": entry.label}
+            for name, column in data.items():
+                column += rows.get(name) or [alike.get(name, "")] * len(rows["x"])
         self._source.data = data
         for renderer in self._given:
             renderer.visible = show == "result"
@@ -116,3 +105,15 @@ class Signals:
         low, high = min((s.min() for s in scale), default=0.0), max((s.max() for s in scale), default=1.0)
         room = float(number((high - low or 1.0) / 10, 1))
         set_range(self._plot.y_range, room * (np.floor(low / room) - 0.5), room * (np.ceil(high / room) + 0.5))
+
+
+def _dots(problem: Lasso, values: Array, support: Array, shift: float) -> dict[str, list[Any]]:
+    """All of the support, and as many of the other coefficients as can be seen."""
+    kept = np.union1d(np.flatnonzero(support), np.arange(0, len(values), 1 + len(values) // _POINTS))
+    return {
+        "x": (kept + shift).tolist(),
+        "y": values[kept].tolist(),
+        "fill": support[kept].astype(int).tolist(),
+        "size": np.where(support[kept], 7, 3).tolist(),
+        "column": [problem.names[j] for j in kept],
+    }
