@@ -26,6 +26,8 @@ def number(
     at_most: float | None = None,
 ) -> float:
     """A finite real number within the given limits."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
     limits = {"above": above, "at least": at_least, "below": below, "at most": at_most}
     if (
         isinstance(value, Real)

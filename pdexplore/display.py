@@ -43,7 +43,8 @@ def thumbnail(array: Array, color: bool, limits: tuple[float, float]) -> str:
     picture = Image.fromarray(to_bytes(array, limits))
     picture.thumbnail((_THUMBNAIL, _THUMBNAIL))
     picture.save(encoded := io.BytesIO(), "PNG")
-    return f'<img alt="" src="data:image/png;base64,{base64.b64encode(encoded.getvalue()).decode()}">'
+    style = f"width:{picture.width * (_THUMBNAIL // max(picture.size))}px;image-rendering:pixelated"
+    return f'<img alt="" style="{style}" src="data:image/png;base64,{base64.b64encode(encoded.getvalue()).decode()}">'
 
 
 def _graph(signal: Array) -> str:

@@ -20,8 +20,9 @@ _NEWS = 0.4
 _LAST_CHANGE = 100_000
 # Iterates that circle round the solution are averaged, over about this fraction (1/…) of the run so far.
 _AVERAGING = 16.0
-# A dual that wanders among many optima would shorten the primal step for ever, and the gap would stall.
-_DEEPEST_FALL = 15.0
+# A dual that wanders among many optima would shorten the primal step for ever, and the gap would stall. So τ
+# falls to at most this fraction of its start, or under strong convexity to this multiple of 1/(γ̄i).
+_DEEPEST_FALL, _DAMPING = 1 / 15, 4.0
 # As good as infinite, in units of 1/γ̄.
 _LONG = 1e6
 
@@ -58,7 +59,7 @@ class _Balancing(Iteration):
         self._primal = np.where(primal > 0, primal, problem.primal_size or 1.0)
         # With α = 0 the dual has nowhere to go, and the primal step can be as long as it likes.
         self._dual = np.where(dual > 0, dual, self._primal.min() / _LONG)
-        self._least_ratio = 0.0 if self._blocks.damped else self._primal[0] / self._dual[0] / _DEEPEST_FALL
+        self._first_tau = self.steps.tau
         self._anchors = self._samples()
 
     @property
@@ -104,7 +105,12 @@ class _Balancing(Iteration):
             np.where(news > 0, old ** (1 - _NEWS) * news**_NEWS, old)
             for old, news in ((self._primal, primal), (self._dual, dual))
         )
-        self._primal[0] = max(self._primal[0], self._least_ratio * self._dual[0])
+        self._primal[0] *= max(1.0, self._shortest_tau() / self.steps.tau)
+
+    def _shortest_tau(self) -> float:
+        if self._blocks.damped:
+            return min(self._first_tau, _DAMPING / (self._problem.convexity * self.done))
+        return _DEEPEST_FALL * self._first_tau
 
     def hidden_state(self) -> dict[str, Array]:
         anchors = {f"anchor{k}": anchor for k, anchor in enumerate(self._anchors)}

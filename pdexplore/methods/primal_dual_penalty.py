@@ -17,10 +17,10 @@ class PrimalDualPenalty(PartialAcceleration):
     """The paper's Algorithm 3, with the rate O(1/N²) + O(1/N)."""
 
     label = "Alg. 3"
-    summary = "Accelerates on the subspace, while τ⊥ settles at ζ^−½."
+    summary = "Accelerates on the subspace, while τ⊥ settles at 1/√ζ."
 
     zeta: Any = parameter(
-        "ζ", "Below its bound, τ⊥ grows towards ζ^−½.", 1.0, (1e-4, 10.0), log=True, unit=_ZETA_BOUND, above=0
+        "ζ", "Below its bound, τ⊥ grows towards 1/√ζ.", 1.0, (1e-4, 10.0), log=True, unit=_ZETA_BOUND, above=0
     )
     delta: float = delta_parameter()
     gamma: Any = gamma_parameter()

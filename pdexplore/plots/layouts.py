@@ -35,11 +35,10 @@ return rounded >= 1e-3 && rounded <= 1e4 ? String(rounded) : rounded.toExponenti
 
 def curves_layout(study: Study, metrics: Metrics = None, x: str = "iteration", log_x: bool = True) -> hv.Layout:
     panels = charts(study, metrics, x, log_x)
-    notebook.prepare()
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     guides = {guide.label: None for chart in panels for guide in chart.guides}
     overlays = [_overlay(chart, columns, list(guides), index == columns - 1) for index, chart in enumerate(panels)]
-    return hv.Layout(overlays).opts(backend="bokeh", toolbar="above").cols(columns)
+    return notebook.for_display(hv.Layout(overlays).opts(backend="bokeh", toolbar="above").cols(columns))
 
 
 def _overlay(chart: Chart, columns: int, guide_labels: list[str], has_legend: bool) -> hv.Overlay:
@@ -93,7 +92,6 @@ def _tidy(plot: Any, _element: Any) -> None:
 
 def pictures_layout(study: Study, show: str = "result") -> hv.Layout:
     shown = views(study, show)
-    notebook.prepare()
     columns = min(len(shown), 3)
     draw = _graph if shown[0].values.ndim == 1 else _picture
     panels = [draw(view).opts(title=_title(view.title), hooks=[_tidy], **_COMMON) for view in shown]
@@ -102,7 +100,7 @@ def pictures_layout(study: Study, show: str = "result") -> hv.Layout:
             p.opts(backend="bokeh", cmap="magma", clabel="Error", colorbar=k == columns - 1)
             for k, p in enumerate(panels)
         ]
-    return hv.Layout(panels).opts(backend="bokeh", toolbar="above").cols(columns)
+    return notebook.for_display(hv.Layout(panels).opts(backend="bokeh", toolbar="above").cols(columns))
 
 
 def _graph(view: View) -> hv.Curve:

@@ -17,7 +17,7 @@ COLORS = {
     "Auto": "#222222",
     "AcceleratedPDHGM": "#882255",
 }
-_SPARE_COLORS = ("#332288", "#999933", "#888888", "#663300", "#AA44EE", "#44CCBB", "#225522", "#EE3377")
+_SPARE_COLORS = ("#AA44EE", "#999933", "#888888", "#663300", "#332288", "#44CCBB", "#225522", "#EE3377")
 
 #: By the history's column.
 AXIS_TITLES = {

@@ -157,10 +157,7 @@ def custom(
     if operator.is_complex:
         raise ValueError("K is complex. Write it on real and imaginary parts, or use pdx.inverse.")
     check_adjoint(operator, is_complex=False)
-    sizes = np.atleast_1d(getattr(K, "dims", operator.columns) if shape is None else shape)
-    shape = tuple(checks.count("shape", n) for n in sizes.tolist())
-    if math.prod(shape) != operator.columns:
-        raise ValueError(f"shape is {shape} and K has {operator.columns} columns. Give a shape of that size.")
+    shape = operator.domain(shape)
     convexity = checks.number("convexity", convexity, at_least=0)
     if P is not None and not convexity:
         raise ValueError("P is given, but convexity is 0. Give G's factor of strong convexity on the range of P.")

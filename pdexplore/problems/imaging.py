@@ -134,7 +134,7 @@ class Imaging(Regularised):
     @property
     def blocks(self) -> Blocks:
         # The factors were fitted once, to problems that are not in the benchmark.
-        smoothed, dual = isinstance(self.data.basis, Fourier), self.dual_travel()
+        smoothed, dual = isinstance(self.data.basis, Fourier), self.dual_travel(self.lipschitz or 1.0)
         if smoothed:
             u, w, leaning = self._roughness, 0.2 * self._roughness, [2.5, 1.5]
         else:

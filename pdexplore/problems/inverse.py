@@ -106,7 +106,7 @@ class Inverse(Regularised):
 
     @property
     def blocks(self) -> Blocks:
-        gradient_norm, dual = math.sqrt(4 * self.dimensions), self.dual_travel()
+        gradient_norm, dual = math.sqrt(4 * self.dimensions), self.dual_travel(self._operator_norm**2)
         rows = self.regulariser.block_norms(self.dimensions, gradient_norm)
         norms = np.vstack([rows, gradient_norm * np.eye(1, len(dual))])
         primal = [4 * self.primal_size, 0.3 * self.primal_size][: len(dual)]
@@ -153,10 +153,7 @@ def inverse(
     f = checks.finite("data", checks.numbers("data", data), precision)
     if f.size != operator.rows:
         raise ValueError(f"data has {f.size} values and A has {operator.rows} rows. Give one value for each row.")
-    sizes = np.atleast_1d(getattr(A, "dims", operator.columns) if shape is None else shape)
-    shape = tuple(checks.count("shape", n) for n in sizes.tolist())
-    if math.prod(shape) != operator.columns:
-        raise ValueError(f"shape is {shape} and A has {operator.columns} columns. Give a shape of that size.")
+    shape = operator.domain(shape)
     layout = Layout.of("u", shape, operator.is_complex or np.iscomplexobj(f), color, precision)
     check_adjoint(operator, layout.is_complex)
     return Inverse(operator, f, layout, regulariser, truth)

@@ -37,6 +37,14 @@ class Operator:
         self.rows, self.columns = (int(n) for n in self._linear.shape)
         self.is_complex = np.dtype(self._linear.dtype).kind == "c"
 
+    def domain(self, shape: Any) -> tuple[int, ...]:
+        """The shape of what it acts on: the given one, or a PyLops operator's own, or else flat."""
+        sizes = np.atleast_1d(getattr(self._linear, "dims", self.columns) if shape is None else shape)
+        shape = tuple(checks.count("shape", n) for n in sizes.tolist())
+        if math.prod(shape) != self.columns:
+            raise ValueError(f"shape is {shape} and {self.name} has {self.columns} columns. Give a shape of that size.")
+        return shape
+
     # An operator may return its argument, or scribble on it; the copies keep the iterates safe.
 
     def apply(self, vector: Array) -> Array:

@@ -63,10 +63,12 @@ class Regularised(Problem):
         """The regulariser's part of y."""
         return y
 
-    def dual_travel(self) -> list[float]:
-        """About the norm of each dual block. Since p = E*q at a solution, q need not be much larger than p."""
-        weights = self.regulariser.weights
-        return [min(weight, 4 * weights[0]) * math.sqrt(self.points) for weight in weights]
+    def dual_travel(self, curvature: float) -> list[float]:
+        """About the norm of each dual block, for a data term with this ‖A‖²."""
+        radii = [weight * math.sqrt(self.points) for weight in self.regulariser.weights]
+        # A p of this size flattens the whole picture. And since p = E*q at a solution, q is not much larger.
+        p = min(radii[0], curvature * self.primal_size * max(self.layout.grid) / 10)
+        return [p, *(min(radius, 4 * p) for radius in radii[1:])]
 
     def rounding_floor(self, data_norm: float) -> float:
         """The value that rounding alone gives a perfect fit."""

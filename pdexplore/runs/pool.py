@@ -61,5 +61,5 @@ def take_turn(run: Run, iterations: int, every: int) -> bool:
     while run.iterations < iterations and not run.diverged:
         if time.perf_counter() > deadline:
             return True
-        run.advance(min(every - run.iterations % every, iterations - run.iterations))
+        run.advance_to_sample(every, iterations)
     return False

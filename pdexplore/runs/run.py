@@ -120,6 +120,10 @@ class Run:
         bound = max(_BOUND_MARGIN * self.bound, 0.0 if settled else self.problem.null_size)
         return max(last.gap_base + bound * last.gap_slope, 0.0)
 
+    @property
+    def relative_gap(self) -> float:
+        return self.gap / (abs(self.samples[-1].value) or 1.0)
+
     def converged(self, tol: float) -> bool:
         """Whether gap ≤ tol·value, or nothing but rounding is left. Never, for tol = 0."""
         value = self.samples[-1].value
@@ -136,6 +140,10 @@ class Run:
                 self.diverged = True
                 return
             self._record(self.samples[-1].seconds + seconds)
+
+    def advance_to_sample(self, every: int, goal: int) -> None:
+        """Go to the next multiple of `every`, or to the goal if that comes first."""
+        self.advance(min(every - self.iterations % every, goal - self.iterations))
 
     def switch(self, method: Method) -> None:
         """Go on from the current point with another method, or with other settings."""

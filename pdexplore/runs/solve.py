@@ -14,8 +14,8 @@ from pdexplore.runs.result import Result, Status
 from pdexplore.runs.run import Run, check_arguments
 
 # For each precision, the default tolerance and the finest that its rounding lets a gap reach.
-_TOLERANCES = {np.dtype("float64"): (1e-5, 0.0), np.dtype("float32"): (1e-4, 1e-5)}
-_ITERATIONS = 20_000
+TOLERANCES = {np.dtype("float64"): (1e-5, 0.0), np.dtype("float32"): (1e-4, 1e-5)}
+ITERATIONS = 20_000
 
 Progress = Callable[[int, float], object]
 
@@ -24,7 +24,7 @@ def solve(
     problem: Problem,
     method: Method | None = None,
     *,
-    iterations: int = _ITERATIONS,
+    iterations: int = ITERATIONS,
     tol: float | None = None,
     every: int = 10,
     start: Any = None,
@@ -45,7 +45,7 @@ def solve(
 def resume(
     result: Result,
     *,
-    iterations: int = _ITERATIONS,
+    iterations: int = ITERATIONS,
     tol: float | None = None,
     every: int = 10,
     progress: Progress | None = None,
@@ -78,7 +78,7 @@ def stream(
 
 
 def _limits(problem: Problem, iterations: int, tol: float | None, every: int) -> tuple[int, float, int]:
-    default, finest = _TOLERANCES[problem.dtype]
+    default, finest = TOLERANCES[problem.dtype]
     tol = default if tol is None else checks.number("tol", tol, at_least=0)
     if 0 < tol < finest:
         raise ValueError(
@@ -99,14 +99,14 @@ def _status(run: Run, iterations: int, tol: float) -> Status:
 def _advance(run: Run, iterations: int, tol: float, every: int) -> Iterator[Status]:
     status = _status(run, iterations, 0.0)
     while status == Status.RUNNING:
-        run.advance(min(every - run.iterations % every, iterations - run.iterations))
+        run.advance_to_sample(every, iterations)
         yield (status := _status(run, iterations, tol))
 
 
 def _finish(run: Run, limits: tuple[int, float, int], progress: Progress | None, stop: Event | None) -> Result:
     for status in _advance(run, *limits) if _status(run, *limits[:2]) == Status.RUNNING else ():
         if progress:
-            progress(run.iterations, run.gap / (abs(run.samples[-1].value) or 1.0))
+            progress(run.iterations, run.relative_gap)
         if status == Status.RUNNING and stop and stop.is_set():
             return run.result(Status.STOPPED, final=True)
     return run.result(_status(run, *limits[:2]), final=True)

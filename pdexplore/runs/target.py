@@ -36,4 +36,5 @@ class Target:
         if self.x is None:
             return "The target was given, so its accuracy is not known."
         text = f"The target took {self.iterations:,} iterations. Its value is good to {self.relative_gap:.0e}"
-        return text + ("." if math.isnan(self.drift_db) else f", and its distance to about {self.drift_db:.0f} dB.")
+        drift = f", and distances to it down to about {self.drift_db:.0f} dB".replace("-", "−")
+        return f"{text}{'' if math.isnan(self.drift_db) else drift}."

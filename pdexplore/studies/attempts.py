@@ -58,7 +58,7 @@ def tracking(subject: Subject, attempt: Attempt) -> Iterator[Track | None]:
         return
     while run.iterations < attempt.iterations and not run.diverged and not (attempt.settled and attempt.settled(run)):
         yield None
-        run.advance(min(attempt.every, attempt.iterations - run.iterations))
+        run.advance_to_sample(attempt.every, attempt.iterations)
     yield Track(np.array(run.samples), 0.0 if run.diverged else run.bound, run.diverged)
 
 

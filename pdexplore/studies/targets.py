@@ -24,6 +24,8 @@ _TOLERANCES = {np.dtype("float64"): 1e-10, np.dtype("float32"): 1e-6}
 _WORK = 4e9
 _FEWEST, _MOST = 4000, 20_000
 _EVERY = 20
+# A target this small is zero, as for Lasso with a large α. Distances relative to what is left would be noise.
+_ZERO = 1e-8
 
 
 class TargetSearch:
@@ -47,7 +49,10 @@ class TargetSearch:
             self.target = self.target or (target_cache.fetch(self.problem) if self._cached else None)
             if self.target:
                 return False
+            # A restart takes it off Auto's own path, whose distance would otherwise drop to zero where it meets it.
             self._run = Run(self.problem, Auto())
+            self._run.advance(_EVERY)
+            self._run.switch(Auto())
         run, deadline = self._run, time.perf_counter() + TURN_SECONDS
         while time.perf_counter() < deadline:
             if not self._marks or run.iterations >= 1.5 * self._marks[-1][0]:
@@ -65,9 +70,11 @@ class TargetSearch:
 
     def _finish(self, run: Run) -> None:
         x, y = run.point
+        if norm(x) < _ZERO * self.problem.primal_size:
+            x = 0 * x
         solution, value = np.array(self.problem.solution(x)), run.samples[-1].value
         drift = float(decibels(np.array(norm(solution - self._marks[0][1]) / (norm(solution) or 1.0))))
-        self.target = Target(solution, value, x, y, run.iterations, run.gap / (abs(value) or 1.0), drift)
+        self.target = Target(solution, value, x, y, run.iterations, run.relative_gap, drift)
         self._run, self._marks = None, []
         if self._cached:
             target_cache.store(self.problem, self.target)

@@ -1,5 +1,3 @@
-import re
-
 import holoviews as hv
 import nbformat
 import numpy as np
@@ -56,5 +54,4 @@ def test_a_fresh_notebook_gets_the_plot_and_its_javascript(tmp_path):
     *earlier, figure = (output.get("data", {}) for output in notebook.cells[0].outputs)
     assert any("BEGIN bokeh.min.js" in data.get("application/javascript", "") for data in earlier)
     assert "Duality gap" in figure["text/html"]
-    # HoloViews links Panel's style sheets whatever the settings, and draws without them.
-    assert all(".css" in url for url in re.findall(r'"https://[^"]+', figure["text/html"]))
+    assert '"https://' not in figure["text/html"]

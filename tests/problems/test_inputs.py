@@ -80,6 +80,13 @@ def test_without_regularisation_the_data_is_fitted(build, regulariser):
     assert result.value - max(problem.negligible_value, 0) < 1e-6 * np.sum(F**2)
 
 
+@pytest.mark.parametrize("task", ["denoising", "inpainting"])
+def test_a_huge_alpha_gives_the_mean(task):
+    result = pdx.solve(BUILDERS[task](F, pdx.TV(1e8)))
+    assert result.status == "converged"
+    np.testing.assert_allclose(result.solution, (F if task == "denoising" else F[KNOWN]).mean(), rtol=1e-3)
+
+
 def test_denoising_with_alpha_zero_returns_the_data():
     result = pdx.solve(pdx.denoising(F, pdx.TV(0)))
     assert result.status == "converged"
@@ -113,6 +120,7 @@ def test_lasso_edge_cases():
         result = pdx.solve(pdx.lasso(A, b, alpha))
         assert result.status == "converged"
         assert not result.coefficients.any()
+        assert pdx.compare(result.problem, pdx.Auto(), iterations=300).history.target_db.iloc[-1] < -100
     assert not pdx.solve(pdx.lasso(0 * A, b, 1)).solution.any()
 
     options = {"alpha": 1, "standardize": True, "intercept": True}
