@@ -31,12 +31,13 @@ class Page:
         self.state = State(opening)
         if opening.subject is None:
             links.follow(self.state, query)
-        self._curves, self._details, self._signals = Curves(curves), Curves(detail), Signals(detail)
+        self._rows = curves, detail
         self._pictures, self._export, self._arrival = Pictures(), Export(), Arrival()
         self._refusals: dict[str, str] = {}
         #: The controls of this frame and of the one before, which the browser may still have been showing.
         self._handlers: tuple[dict[str, Handler], ...] = ({}, {})
         self._shown: dict[str, Html] = {}
+        self._start_afresh()
         self._acted = self._lively = time.monotonic()
         self._passing = False
 
@@ -46,7 +47,7 @@ class Page:
     def answer(self, request: Mapping[str, Any]) -> dict[str, Any]:
         """A frame, or nothing if the browser should ask again in a moment."""
         if request.get("whole"):
-            self._shown = {}
+            self._start_afresh()
         for action in request.get("actions", ()):
             self._act(action)
         was_busy = self.state.busy
@@ -60,7 +61,15 @@ class Page:
         changed = {name: str(html) for name, html in regions.items() if self._shown.get(name) != html}
         self._shown = regions
         frame = {"regions": changed, "names": list(regions), "busy": busy, "query": links.query_of(self.state)}
+        frame["figures"] = [figure.id for row in self._rows for figure in row.children]
         return frame | self._export.take_parcels()
+
+    def _start_afresh(self) -> None:
+        """Assume nothing about what the browser has, since a broken connection loses changes to figures too."""
+        curves, detail = self._rows
+        detail.children = []
+        self._curves, self._details, self._signals = Curves(curves), Curves(detail), Signals(detail)
+        self._shown = {}
 
     def _starting(self) -> bool:
         waiting = (run.busy and len(run.table) < 2 for _, run in self.state.roster.runs)

@@ -217,3 +217,13 @@ def test_a_notebook_page_that_nobody_asks_for_waits_and_then_goes_on(monkeypatch
     reached = run.iterations
     wait_until(lambda: shell._handle_msg({}) or run.iterations > reached, "the run to go on")
     shell.close()
+
+
+def test_a_browser_that_lost_its_connection_gets_everything_again(visit):
+    visitor = visit(opening=given()).settle().do("tab", "steps")
+    before, curves = visitor.settle().frame, visitor.drawn()
+    assert visitor.page.answer({})["regions"] == {}
+    frame = visitor.page.answer({"whole": True})
+    assert frame["regions"] == visitor.regions
+    assert len(set(frame["figures"]) - set(before["figures"])) == 3 + 4
+    np.testing.assert_equal(visitor.drawn(), curves)

@@ -3,7 +3,7 @@
 const FRAME_MS = 66
 const PATIENCE_MS = 4000
 
-export function render({model, el}) {
+export function render({model, view, el}) {
   el.innerHTML = model.skeleton
   const page = el.firstElementChild
   page.querySelector("[data-slot=curves]").append(model.get_child("curves"))
@@ -13,7 +13,7 @@ export function render({model, el}) {
   const regions = {}
   const queue = []
   let serial = 0, frames = 0, sentAt = 0, timer = null, painted = Promise.resolve()
-  let waiting = false, whole = true, acted = false, dragged = null, typed = null
+  let waiting = false, whole = true, acted = false, dragged = null, typed = null, missingSince = null
 
   const isBusy = (input) => input === dragged || input === typed || queue.some(({name}) => name === input.dataset.name)
 
@@ -22,7 +22,7 @@ export function render({model, el}) {
     timer = setTimeout(act, delay)
   }
 
-  async function request({withActions = true, patience = frames ? PATIENCE_MS : 1000} = {}) {
+  async function request({withActions = true, patience = PATIENCE_MS} = {}) {
     waiting = true
     clearTimeout(timer)
     // A request takes at most one piece of a file.
@@ -57,7 +57,10 @@ export function render({model, el}) {
     for (const [name, content] of frame.downloads) download(name, content)
     if (frame.clipboard) navigator.clipboard?.writeText(frame.clipboard).catch(() => {})
     Object.assign(page.dataset, {frames: ++frames, busy: frame.busy || queue.length > 0 || frame.serial !== serial})
-    whole = false
+    // Figures travel apart from the frames. If they stay away, ask for everything.
+    const complete = frame.figures.every((id) => view.model.document?.get_model_by_id(id))
+    missingSince = complete || whole ? null : missingSince ?? performance.now()
+    whole = missingSince !== null && performance.now() - missingSince > PATIENCE_MS
   }
 
   model.on("msg:custom", (frame) => {
