@@ -109,13 +109,13 @@ class Lasso(Problem):
     def lift(self, solution: Array) -> Array:
         return super().lift(solution) * self._scales
 
-    def support(self, y: Array, x: Any = 0.0) -> Array:
+    def support(self, x: Array, y: Array) -> Array:
         """The primal iterate is never exactly sparse. The support is where a dual step would leave the box."""
         return np.abs(y + self._gain.sum() / len(y) * x) >= self.alpha
 
     def coefficients(self, x: Array, y: Array) -> pd.Series:
         """By name and in the user's units, exactly zero off the support, after the intercept if there is one."""
-        values = np.where(self.support(y, x), self.solution(x), 0.0)
+        values = np.where(self.support(x, y), self.solution(x), 0.0)
         if not self._settings["intercept"]:
             return pd.Series(values, self.names, name="coefficient")
         intercept = self._response_mean - self._means @ values

@@ -31,7 +31,7 @@ def take_still(problem: Problem, iteration: int, x: Array, y: Array) -> Still:
     with np.errstate(all="ignore"):
         fields = {name: _compact(field) for name, field in problem.fields(x, y).items()}
         if isinstance(problem, Lasso):
-            fields = {"dual": _compact(np.abs(y)), "support": problem.support(y)}
+            fields = {"dual": _compact(np.abs(y)), "support": problem.support(x, y)}
         return Still(iteration, _compact(problem.solution(x)), fields)
 
 

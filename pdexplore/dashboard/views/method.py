@@ -42,7 +42,7 @@ def _settings(form: Form, state: State, entry: Entry, problem: Problem, passing:
         if parameter.is_switch:
             box = form.switch(key, parameter.symbol, value, lambda on: change(name, str(on).lower()), inert=locked)
             return tag("div.option", box, tag("small", parameter.help))
-        unit = parameter.unit and f"{parameter.unit.symbol} = {number(entry.method(problem).absolute(name, problem))}"
+        unit = parameter.unit and f"× {parameter.unit.symbol} = {number(entry.method(problem).absolute(name, problem))}"
         options: dict[str, Any] = {"log": parameter.log, "unit": unit, "help": parameter.help, "disabled": locked}
         return form.knob(key, parameter.symbol, value, parameter.span, partial(change, name), **options)
 
