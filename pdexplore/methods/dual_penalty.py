@@ -23,9 +23,7 @@ class DualPenalty(PartialAcceleration):
     label = "Alg. 4"
     summary = "Accelerates on the subspace, while τ⊥ grows without bound."
 
-    q: float = parameter(
-        "q", "τ⊥² grows like the iteration count to the power q.", 1.0, (0.0, 2.5), at_least=0, at_most=20
-    )
+    q: float = parameter("q", "τ⊥² grows like the iterations to the power q.", 1.0, (0.0, 2.5), at_least=0, at_most=20)
     delta: float = delta_parameter()
     gamma: Any = gamma_parameter()
     tau0_tilde: Any = parameter("τ̃₀", "Cancels out of the iterates; only the bound feels it.", 1.0, unit=_TAU0, above=0)

@@ -8,12 +8,11 @@ from pdexplore.methods.auto import Auto
 from pdexplore.problems.base import Problem
 from pdexplore.runs.pool import shared_pool
 from pdexplore.runs.run import Run
-from pdexplore.runs.solve import TOLERANCES
+from pdexplore.runs.solve import ITERATIONS, TOLERANCES
 from pdexplore.runs.target import Target
 from pdexplore.studies.targets import TargetSearch
 
 _EVERY = 10
-_MOST_ITERATIONS = 20_000
 
 
 def described(error: BaseException) -> str:
@@ -71,13 +70,13 @@ class Solution(Errand):
             return described(error)
         if (run := self.run) is None:
             return "Building the problem…"
-        reached = f"{run.iterations:,} iterations, gap {run.gap / (abs(run.samples[-1].value) or 1):.0e} of the value"
+        reached = f"{run.iterations:,} iterations, gap {run.relative_gap:.0e} of the value"
         return reached if self.busy else f"{'Solved' if self.converged else 'Ended'}: {reached}."
 
     def _turn(self) -> bool:
         run = self.run = self.run or Run(self._build(), Auto())
         run.advance(_EVERY)
-        return not (self.converged or run.diverged or run.iterations >= _MOST_ITERATIONS)
+        return not (self.converged or run.diverged or run.iterations >= ITERATIONS)
 
 
 class Arena:

@@ -136,9 +136,9 @@ class LiveRun:
         return run
 
     def _advance(self, run: Run) -> bool:
-        every, deadline = self.arena.every, time.perf_counter() + TURN_SECONDS
-        while (left := self.goal - run.iterations) > 0 and not (run.diverged or self._cancelled):
-            run.advance(min(every - run.iterations % every, left))
+        deadline = time.perf_counter() + TURN_SECONDS
+        while (goal := self.goal) > run.iterations and not (run.diverged or self._cancelled):
+            run.advance_to_sample(self.arena.every, goal)
             if self.film.wants(run.iterations):
                 self.film.add(take_still(run.problem, run.iterations, *run.point))
             if time.perf_counter() > deadline:

@@ -1,6 +1,6 @@
 """The four problems of the paper's last section."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -45,5 +45,5 @@ def paper_problem(picture: Array, task: str, resolution: str) -> Problem:
             f"The picture has shape {np.shape(picture)}. Give a grey one, at least {REDUCTION} pixels a side."
         )
     truth = block_mean(picture) if resolution == "low" else picture
-    options = {"kernel": gaussian_kernel(setting.blur), "boundary": "periodic"} if setting.blur else {}
-    return demo(task, truth, setting.regulariser, noise=setting.noise, **options)  # type: ignore[arg-type]
+    options: dict[str, Any] = {"kernel": gaussian_kernel(setting.blur), "boundary": "periodic"} if setting.blur else {}
+    return demo(task, truth, setting.regulariser, noise=setting.noise, **options)
