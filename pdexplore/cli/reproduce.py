@@ -79,7 +79,7 @@ def _experiment(
     """From the saved study if there is one. None if it was stopped before the methods began."""
     from pdexplore.comparison import Comparison, compare, load
     from pdexplore.runs.run import Run
-    from pdexplore.studies.paper_counts import ITERATIONS, METHODS
+    from pdexplore.studies.paper_counts import ITERATIONS, methods_for
     from pdexplore.studies.race import race
     from pdexplore.studies.targets import TargetSearch
 
@@ -89,12 +89,13 @@ def _experiment(
             if study.problem.fingerprint != problem.fingerprint:
                 raise ValueError(f"{path} is for another image. Give another folder as --output.")
         else:
-            search = TargetSearch(problem, ITERATIONS[path.stem.split("-")[0]])
+            task, resolution = path.stem.split("-")
+            search = TargetSearch(problem, ITERATIONS[task])
             while not stop.is_set() and search.turn():
                 show(search.fraction_done, f"{path.stem}: finding the target")
             if search.target is None:
                 return None
-            study = compare(problem, METHODS, iterations=0, target=search.target)
+            study = compare(problem, methods_for(task, resolution), iterations=0, target=search.target)
 
         def progress(done: dict[str, int]) -> None:
             show(sum(done.values()) / (iterations * len(done)), f"{path.stem}: running the methods")

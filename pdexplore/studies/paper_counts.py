@@ -32,6 +32,12 @@ _PUBLISHED = {
 HEADER = ("Method", "Paper", "Ours", "Our seconds")
 
 
+def methods_for(task: str, resolution: str) -> dict[str, Method]:
+    """The paper leaves Adapt out of one table. Its overshoot there would raise M, and so every method's gap."""
+    omitted = "Adapt" if (task, resolution) == ("denoising", "high") else None
+    return {label: method for label, method in METHODS.items() if label != omitted}
+
+
 def step_length_methods(problem: Problem) -> dict[str, Method]:
     """Those of the paper's figure of step lengths."""
     return {

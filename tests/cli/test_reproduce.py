@@ -32,6 +32,7 @@ def test_a_quick_run_goes_on_into_the_full_one_with_the_same_counts_as_one_go(ru
     assert f"| PDHGM | 30/50/30 | {ours} |" in (folder / "tables.md").read_text(encoding="utf-8")
     assert [len(list(folder.glob(f"*.{kind}"))) for kind in ("svg", "png", "nc")] == [5, 6, 4]
 
+    assert "Adapt" not in pdx.load(folder / "denoising-high.nc").results
     assert run("--image", "coins.png") == 1
 
 
