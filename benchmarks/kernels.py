@@ -14,7 +14,7 @@ from pdexplore.problems.base import Problem
 from pdexplore.runs.run import Run
 from pdexplore.runs.target import Target
 
-SHAPES = {(128, 192): 200, (512, 768): 20}
+SHAPES = {(128, 192): 100, (512, 768): 10}
 
 
 def problems(shape: tuple[int, int]) -> dict[str, Problem]:
@@ -32,7 +32,7 @@ def problems(shape: tuple[int, int]) -> dict[str, Problem]:
 def iterating(problem: Problem, method: Method, count: int) -> Callable[[], object]:
     """In tens, as a run with metrics does."""
     iteration = method.start(problem, *problem.origin())
-    iteration.advance(100)
+    iteration.advance(30)
     return lambda: [iteration.advance(10) for _ in range(count // 10)]
 
 
@@ -50,13 +50,14 @@ def against_copying() -> None:
         for title, problem in problems(shape).items():
             state = np.ones(sum(part.size for part in problem.origin()), problem.dtype)
             run = Run(problem, pdx.PDHGM(), target=Target(np.array(problem.observed, problem.dtype), 1.0))
+            run.metric_seconds = 0.0  # The first sample may have compiled its kernels.
             seconds = interleaved(
                 {
                     "iterate": iterating(problem, pdx.PDHGM(), count),
                     "copy": repeated(partial(np.copyto, state.copy(), state), count),
                     "measure": repeated(partial(run.advance, 10), count // 10),
                 },
-                rounds=15,
+                rounds=9,
             )
             nanoseconds = 1e9 * seconds["iterate"] / count / np.prod(shape)
             overhead = f"{run.metric_seconds / run.samples[-1].seconds:.0%}"
@@ -79,7 +80,7 @@ def against_the_fft() -> None:
             "NumPy": repeated(in_place, count),
             "SciPy": repeated(lambda u=u: fft.irfft2(fft.rfft2(u), u.shape), count),
         }
-        ours, *bare = interleaved(contestants, rounds=15).values()
+        ours, *bare = interleaved(contestants, rounds=9).values()
         row(size(shape), ours / min(bare))
 
 
@@ -88,7 +89,7 @@ def against_pdhgm() -> None:
     header("× PDHGM's iteration", "Size", *(kind.label for kind in kinds[1:]))
     for shape, count in SHAPES.items():
         for title, problem in list(problems(shape).items())[:4]:
-            plain, *others = interleaved({k.label: iterating(problem, k(), count) for k in kinds}, rounds=15).values()
+            plain, *others = interleaved({k.label: iterating(problem, k(), count) for k in kinds}, rounds=9).values()
             row(title, size(shape), *(f"{seconds / plain:.2f}" for seconds in others))
 
 

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from pdexplore.kernels.jit import inline
 from pdexplore.kernels.rows import only_if, row
 
@@ -32,7 +34,9 @@ def flux_rows(y: Field, zeros: Field, component: int, here: int, above: int, i: 
 def divergence(flux: Rows, j: int, width: int) -> Any:
     leaving, entering, across, down_weight, across_weight = flux
     # across[-1] is read and discarded. It lies inside y, because `across` is never the first component.
-    sideways = only_if(j < width - 1, across[j]) - only_if(j > 0, across[j - 1])
+    # Seeing j > 0, LLVM would peel off the first pixel, and every vector would then straddle two cache lines.
+    has_left = np.uintp(j - 1) < np.uintp(width)
+    sideways = only_if(j < width - 1, across[j]) - only_if(has_left, across[j - 1])
     return down_weight * (leaving[j] - entering[j]) + across_weight * sideways
 
 

@@ -88,7 +88,16 @@ class FusedEngine(Engine):
     def _perform(self, moves: Sequence[_Move], records: Any, sums: Array) -> None: ...
 
     def _sweep(self, source: Any, known: Array, plan: list[tuple[float, ...]], records: Any, sums: Array) -> None:
-        sweep(*self._fields, source, known, *self._radii, np.array(plan, PLAN), *self._scratch, *records, sums)
+        sweep(
+            *self._fields,
+            source,
+            known,
+            *self._radii,
+            np.array(plan, float).ravel().view(PLAN),
+            *self._scratch,
+            *records,
+            sums,
+        )
 
     def _compile(self, source: Any) -> None:
         """An empty sweep, so that no run's clock counts the compiler."""
@@ -121,8 +130,10 @@ class PixelEngine(FusedEngine):
 
     def _perform(self, moves: Sequence[_Move], records: Any, sums: Array) -> None:
         plan = [self._entry(move) for move in moves]
-        for first in range(0, len(plan), _DEPTH):
-            self._sweep(self._data, self._known, plan[first : first + _DEPTH], records, sums)
+        # A record in every iteration doubles the rows that must stay in the cache.
+        depth = _DEPTH // 2 if moves[0].record else _DEPTH
+        for first in range(0, len(plan), depth):
+            self._sweep(self._data, self._known, plan[first : first + depth], records, sums)
 
     def _entry(self, move: _Move) -> tuple[float, ...]:
         lengths = self.problem.lengths(move.steps)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from pdexplore.checks import Array
+from pdexplore.kernels.distance import squared_distance
 from pdexplore.problems.base import norm
 
 
@@ -29,7 +30,7 @@ class Target:
 
     def distance(self, solution: Array) -> float:
         """‖u − û‖/‖û‖, or ‖u‖ if û is zero."""
-        return norm(solution - self.solution) / self._size
+        return math.sqrt(squared_distance(solution.ravel(), self.solution.ravel())) / self._size
 
     @property
     def accuracy(self) -> str:

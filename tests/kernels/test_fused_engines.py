@@ -7,6 +7,7 @@ import pytest
 from reference import case
 
 import pdexplore as pdx
+from pdexplore.kernels.distance import squared_distance
 from pdexplore.kernels.jit import kernel
 from pdexplore.problems.engine import Engine
 from pdexplore.problems.fused import FusedEngine
@@ -81,6 +82,12 @@ def test_a_point_of_the_wrong_shape_never_reaches_a_kernel():
     for call in (problem.measure, problem.engine):
         with pytest.raises(ValueError, match="shapes"):
             call(x[..., 1:], y)
+
+
+@pytest.mark.parametrize("dtype", ["float64", "complex128"])
+def test_the_distance(dtype):
+    a, b = np.random.default_rng(0).normal(size=(2, 74)).view(dtype)
+    assert squared_distance(a, b) == pytest.approx(np.linalg.norm(a - b) ** 2)
 
 
 def test_a_kernel_runs_where_it_cannot_be_cached():
