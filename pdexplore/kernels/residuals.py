@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from pdexplore.kernels.jit import inline, row_sum
+from pdexplore.kernels.jit import row_sum
 from pdexplore.kernels.rows import dot, row
 from pdexplore.kernels.stencils import (
     Field,
     Rows,
+    add,
     divergence,
     flux_rows,
     gradient,
@@ -15,47 +16,34 @@ from pdexplore.kernels.stencils import (
     strain_rows,
 )
 
-# The places in `sums`.
-DX, ADJOINT_DY, DY, FORWARD_DX, CROSS = range(5)
+Sums = tuple[float, float, float, float, float]
 
 
 @row_sum
-def _primal_sums(dx: Any, flux: Rows, dp: Any, width: int) -> tuple[float, float]:
-    change = adjoint = 0.0
+def _u_and_p_sums(flux: Rows, dx: Rows, dp: Rows, width: int) -> Sums:
+    primal = adjoint = dual = forward = cross = 0.0
     for j in range(width):
-        pulled = divergence(flux, j, width) + dp[j]
-        change += dot(dx[j], dx[j])
+        pulled, (d0, d1), p0, p1 = divergence(flux, j, width), gradient(dx, j, True), dp[0][j], dp[1][j]
+        primal += dot(dx[0][j], dx[0][j])
         adjoint += dot(pulled, pulled)
-    return change, adjoint
-
-
-@row_sum
-def _p_sums(dp: Rows, dx: Rows, width: int) -> tuple[float, float, float]:
-    change = forward = cross = 0.0
-    for j in range(width):
-        d0, d1 = gradient(dx, j, j + 1)
-        change += dot(dp[0][j], dp[0][j]) + dot(dp[1][j], dp[1][j])
+        dual += dot(p0, p0) + dot(p1, p1)
         forward += dot(d0, d0) + dot(d1, d1)
-        cross += dot(dp[0][j], d0) + dot(dp[1][j], d1)
-    return change, forward, cross
+        cross += dot(p0, d0) + dot(p1, d1)
+    return primal, adjoint, dual, forward, cross
 
 
 @row_sum
-def _q_sums(dq: Rows, dx: Rows, width: int) -> tuple[float, float, float]:
-    change = forward = cross = 0.0
+def _w_and_q_sums(fluxes: Rows, dx: Rows, dp: Rows, dq: Rows, width: int) -> Sums:
+    primal = adjoint = dual = forward = cross = 0.0
     for j in range(width):
-        e0, e1, e2 = strain(dx, j, j + 1)
-        change += dot(dq[0][j], dq[0][j]) + dot(dq[1][j], dq[1][j]) + dot(dq[2][j], dq[2][j])
+        pulled0, pulled1 = divergence(fluxes[0], j, width) + dp[0][j], divergence(fluxes[1], j, width) + dp[1][j]
+        (e0, e1, e2), q0, q1, q2 = strain(dx, j, True), dq[0][j], dq[1][j], dq[2][j]
+        primal += dot(dx[0][j], dx[0][j]) + dot(dx[2][j], dx[2][j])
+        adjoint += dot(pulled0, pulled0) + dot(pulled1, pulled1)
+        dual += dot(q0, q0) + dot(q1, q1) + dot(q2, q2)
         forward += dot(e0, e0) + dot(e1, e1) + dot(e2, e2)
-        cross += dot(dq[0][j], e0) + dot(dq[1][j], e1) + dot(dq[2][j], e2)
-    return change, forward, cross
-
-
-@inline
-def _add_dual(sums: Any, terms: tuple[float, float, float]) -> None:
-    sums[DY] += terms[0]
-    sums[FORWARD_DX] += terms[1]
-    sums[CROSS] += terms[2]
+        cross += dot(q0, e0) + dot(q1, e1) + dot(q2, e2)
+    return primal, adjoint, dual, forward, cross
 
 
 @row_sum
@@ -69,11 +57,9 @@ def add_residual_row(sums: Any, dx: Field, dy: Field, zeros: Field, i: int, heig
     for component in range(dx[0].shape[0]):
         change = row(dx, component, here)
         change[width] = change[width - 1]
-        dp = row(dy, component - 1, here) if component else row(zeros, 0, 0)
-        terms = _primal_sums(change, flux_rows(dy, zeros, component, here, other, i, height), dp, width)
-        sums[DX] += terms[0]
-        sums[ADJOINT_DY] += terms[1]
-    _add_dual(sums, _p_sums((row(dy, 0, here), row(dy, 1, here)), gradient_rows(dx, zeros, here, below), width))
+    flux, dp = flux_rows(dy, zeros, 0, here, other, i, height), (row(dy, 0, here), row(dy, 1, here))
+    add(sums, _u_and_p_sums(flux, gradient_rows(dx, zeros, here, below), dp, width))
     if dx[0].shape[0] > 1:
+        fluxes = flux_rows(dy, zeros, 1, here, other, i, height), flux_rows(dy, zeros, 2, here, other, i, height)
         dq = row(dy, 2, here), row(dy, 3, here), row(dy, 4, here)
-        _add_dual(sums, _q_sums(dq, strain_rows(dx, here, below), width))
+        add(sums, _w_and_q_sums(fluxes, strain_rows(dx, here, below), dp, dq, width))

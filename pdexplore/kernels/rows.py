@@ -5,6 +5,7 @@ from each channel. Pixels add, subtract and scale like numbers, and `dot` sums o
 The channel count is part of the type, so a loop over j is straight-line code that LLVM vectorises.
 """
 
+import itertools
 import operator
 from typing import Any
 
@@ -13,6 +14,9 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
+#: The pixels that one `prefetch` covers.
+CHUNK = 32
+_CACHE_LINE_BITS = 512
 _FUSABLE = ("contract",)
 # Callers leave out the first argument of an intrinsic, which its declared type does not show.
 intrinsic: Any = extending.intrinsic
@@ -94,6 +98,24 @@ def in_precision_of(_typing: Any, sample: Any, number: Any) -> Any:
         return args[1]
 
     return sample.dtype(sample, sample.dtype), generate
+
+
+@intrinsic
+def prefetch(_typing: Any, rows: Any, start: Any) -> Any:
+    """Ask for a chunk of each row to be brought into the cache. The address may lie outside the array."""
+    pixels_a_line = _CACHE_LINE_BITS // rows.dtype.dtype.bitwidth
+
+    def generate(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        flags = [cgutils.int32_t(flag) for flag in (0, 2, 1)]  # To read, into the second level, as data.
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *(flag.type for flag in flags)])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for channels in _split(builder, args[0]):
+            for pointer, offset in itertools.product(_split(builder, channels), range(0, CHUNK, pixels_a_line)):
+                address = builder.gep(pointer, [builder.add(args[1], args[1].type(offset))])
+                builder.call(function, [builder.bitcast(address, cgutils.voidptr_t), *flags])
+        return context.get_dummy_value()
+
+    return types.none(rows, types.intp), generate
 
 
 @type_callable(operator.getitem)

@@ -49,10 +49,15 @@ def gradient_rows(x: Field, zeros: Field, here: int, below: int) -> Rows:
 
 
 @inline
-def gradient(rows: Rows, j: int, right: int) -> tuple[Any, Any]:
-    """∇u − w. In the last column `right` is j."""
+def _across(a_row: Any, j: int, has_right: bool) -> Any:
+    return (a_row[j + 1] if has_right else a_row[j]) - a_row[j]
+
+
+@inline
+def gradient(rows: Rows, j: int, has_right: bool) -> tuple[Any, Any]:
+    """∇u − w."""
     u, u_below, w0, w1 = rows
-    return u_below[j] - u[j] - w0[j], u[right] - u[j] - w1[j]
+    return u_below[j] - u[j] - w0[j], _across(u, j, has_right) - w1[j]
 
 
 @inline
@@ -62,7 +67,15 @@ def strain_rows(x: Field, here: int, below: int) -> Rows:
 
 
 @inline
-def strain(rows: Rows, j: int, right: int) -> tuple[Any, Any, Any]:
+def strain(rows: Rows, j: int, has_right: bool) -> tuple[Any, Any, Any]:
     """Ew, the symmetrised gradient."""
     w0, w0_below, w1, w1_below = rows
-    return w0_below[j] - w0[j], w1[right] - w1[j], HALF_ROOT * (w0[right] - w0[j] + w1_below[j] - w1[j])
+    shear = _across(w0, j, has_right) + w1_below[j] - w1[j]
+    return w0_below[j] - w0[j], _across(w1, j, has_right), HALF_ROOT * shear
+
+
+@inline
+def add(sums: Any, terms: tuple[float, ...]) -> None:
+    """Add one row's terms to an array of sums."""
+    for k, term in enumerate(terms):
+        sums[k] += term

@@ -12,7 +12,7 @@ from pdexplore.kernels.jit import kernel
 from pdexplore.kernels.residuals import add_residual_row
 from pdexplore.kernels.rows import row
 from pdexplore.kernels.stencils import Field, flux_rows, gradient_rows, strain_rows
-from pdexplore.kernels.updates import ascend_p, ascend_q, descend
+from pdexplore.kernels.updates import ascend_p, ascend_q, descend, write_adjoint
 
 # One entry for each iteration; `updates` gives the meaning of the fields.
 PLAN = np.dtype(
@@ -20,7 +20,7 @@ PLAN = np.dtype(
         (name, np.float64)
         for name in (
             *("keep", "step", "pull", "lag", "free_step"),
-            *("tau_w", "omega", "sigma_p", "sigma_q", "rho", "recording"),
+            *("tau_w", "omega", "sigma_p", "sigma_q", "rho", "adjoint_scale", "recording"),
             *("x_record", "x_new", "x_old", "y_record", "y_new", "y_old"),
         )
     ]
@@ -46,7 +46,8 @@ def sweep(
     """Run the iterations in `plan` on x and y, in place.
 
     `known` and the records may have fewer rows than the picture, and then repeat. If `residual_sums`
-    is not empty, there is one iteration and the records are rings of its changes.
+    is not empty, there is one iteration and the records are rings of its changes. An iteration with an
+    `adjoint_scale` leaves that multiple of u's part of the new K*y in `source`.
     """
     components, height, width = x[0].shape
     for front in range(height + len(plan)):
@@ -84,11 +85,16 @@ def sweep(
             p = row(y, 0, above), row(y, 1, above)
             p_record = row(y_record, 0, slot), row(y_record, 1, slot)
             u_bar = gradient_rows(rings, zeros, previous, below)
-            ascend_p(p, p_record, u_bar, it.sigma_p, alpha, it.rho, recording, mix, width)
+            ahead = row(x, 0, i + 1), row(source, 0, i + 1), row(y, 0, i + 1), row(y, 1, i + 1)
+            ascend_p(p, p_record, u_bar, it.sigma_p, alpha, it.rho, recording, mix, ahead, level == 0, width)
             if components > 1:
                 q = row(y, 2, above), row(y, 3, above), row(y, 4, above)
                 q_record = row(y_record, 2, slot), row(y_record, 3, slot), row(y_record, 4, slot)
                 w_bar = strain_rows(rings, previous, below)
-                ascend_q(q, q_record, w_bar, it.sigma_q, beta, it.rho, recording, mix, width)
+                further = row(x, 1, i + 1), row(x, 2, i + 1), row(y, 2, i + 1), row(y, 3, i + 1), row(y, 4, i + 1)
+                ascend_q(q, q_record, w_bar, it.sigma_q, beta, it.rho, recording, mix, further, level == 0, width)
+            if it.adjoint_scale:
+                flux = flux_rows(y, zeros, 0, above, above - 1, above, height)
+                write_adjoint(row(source, 0, above), flux, it.adjoint_scale, width)
             if len(residual_sums):
                 add_residual_row(residual_sums, x_record, y_record, zeros, above, height, width)

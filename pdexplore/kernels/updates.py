@@ -2,13 +2,15 @@
 
 Each moves the iterate a fraction ρ of the way to the new point. On request it also keeps a record,
 record ← a·record + b·new + c·old, which serves as the unrelaxed point, the change or a running average.
+
+The dual updates wait on square roots, so that is when rows `ahead` are fetched from memory.
 """
 
 import math
 from typing import Any
 
 from pdexplore.kernels.jit import inline, row_loop
-from pdexplore.kernels.rows import dot, in_precision_of
+from pdexplore.kernels.rows import CHUNK, dot, in_precision_of, prefetch
 from pdexplore.kernels.stencils import Rows, divergence, gradient, strain
 
 Mix = tuple[float, float, float]
@@ -53,6 +55,13 @@ def descend(
     extrapolated[width] = extrapolated[width - 1]
 
 
+@row_loop
+def write_adjoint(out: Any, flux: Rows, scale: float, width: int) -> None:
+    """u's part of K*y, which is −div p, times `scale`."""
+    for j in range(width):
+        out[j] = -scale * divergence(flux, j, width)
+
+
 @inline
 def _shrink(squared_norm: Any, radius: Any, floor: Any) -> Any:
     """The factor that projects onto a ball; `floor` is its squared radius."""
@@ -75,16 +84,21 @@ def ascend_p(
     rho: float,
     recording: bool,
     mix: Mix,
+    ahead: Rows,
+    fetching: bool,
     width: int,
 ) -> None:
     """new = p + σ(∇ū − w̄), projected onto |p| ≤ α."""
     radius, floor = _ball(p[0], alpha)
-    for j in range(width):
-        d0, d1 = gradient(extrapolated, j, j + 1)
-        p0, p1 = p[0][j] + sigma * d0, p[1][j] + sigma * d1
-        factor = _shrink(dot(p0, p0) + dot(p1, p1), radius, floor)
-        _commit(p[0], record[0], j, factor * p0, rho, recording, mix)
-        _commit(p[1], record[1], j, factor * p1, rho, recording, mix)
+    for start in range(0, width, CHUNK):
+        if fetching:
+            prefetch(ahead, start)
+        for j in range(start, min(start + CHUNK, width)):
+            d0, d1 = gradient(extrapolated, j, True)
+            p0, p1 = p[0][j] + sigma * d0, p[1][j] + sigma * d1
+            factor = _shrink(dot(p0, p0) + dot(p1, p1), radius, floor)
+            _commit(p[0], record[0], j, factor * p0, rho, recording, mix)
+            _commit(p[1], record[1], j, factor * p1, rho, recording, mix)
 
 
 @row_loop
@@ -97,14 +111,19 @@ def ascend_q(
     rho: float,
     recording: bool,
     mix: Mix,
+    ahead: Rows,
+    fetching: bool,
     width: int,
 ) -> None:
     """new = q + σEw̄, projected onto |q| ≤ β."""
     radius, floor = _ball(q[0], beta)
-    for j in range(width):
-        e0, e1, e2 = strain(extrapolated, j, j + 1)
-        q0, q1, q2 = q[0][j] + sigma * e0, q[1][j] + sigma * e1, q[2][j] + sigma * e2
-        factor = _shrink(dot(q0, q0) + dot(q1, q1) + dot(q2, q2), radius, floor)
-        _commit(q[0], record[0], j, factor * q0, rho, recording, mix)
-        _commit(q[1], record[1], j, factor * q1, rho, recording, mix)
-        _commit(q[2], record[2], j, factor * q2, rho, recording, mix)
+    for start in range(0, width, CHUNK):
+        if fetching:
+            prefetch(ahead, start)
+        for j in range(start, min(start + CHUNK, width)):
+            e0, e1, e2 = strain(extrapolated, j, True)
+            q0, q1, q2 = q[0][j] + sigma * e0, q[1][j] + sigma * e1, q[2][j] + sigma * e2
+            factor = _shrink(dot(q0, q0) + dot(q1, q1) + dot(q2, q2), radius, floor)
+            _commit(q[0], record[0], j, factor * q0, rho, recording, mix)
+            _commit(q[1], record[1], j, factor * q1, rho, recording, mix)
+            _commit(q[2], record[2], j, factor * q2, rho, recording, mix)

@@ -1,5 +1,6 @@
 """Orthonormal bases in which a data term is diagonal. They act on real (channel, *space) arrays."""
 
+import math
 from functools import reduce
 from typing import Any
 
@@ -37,29 +38,36 @@ class Fourier:
         self.laplacian: Array = reduce(np.add, (4 * np.sin(np.pi * xi) ** 2 for xi in frequencies))
         mirrored = (not is_complex) & (last != 0) & (2 * np.arange(len(last)) != grid[-1])
         self.copies: Array = np.ascontiguousarray(np.broadcast_to(1 + mirrored, self.laplacian.shape), dtype)
+        # Scaling inside the FFT is a further pass. But without it, NumPy transforms float32 in float64, slowly.
+        skips_scaling = self.dtype == np.complex128
+        self._bare_norms: Any = ("backward", "forward") if skips_scaling else ("ortho", "ortho")
+        #: The factor that a `bare` transform leaves to its caller.
+        self.bare_scale = 1 / math.sqrt(math.prod(grid)) if skips_scaling else 1.0
 
-    def analyse(self, u: Array, out: Array | None = None) -> Array:
+    def analyse(self, u: Array, out: Array | None = None, *, bare: bool = False) -> Array:
+        norm: Any = self._bare_norms[0] if bare else "ortho"
         if out is None:
             out = np.empty((len(u) // (1 + self.is_complex), *self.laplacian.shape), self.dtype)
         if self.is_complex:
             out.real, out.imag = u[: len(out)], u[len(out) :]
         else:
-            np.fft.rfft(u, norm="ortho", out=out)
+            np.fft.rfft(u, norm=norm, out=out)
         for axis in self._complex_axes:
-            np.fft.fft(out, axis=axis, norm="ortho", out=out)
+            np.fft.fft(out, axis=axis, norm=norm, out=out)
         return out
 
-    def synthesise(self, coefficients: Array, out: Array | None = None) -> Array:
+    def synthesise(self, coefficients: Array, out: Array | None = None, *, bare: bool = False) -> Array:
         """Given `out`, the coefficients serve as scratch space."""
+        norm: Any = self._bare_norms[1] if bare else "ortho"
         if out is None:
             coefficients = coefficients.astype(self.dtype)
             out = np.empty((len(coefficients) * (1 + self.is_complex), *self.grid), coefficients.real.dtype)
         for axis in self._complex_axes:
-            np.fft.ifft(coefficients, axis=axis, norm="ortho", out=coefficients)
+            np.fft.ifft(coefficients, axis=axis, norm=norm, out=coefficients)
         if self.is_complex:
             out[: len(coefficients)], out[len(coefficients) :] = coefficients.real, coefficients.imag
         else:
-            np.fft.irfft(coefficients, n=self.grid[-1], norm="ortho", out=out)
+            np.fft.irfft(coefficients, n=self.grid[-1], norm=norm, out=out)
         return out
 
     @property

@@ -17,14 +17,19 @@ from pdexplore.problems.imaging import Imaging, Lengths
 
 # Iterations in one pass. Beyond this the memory traffic is already hidden behind the arithmetic.
 _DEPTH = 10
-_CACHE_LINE = 64
+_PAGE = 4096
+
+Entry = tuple[float, ...]
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
-    """Zeros that start on a cache line, so that vector loads do not straddle two."""
+    """Zeros that start on a page, so that no vector straddles two cache lines.
+
+    Arrays that lie a few lines apart within their pages would also make loads from one wait for stores to the other.
+    """
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    buffer = np.zeros(size + _CACHE_LINE, np.uint8)
-    offset = -buffer.ctypes.data % _CACHE_LINE
+    buffer = np.zeros(size + _PAGE, np.uint8)
+    offset = -buffer.ctypes.data % _PAGE
     return buffer[offset : offset + size].view(dtype).reshape(shape)
 
 
@@ -87,21 +92,12 @@ class FusedEngine(Engine):
     @abstractmethod
     def _perform(self, moves: Sequence[_Move], records: Any, sums: Array) -> None: ...
 
-    def _sweep(self, source: Any, known: Array, plan: list[tuple[float, ...]], records: Any, sums: Array) -> None:
-        sweep(
-            *self._fields,
-            source,
-            known,
-            *self._radii,
-            np.array(plan, float).ravel().view(PLAN),
-            *self._scratch,
-            *records,
-            sums,
-        )
+    def _sweep(self, source: Any, known: Array, plan: Array, records: Any, sums: Array) -> None:
+        sweep(*self._fields, source, known, *self._radii, plan, *self._scratch, *records, sums)
 
     def _compile(self, source: Any) -> None:
         """An empty sweep, so that no run's clock counts the compiler."""
-        self._sweep(source, self._ones, [], self._changes, self._no_sums)
+        self._sweep(source, self._ones, _as_plan([]), self._changes, self._no_sums)
 
     def _shown_fields(self) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
         if self.shown is None:
@@ -114,10 +110,14 @@ class FusedEngine(Engine):
         return copy
 
 
-def _planned(u_factors: tuple[float, ...], lengths: Lengths, move: _Move) -> tuple[float, ...]:
+def _planned(u_factors: tuple[float, ...], lengths: Lengths, move: _Move, adjoint_scale: float = 0) -> Entry:
     """An entry of `PLAN`."""
-    rest = lengths.tau_w, move.steps.omega, lengths.sigmas[0], lengths.sigmas[-1], move.rho
+    rest = lengths.tau_w, move.steps.omega, lengths.sigmas[0], lengths.sigmas[-1], move.rho, adjoint_scale
     return (*u_factors, *rest, move.record is not None, *(move.record or _NO_RECORD))
+
+
+def _as_plan(entries: list[Entry]) -> Array:
+    return np.array(entries, float).ravel().view(PLAN)
 
 
 class PixelEngine(FusedEngine):
@@ -129,13 +129,13 @@ class PixelEngine(FusedEngine):
         self._compile(self._data)
 
     def _perform(self, moves: Sequence[_Move], records: Any, sums: Array) -> None:
-        plan = [self._entry(move) for move in moves]
+        plan = _as_plan([self._entry(move) for move in moves])
         # A record in every iteration doubles the rows that must stay in the cache.
         depth = _DEPTH // 2 if moves[0].record else _DEPTH
         for first in range(0, len(plan), depth):
             self._sweep(self._data, self._known, plan[first : first + depth], records, sums)
 
-    def _entry(self, move: _Move) -> tuple[float, ...]:
+    def _entry(self, move: _Move) -> Entry:
         lengths = self.problem.lengths(move.steps)
         tau, b = lengths.tau, move.weight
         if b is None:
@@ -159,6 +159,7 @@ class FourierEngine(FusedEngine):
         self._source = tuple(self._picture[:, None])
         self._data = flat(problem.data.centre), problem.data.gain.ravel()
         self._compile(self._source)
+        write_u_adjoint(self._source, self._fields[1], 1.0, self._scratch[1])
         self._step_spectrum(problem.lengths(_STANDSTILL), _Move(_STANDSTILL))
 
     def start_average(self, x: Array, y: Array) -> None:
@@ -176,14 +177,16 @@ class FourierEngine(FusedEngine):
         return super().hidden_state() | real
 
     def _perform(self, moves: Sequence[_Move], records: Any, sums: Array) -> None:
-        for move in moves:
-            lengths = self.problem.lengths(move.steps)
-            write_u_adjoint(self._source, self._fields[1], self._scratch[1])
-            self._basis.analyse(self._picture, out=self._direction)
-            self._step_spectrum(lengths, move)
-            self._basis.synthesise(self._direction, out=self._picture)
-            # The new u is ready, so the sweep takes all of the source and none of the rest.
-            self._sweep(self._source, self._ones, [_planned((0, 0, 1, 0, 0), lengths, move)], records, sums)
+        scale, lengths = self._basis.bare_scale, [self.problem.lengths(move.steps) for move in moves]
+        # The new u is ready, so the sweep takes the source alone. It leaves the next direction in its place.
+        plan = _as_plan([_planned((0, 0, scale, 0, 0), *pair, scale) for pair in zip(lengths, moves, strict=True)])
+        plan["adjoint_scale"][-1] = 0
+        write_u_adjoint(self._source, self._fields[1], scale, self._scratch[1])
+        for k, move in enumerate(moves):
+            self._basis.analyse(self._picture, out=self._direction, bare=True)
+            self._step_spectrum(lengths[k], move)
+            self._basis.synthesise(self._direction, out=self._picture, bare=True)
+            self._sweep(self._source, self._ones, plan[k : k + 1], records, sums)
 
     def _step_spectrum(self, lengths: Lengths, move: _Move) -> None:
         u, direction = flat(self._spectrum), flat(self._direction)

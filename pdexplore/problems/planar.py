@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from pdexplore.checks import Array
-from pdexplore.kernels.measures import pixel_data_sums, regulariser_sums, write_u_adjoint
+from pdexplore.kernels.measures import add_measures, write_u_adjoint
 from pdexplore.kernels.spectra import spectral_data_sums
 from pdexplore.problems.base import Measures
 from pdexplore.problems.bases import Fourier
@@ -27,21 +27,21 @@ class Planar(Imaging):
     def measure(self, x: Array, y: Array) -> Measures:
         self._check_shapes(x, y)
         x, y = (np.require(part, self.dtype, ["C", "W"]) for part in (x, y))
-        first, second, *w_sums = regulariser_sums(tuple(x), tuple(y), self._zeros)
+        u_sums, w_sums = np.zeros(5), np.zeros(3)
+        add_measures(u_sums, w_sums, tuple(x), tuple(y), *self._pixel_data, self._zeros)
+        (first, *pixel_sums), (second, *w_squares) = u_sums.tolist(), w_sums.tolist()
+        sums = self._spectral_sums(x, y) if isinstance(self.data.basis, Fourier) else DataSums(*pixel_sums)
         weights = self.regulariser.weights
-        return self._measures(self._data_sums(x, y), weights[0] * first + weights[-1] * second, *w_sums)
+        return self._measures(sums, weights[0] * first + weights[-1] * second, *w_squares)
 
     def _check_shapes(self, x: Array, y: Array) -> None:
         # The kernels check no bounds.
         if (x.shape, y.shape) != (self.x_shape, self.y_shape):
             raise ValueError(f"x and y have shapes {x.shape} and {y.shape}. Give {self.x_shape} and {self.y_shape}.")
 
-    def _data_sums(self, x: Array, y: Array) -> DataSums:
-        data = self.data
-        if not isinstance(data.basis, Fourier):
-            return DataSums(*pixel_data_sums(tuple(x), tuple(y), tuple(data.centre[:, None]), self._known, self._zeros))
-        direction = np.empty(x[:, 0].shape, self.dtype)
-        write_u_adjoint(tuple(direction[:, None]), tuple(y), self._zeros)
+    def _spectral_sums(self, x: Array, y: Array) -> DataSums:
+        data, direction = self.data, np.empty(x[:, 0].shape, self.dtype)
+        write_u_adjoint(tuple(direction[:, None]), tuple(y), 1.0, self._zeros)
         spectra = (flat(data.basis.analyse(part)) for part in (x[:, 0], direction))
         return DataSums(*spectral_data_sums(*spectra, flat(data.centre), data.gain.ravel(), data.basis.copies.ravel()))
 
@@ -50,8 +50,11 @@ class Planar(Imaging):
         return spare_rows(self, 1, 1)
 
     @cached_property
-    def _known(self) -> Array:
-        return known_rows(self)
+    def _pixel_data(self) -> tuple[tuple[Array, ...], Array]:
+        """f, and where it is known. A data term in the Fourier basis knows no pixel."""
+        if isinstance(self.data.basis, Fourier):
+            return self._zeros, np.zeros((1, self.x_shape[-1]), np.uint8)
+        return tuple(self.data.centre[:, None]), known_rows(self)
 
 
 def fastest(data: DataTerm) -> type[Imaging]:

@@ -13,7 +13,7 @@ from pdexplore.problems.engine import Engine
 from pdexplore.problems.fused import FusedEngine
 from pdexplore.problems.imaging import Imaging
 
-SHAPES = [(1, 1), (1, 9), (9, 1), (2, 2), (5, 3), (13, 37)]
+SHAPES = [(1, 1), (1, 9), (9, 1), (2, 2), (5, 3), (13, 37), (3, 64), (4, 97)]
 KINDS = [
     *((task, False, "float64") for task in ("denoising", "inpainting", "deblurring", "mri")),
     ("inpainting", True, "float64"),
