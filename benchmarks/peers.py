@@ -1,9 +1,13 @@
 """pdexplore against ODL, PyProximal, scikit-image, SigPy and scikit-learn. It needs the `peers` extra."""
 
+import bisect
+import contextlib
 import math
+import time
 import warnings
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from rivals import Rival, with_odl, with_pyproximal, with_sigpy
@@ -18,6 +22,8 @@ from pdexplore.studies.targets import find_target
 
 SMALL, LARGE = (128, 192), (512, 768)
 ACCURACY, MOST_ITERATIONS = 1e-5, 40_000
+#: The seconds after which a peer is stopped.
+PATIENCE = 60
 
 
 def per_iteration() -> None:
@@ -38,34 +44,39 @@ def per_iteration() -> None:
         row(size(shape), ours, *theirs, min(theirs) / ours)
 
 
-class _Reached(Exception):
+class Effort(NamedTuple):
+    iterations: int
+    seconds: float
+    arrived: bool
+
+
+class _Enough(Exception):
     pass
 
 
-def iterations_needed(rival: Rival, is_close: Callable[[np.ndarray], bool]) -> int | None:
-    made = 0
+def effort(rival: Rival, is_close: Callable[[np.ndarray], bool]) -> Effort:
+    """Run a peer until it is close or out of time. The clock stops while we look."""
+    spent, resumed = Effort(0, 0.0, False), time.perf_counter()
 
     def watch(current: Callable[[], np.ndarray]) -> None:
-        nonlocal made
-        made += 1
-        if made % 10 == 0 and is_close(current()):
-            raise _Reached
+        nonlocal spent, resumed
+        made, seconds = spent.iterations + 1, spent.seconds + time.perf_counter() - resumed
+        spent = Effort(made, seconds, made % 10 == 0 and is_close(current()))
+        if spent.arrived or seconds > PATIENCE:
+            raise _Enough
+        resumed = time.perf_counter()
 
-    try:
+    with contextlib.suppress(_Enough):
         rival(MOST_ITERATIONS, watch)
-    except _Reached:
-        return made
-    return None
+    return spent
 
 
-def iterations_needed_blind(run: Callable[[int], np.ndarray], is_close: Callable[[np.ndarray], bool]) -> int | None:
-    """For a library that shows nothing on the way: to within a tenth."""
+def blind_effort(run: Callable[[int], np.ndarray], is_close: Callable[[np.ndarray], bool]) -> Effort:
+    """For a library that shows nothing on the way: by bisection, to within a tenth."""
     counts = np.unique(np.geomspace(1, MOST_ITERATIONS, 112).astype(int)).tolist()
-    low, high = 0, len(counts)
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (low, middle) if is_close(run(counts[middle])) else (middle + 1, high)
-    return counts[low] if low < len(counts) else None
+    count = counts[bisect.bisect_left(counts[:-1], True, key=lambda count: is_close(run(count)))]
+    began, x = time.perf_counter(), run(count)
+    return Effort(count, time.perf_counter() - began, is_close(x))
 
 
 def race(title: str, problem: Problem, watched: dict[str, Rival], blind: dict[str, Callable]) -> None:
@@ -75,20 +86,20 @@ def race(title: str, problem: Problem, watched: dict[str, Rival], blind: dict[st
         return problem.measure(x, problem.origin()[1]).value <= optimum * (1 + ACCURACY)
 
     ours = next(snapshot.iterations for snapshot in pdx.stream(problem) if is_close(snapshot.x))
-    needed = {name: iterations_needed(rival, is_close) for name, rival in watched.items()}
-    needed |= {name: iterations_needed_blind(run, is_close) for name, run in blind.items()}
+    efforts = {name: effort(rival, is_close) for name, rival in watched.items()}
+    efforts |= {name: blind_effort(run, is_close) for name, run in blind.items()}
+    quick = {name: run for name, run in (watched | blind).items() if efforts[name].seconds < PATIENCE / 6}
     # Our time includes building the problem and measuring the gap. Theirs is the bare loop, stopped by an oracle.
     contestants = {
         "reach": lambda: pdx.solve(rebuild(problem.recipe()), iterations=ours),
         "stop": lambda: pdx.solve(rebuild(problem.recipe())),
-        **{name: partial(run, needed[name] or MOST_ITERATIONS) for name, run in (watched | blind).items()},
+        **{name: partial(run, efforts[name].iterations) for name, run in quick.items()},
     }
-    seconds = interleaved(contestants, rounds=1 if max(n or math.inf for n in needed.values()) > 2000 else 3)
-    for name, count in needed.items():
-        over = "" if count else "over "
-        theirs = f"{over}{seconds[name]:.3g} ({count or MOST_ITERATIONS})"
-        ratio = f"{over}{seconds[name] / seconds['reach']:.3g}"
-        row(title, name, theirs, f"{seconds['reach']:.3g} ({ours})", ratio, seconds["stop"])
+    seconds = interleaved(contestants, rounds=3)
+    for name, (count, once, arrived) in efforts.items():
+        over, theirs = "" if arrived else "over ", seconds.get(name, once)
+        ratio = f"{over}{theirs / seconds['reach']:.3g}"
+        row(title, name, f"{over}{theirs:.3g} ({count})", f"{seconds['reach']:.3g} ({ours})", ratio, seconds["stop"])
 
 
 def time_to_accuracy() -> None:
