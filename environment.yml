@@ -31,4 +31,5 @@ dependencies:
   - xarray>=2025.1
   - pip
   - pip:
+      - rocket-fft>=0.4.1,<0.5
       - --editable .

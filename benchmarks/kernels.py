@@ -1,13 +1,17 @@
 """What an iteration costs, against the limits of the machine and against the other methods."""
 
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from itertools import product
+from multiprocessing import get_context
 
 import numpy as np
 from scipy import fft
 from timing import header, interleaved, row, size
 
 import pdexplore as pdx
+from pdexplore.kernels import fourier
 from pdexplore.methods.base import Method
 from pdexplore.methods.registry import METHODS, PAPER_METHODS
 from pdexplore.problems.base import Problem
@@ -57,7 +61,7 @@ def against_copying() -> None:
                     "copy": repeated(partial(np.copyto, state.copy(), state), count),
                     "measure": repeated(partial(run.advance, 10), count // 10),
                 },
-                rounds=9,
+                rounds=25,
             )
             nanoseconds = 1e9 * seconds["iterate"] / count / np.prod(shape)
             overhead = f"{run.metric_seconds / run.samples[-1].seconds:.0%}"
@@ -65,7 +69,7 @@ def against_copying() -> None:
 
 
 def against_the_fft() -> None:
-    header("TV deblurring", "× a real FFT and its inverse")
+    header("TV deblurring", "× a real FFT and its inverse, in NumPy", "In SciPy", "In Rocket-FFT")
     for shape, count in SHAPES.items():
         problem = problems(shape)["TV deblurring"]
         u = np.array(problem.observed)
@@ -75,13 +79,18 @@ def against_the_fft() -> None:
             np.fft.fft(np.fft.rfft(u, out=spectrum), axis=0, out=spectrum)
             np.fft.irfft(np.fft.ifft(spectrum, axis=0, out=spectrum), u.shape[1], out=u)
 
+        def compiled(u: np.ndarray = u[None], spectrum: np.ndarray = spectrum[None]) -> None:
+            fourier.analyse(u, spectrum)
+            fourier.synthesise(spectrum, u)
+
         contestants = {
             "iterate": iterating(problem, pdx.PDHGM(), count),
             "NumPy": repeated(in_place, count),
             "SciPy": repeated(lambda u=u: fft.irfft2(fft.rfft2(u), u.shape), count),
+            "Rocket-FFT": repeated(compiled, count),
         }
-        ours, *bare = interleaved(contestants, rounds=9).values()
-        row(size(shape), ours / min(bare))
+        ours, *bare = interleaved(contestants, rounds=25).values()
+        row(size(shape), *(ours / seconds for seconds in bare))
 
 
 def against_pdhgm() -> None:
@@ -89,18 +98,27 @@ def against_pdhgm() -> None:
     header("× PDHGM's iteration", "Size", *(kind.label for kind in kinds[1:]))
     for shape, count in SHAPES.items():
         for title, problem in list(problems(shape).items())[:4]:
-            plain, *others = interleaved({k.label: iterating(problem, k(), count) for k in kinds}, rounds=9).values()
+            plain, *others = interleaved({k.label: iterating(problem, k(), count) for k in kinds}, rounds=25).values()
             row(title, size(shape), *(f"{seconds / plain:.2f}" for seconds in others))
 
 
+def six_methods(problem: Problem, iterations: int, workers: int) -> None:
+    pdx.compare(problem, [kind() for kind in PAPER_METHODS], iterations=iterations, target=False, workers=workers)
+
+
 def on_two_cores() -> None:
-    header("Six methods", "Size", "Two cores against one")
-    for shape, count in SHAPES.items():
-        for title in ("TGV denoising", "TV deblurring"):
-            methods = [kind() for kind in PAPER_METHODS]
-            race = partial(pdx.compare, problems(shape)[title], methods, iterations=10 * count, target=False)
-            one, two = interleaved({str(n): partial(race, workers=n) for n in (1, 2)}, rounds=3).values()
-            row(title, size(shape), one / two)
+    """Two processes share nothing, so they show what the machine's second core is worth at the time."""
+    header("Six methods", "Size", "Two cores against one", "Two separate processes")
+    with ProcessPoolExecutor(2, get_context("spawn")) as processes:
+        for (shape, count), title in product(SHAPES.items(), ("TGV denoising", "TV deblurring")):
+            race = partial(six_methods, problems(shape)[title], 10 * count)
+            contestants = {
+                "one": partial(race, 1),
+                "two": partial(race, 2),
+                "twice": lambda race=race: list(processes.map(race, (1, 1))),
+            }
+            one, two, twice = interleaved(contestants, rounds=15).values()
+            row(title, size(shape), one / two, 2 * one / twice)
 
 
 if __name__ == "__main__":

@@ -1,8 +1,9 @@
 """Timing things against each other within one run."""
 
-import statistics
 import time
 from collections.abc import Callable, Iterable, Mapping
+
+import numpy as np
 
 
 def interleaved(contestants: Mapping[str, Callable[[], object]], rounds: int = 7) -> dict[str, float]:
@@ -14,7 +15,10 @@ def interleaved(contestants: Mapping[str, Callable[[], object]], rounds: int = 7
             contestant()
             times[name].append(time.perf_counter() - began)
     # The first round compiles and warms the caches.
-    return {name: statistics.median(taken[1:]) for name, taken in times.items()}
+    seconds = np.array(list(times.values()))[:, 1:]
+    # Each round is scaled to the machine's typical pace, so that ratios are taken within rounds.
+    pace = np.exp(np.log(seconds).mean(axis=0))
+    return dict(zip(times, (np.median(seconds / pace, axis=1) * np.median(pace)).tolist(), strict=True))
 
 
 def header(*titles: str) -> None:

@@ -46,7 +46,8 @@ def test_every_public_name_is_documented():
 
 
 def test_the_conda_environment_agrees_with_the_package():
-    *listed, _pip, _editable = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    *listed, _pip, by_pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    listed += [name for name in by_pip["pip"] if name != "--editable ."]
     extras = PROJECT["optional-dependencies"]
     wanted = [f"python{PROJECT['requires-python']}", *PROJECT["dependencies"], *extras["lab"], *extras["cluster"]]
     assert sorted(listed) == sorted(wanted)

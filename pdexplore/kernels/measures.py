@@ -65,8 +65,8 @@ def add_measures(u_sums: Any, w_sums: Any, x: Field, y: Field, f: Field, known: 
 
 
 @kernel
-def write_u_adjoint(out: Field, y: Field, scale: float, zeros: Field) -> None:
-    """Write u's part of K*y, times `scale`."""
+def write_u_adjoint(out: Field, y: Field, zeros: Field) -> None:
+    """Write u's part of K*y."""
     _, height, width = y[0].shape
     for i in range(height):
-        write_adjoint(row(out, 0, i), flux_rows(y, zeros, 0, i, i - 1, i, height), scale, width)
+        write_adjoint(row(out, 0, i), flux_rows(y, zeros, 0, i, i - 1, i, height), width)

@@ -1,10 +1,12 @@
 """The data term G(u) = ½ Σ gain·|û − centre|², frequency by frequency.
 
 Spectra are shaped (channel, frequency), and what the channels share is shaped (frequency,).
+`scratch` is a spectrum in the shape that `analyse` fills.
 """
 
 from typing import Any
 
+from pdexplore.kernels.fourier import analyse, synthesise
 from pdexplore.kernels.jit import inline, kernel, summing_kernel
 
 
@@ -21,12 +23,14 @@ def _dot(a: Any, b: Any) -> Any:
 
 @kernel
 def proximal_step(
-    u: Any, direction: Any, centre: Any, gain: Any, share: Any, tau: float, tau_perp: float, rho: float
+    picture: Any, scratch: Any, u: Any, centre: Any, gain: Any, tau: float, tau_perp: float, share: Any, rho: float
 ) -> None:
-    """Overwrite `direction` with the prox of u − T·direction, and move u a fraction ρ of the way there.
+    """Overwrite `picture` with the prox of u − T·picture, and move u a fraction ρ of the way there.
 
     T = share·τ + (1 − share)·τ⊥.
     """
+    analyse(picture, scratch)
+    direction = scratch.reshape(u.shape)
     for c in range(len(u)):
         for k in range(len(gain)):
             length = share[k] * tau + (1.0 - share[k]) * tau_perp
@@ -35,11 +39,16 @@ def proximal_step(
             change = _scaled(length / (1.0 + length * gain[k]), slope)
             direction[c, k] = old - change
             u[c, k] = old - _scaled(rho, change)
+    synthesise(scratch, picture)
 
 
 @kernel
-def gradient_step(u: Any, average: Any, direction: Any, centre: Any, gain: Any, tau: float, weight: float) -> None:
-    """Step along `direction` plus ∇G taken between the average and u. Both u and `direction` get the result."""
+def gradient_step(
+    picture: Any, scratch: Any, u: Any, centre: Any, gain: Any, tau: float, average: Any, weight: float
+) -> None:
+    """Step along `picture` plus ∇G taken between the average and u. Both u and `picture` get the result."""
+    analyse(picture, scratch)
+    direction = scratch.reshape(u.shape)
     for c in range(len(u)):
         for k in range(len(gain)):
             old, past = u[c, k], _scaled(1.0 - weight, average[c, k])
@@ -47,6 +56,7 @@ def gradient_step(u: Any, average: Any, direction: Any, centre: Any, gain: Any, 
             new = old - _scaled(tau, slope)
             u[c, k] = direction[c, k] = new
             average[c, k] = past + _scaled(weight, new)
+    synthesise(scratch, picture)
 
 
 @summing_kernel

@@ -20,7 +20,7 @@ PLAN = np.dtype(
         (name, np.float64)
         for name in (
             *("keep", "step", "pull", "lag", "free_step"),
-            *("tau_w", "omega", "sigma_p", "sigma_q", "rho", "adjoint_scale", "recording"),
+            *("tau_w", "omega", "sigma_p", "sigma_q", "rho", "leaves_adjoint", "recording"),
             *("x_record", "x_new", "x_old", "y_record", "y_new", "y_old"),
         )
     ]
@@ -46,8 +46,8 @@ def sweep(
     """Run the iterations in `plan` on x and y, in place.
 
     `known` and the records may have fewer rows than the picture, and then repeat. If `residual_sums`
-    is not empty, there is one iteration and the records are rings of its changes. An iteration with an
-    `adjoint_scale` leaves that multiple of u's part of the new K*y in `source`.
+    is not empty, there is one iteration and the records are rings of its changes. An iteration that
+    `leaves_adjoint` writes u's part of the new K*y over `source`.
     """
     components, height, width = x[0].shape
     for front in range(height + len(plan)):
@@ -93,8 +93,8 @@ def sweep(
                 w_bar = strain_rows(rings, previous, below)
                 further = row(x, 1, i + 1), row(x, 2, i + 1), row(y, 2, i + 1), row(y, 3, i + 1), row(y, 4, i + 1)
                 ascend_q(q, q_record, w_bar, it.sigma_q, beta, it.rho, recording, mix, further, level == 0, width)
-            if it.adjoint_scale:
+            if it.leaves_adjoint:
                 flux = flux_rows(y, zeros, 0, above, above - 1, above, height)
-                write_adjoint(row(source, 0, above), flux, it.adjoint_scale, width)
+                write_adjoint(row(source, 0, above), flux, width)
             if len(residual_sums):
                 add_residual_row(residual_sums, x_record, y_record, zeros, above, height, width)

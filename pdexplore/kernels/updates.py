@@ -56,10 +56,10 @@ def descend(
 
 
 @row_loop
-def write_adjoint(out: Any, flux: Rows, scale: float, width: int) -> None:
-    """u's part of K*y, which is −div p, times `scale`."""
+def write_adjoint(out: Any, flux: Rows, width: int) -> None:
+    """u's part of K*y, which is −div p."""
     for j in range(width):
-        out[j] = -scale * divergence(flux, j, width)
+        out[j] = -1.0 * divergence(flux, j, width)
 
 
 @inline

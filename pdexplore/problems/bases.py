@@ -1,6 +1,5 @@
 """Orthonormal bases in which a data term is diagonal. They act on real (channel, *space) arrays."""
 
-import math
 from functools import reduce
 from typing import Any
 
@@ -23,7 +22,7 @@ class Pixels:
 
 
 class Fourier:
-    """The Fourier basis. Given `out`, a transform allocates nothing."""
+    """The Fourier basis."""
 
     def __init__(self, grid: tuple[int, ...], dtype: np.dtype[Any], is_complex: bool) -> None:
         """A complex transform takes the channels as real parts followed by imaginary parts.
@@ -38,38 +37,17 @@ class Fourier:
         self.laplacian: Array = reduce(np.add, (4 * np.sin(np.pi * xi) ** 2 for xi in frequencies))
         mirrored = (not is_complex) & (last != 0) & (2 * np.arange(len(last)) != grid[-1])
         self.copies: Array = np.ascontiguousarray(np.broadcast_to(1 + mirrored, self.laplacian.shape), dtype)
-        # Scaling inside the FFT is a further pass. But without it, NumPy transforms float32 in float64, slowly.
-        skips_scaling = self.dtype == np.complex128
-        self._bare_norms: Any = ("backward", "forward") if skips_scaling else ("ortho", "ortho")
-        #: The factor that a `bare` transform leaves to its caller.
-        self.bare_scale = 1 / math.sqrt(math.prod(grid)) if skips_scaling else 1.0
+        self._axes = tuple(range(1, len(grid) + 1))
 
-    def analyse(self, u: Array, out: Array | None = None, *, bare: bool = False) -> Array:
-        norm: Any = self._bare_norms[0] if bare else "ortho"
-        if out is None:
-            out = np.empty((len(u) // (1 + self.is_complex), *self.laplacian.shape), self.dtype)
+    def analyse(self, u: Array) -> Array:
         if self.is_complex:
-            out.real, out.imag = u[: len(out)], u[len(out) :]
-        else:
-            np.fft.rfft(u, norm=norm, out=out)
-        for axis in self._complex_axes:
-            np.fft.fft(out, axis=axis, norm=norm, out=out)
-        return out
+            real, imaginary = np.split(u, 2)
+            return np.fft.fftn(real + 1j * imaginary, axes=self._axes, norm="ortho").astype(self.dtype, "C", copy=False)
+        return np.fft.rfftn(u, axes=self._axes, norm="ortho").astype(self.dtype, "C", copy=False)
 
-    def synthesise(self, coefficients: Array, out: Array | None = None, *, bare: bool = False) -> Array:
-        """Given `out`, the coefficients serve as scratch space."""
-        norm: Any = self._bare_norms[1] if bare else "ortho"
-        if out is None:
-            coefficients = coefficients.astype(self.dtype)
-            out = np.empty((len(coefficients) * (1 + self.is_complex), *self.grid), coefficients.real.dtype)
-        for axis in self._complex_axes:
-            np.fft.ifft(coefficients, axis=axis, norm=norm, out=coefficients)
+    def synthesise(self, coefficients: Array) -> Array:
+        coefficients = coefficients.astype(self.dtype, copy=False)
         if self.is_complex:
-            out[: len(coefficients)], out[len(coefficients) :] = coefficients.real, coefficients.imag
-        else:
-            np.fft.irfft(coefficients, n=self.grid[-1], norm=norm, out=out)
-        return out
-
-    @property
-    def _complex_axes(self) -> range:
-        return range(1, len(self.grid) + self.is_complex)
+            u = np.fft.ifftn(coefficients, axes=self._axes, norm="ortho")
+            return np.concatenate([u.real, u.imag])
+        return np.fft.irfftn(coefficients, self.grid, self._axes, norm="ortho")

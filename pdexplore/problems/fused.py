@@ -8,10 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdexplore.checks import Array
-from pdexplore.kernels import spectra
+from pdexplore.kernels import fourier, spectra
 from pdexplore.kernels.measures import write_u_adjoint
 from pdexplore.kernels.sweep import PLAN, sweep
-from pdexplore.problems.bases import Fourier
 from pdexplore.problems.engine import Engine, Residuals, Steps
 from pdexplore.problems.imaging import Imaging, Lengths
 
@@ -110,9 +109,9 @@ class FusedEngine(Engine):
         return copy
 
 
-def _planned(u_factors: tuple[float, ...], lengths: Lengths, move: _Move, adjoint_scale: float = 0) -> Entry:
+def _planned(u_factors: tuple[float, ...], lengths: Lengths, move: _Move) -> Entry:
     """An entry of `PLAN`."""
-    rest = lengths.tau_w, move.steps.omega, lengths.sigmas[0], lengths.sigmas[-1], move.rho, adjoint_scale
+    rest = lengths.tau_w, move.steps.omega, lengths.sigmas[0], lengths.sigmas[-1], move.rho, False
     return (*u_factors, *rest, move.record is not None, *(move.record or _NO_RECORD))
 
 
@@ -150,26 +149,25 @@ class FourierEngine(FusedEngine):
 
     def __init__(self, problem: Imaging, x: Array, y: Array) -> None:
         super().__init__(problem, x, y)
-        assert isinstance(problem.data.basis, Fourier)
-        self._basis = problem.data.basis
-        self._spectrum = self._basis.analyse(self.x[:, 0])
+        self._spectrum = spectrum_of(problem, self.x[:, 0])
         self._average: Array | None = None
-        self._direction = np.zeros_like(self._spectrum)
+        self._direction = aligned_zeros(self._spectrum.shape, self._spectrum.dtype)
         self._picture = aligned_zeros(self.x[:, 0].shape, problem.dtype)
         self._source = tuple(self._picture[:, None])
         self._data = flat(problem.data.centre), problem.data.gain.ravel()
         self._compile(self._source)
-        write_u_adjoint(self._source, self._fields[1], 1.0, self._scratch[1])
-        self._step_spectrum(problem.lengths(_STANDSTILL), _Move(_STANDSTILL))
+        write_u_adjoint(self._source, self._fields[1], self._scratch[1])
+        self._step_u(problem.lengths(_STANDSTILL), _Move(_STANDSTILL))
 
     def start_average(self, x: Array, y: Array) -> None:
         super().start_average(x, y)
-        self._average = self._basis.analyse(x[:, 0])
-        self._step_spectrum(self.problem.lengths(_STANDSTILL), _Move(_STANDSTILL, weight=0.0))
+        self._average = spectrum_of(self.problem, self.point[0][:, 0])
+        self._step_u(self.problem.lengths(_STANDSTILL), _Move(_STANDSTILL, weight=0.0))
 
     def restart(self) -> None:
         super().restart()
-        self._basis.analyse(self.x[:, 0], out=self._spectrum)
+        self._picture[...] = self.x[:, 0]
+        fourier.analyse(self._picture, self._spectrum)
 
     def hidden_state(self) -> dict[str, Array]:
         spectra = {"spectrum": self._spectrum, "average_spectrum": self._average}
@@ -177,25 +175,29 @@ class FourierEngine(FusedEngine):
         return super().hidden_state() | real
 
     def _perform(self, moves: Sequence[_Move], records: Any, sums: Array) -> None:
-        scale, lengths = self._basis.bare_scale, [self.problem.lengths(move.steps) for move in moves]
-        # The new u is ready, so the sweep takes the source alone. It leaves the next direction in its place.
-        plan = _as_plan([_planned((0, 0, scale, 0, 0), *pair, scale) for pair in zip(lengths, moves, strict=True)])
-        plan["adjoint_scale"][-1] = 0
-        write_u_adjoint(self._source, self._fields[1], scale, self._scratch[1])
+        lengths = [self.problem.lengths(move.steps) for move in moves]
+        # The new u is ready, so the sweep takes all of the source and none of the rest.
+        plan = _as_plan([_planned((0, 0, 1, 0, 0), *pair) for pair in zip(lengths, moves, strict=True)])
+        plan["leaves_adjoint"][:-1] = True
+        write_u_adjoint(self._source, self._fields[1], self._scratch[1])
         for k, move in enumerate(moves):
-            self._basis.analyse(self._picture, out=self._direction, bare=True)
-            self._step_spectrum(lengths[k], move)
-            self._basis.synthesise(self._direction, out=self._picture, bare=True)
+            self._step_u(lengths[k], move)
             self._sweep(self._source, self._ones, plan[k : k + 1], records, sums)
 
-    def _step_spectrum(self, lengths: Lengths, move: _Move) -> None:
-        u, direction = flat(self._spectrum), flat(self._direction)
-        tau, tau_perp = float(lengths.tau), float(lengths.tau_perp)
+    def _step_u(self, lengths: Lengths, move: _Move) -> None:
+        """Turn the picture from u's part of K*y into the new u."""
+        common = self._picture, self._direction, flat(self._spectrum), *self._data, float(lengths.tau)
         if move.weight is None:
-            spectra.proximal_step(u, direction, *self._data, lengths.share.ravel(), tau, tau_perp, move.rho)
+            spectra.proximal_step(*common, float(lengths.tau_perp), lengths.share.ravel(), move.rho)
         else:
             assert self._average is not None
-            spectra.gradient_step(u, flat(self._average), direction, *self._data, tau, move.weight)
+            spectra.gradient_step(*common, flat(self._average), move.weight)
+
+
+def spectrum_of(problem: Imaging, picture: Array) -> Array:
+    spectrum = aligned_zeros(problem.data.centre.shape, np.result_type(problem.dtype, np.complex64))
+    fourier.analyse(np.ascontiguousarray(picture), spectrum)
+    return spectrum
 
 
 def flat(spectrum: Array) -> Array:

@@ -11,7 +11,7 @@ from pdexplore.problems.base import Measures
 from pdexplore.problems.bases import Fourier
 from pdexplore.problems.data_term import DataSums, DataTerm
 from pdexplore.problems.engine import Engine
-from pdexplore.problems.fused import FourierEngine, PixelEngine, flat, known_rows, spare_rows
+from pdexplore.problems.fused import FourierEngine, PixelEngine, flat, known_rows, spare_rows, spectrum_of
 from pdexplore.problems.imaging import Imaging
 
 
@@ -26,7 +26,7 @@ class Planar(Imaging):
 
     def measure(self, x: Array, y: Array) -> Measures:
         self._check_shapes(x, y)
-        x, y = (np.require(part, self.dtype, ["C", "W"]) for part in (x, y))
+        x, y = self._as_compiled_for(x), self._as_compiled_for(y)
         u_sums, w_sums = np.zeros(5), np.zeros(3)
         add_measures(u_sums, w_sums, tuple(x), tuple(y), *self._pixel_data, self._zeros)
         (first, *pixel_sums), (second, *w_squares) = u_sums.tolist(), w_sums.tolist()
@@ -39,10 +39,14 @@ class Planar(Imaging):
         if (x.shape, y.shape) != (self.x_shape, self.y_shape):
             raise ValueError(f"x and y have shapes {x.shape} and {y.shape}. Give {self.x_shape} and {self.y_shape}.")
 
+    def _as_compiled_for(self, array: Array) -> Array:
+        # np.require would add a tenth to the time that a small picture takes to measure.
+        return array if array.flags.carray and array.dtype == self.dtype else np.array(array, self.dtype, order="C")
+
     def _spectral_sums(self, x: Array, y: Array) -> DataSums:
         data, direction = self.data, np.empty(x[:, 0].shape, self.dtype)
-        write_u_adjoint(tuple(direction[:, None]), tuple(y), 1.0, self._zeros)
-        spectra = (flat(data.basis.analyse(part)) for part in (x[:, 0], direction))
+        write_u_adjoint(tuple(direction[:, None]), tuple(y), self._zeros)
+        spectra = (flat(spectrum_of(self, part)) for part in (x[:, 0], direction))
         return DataSums(*spectral_data_sums(*spectra, flat(data.centre), data.gain.ravel(), data.basis.copies.ravel()))
 
     @cached_property

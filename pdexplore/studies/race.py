@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import FIRST_EXCEPTION, wait
-from functools import partial
+from queue import PriorityQueue
 from threading import Event
 from typing import Any
 
@@ -57,9 +57,20 @@ def race(
     """Take each run `iterations` further, on all cores. One that diverges ends, and the others go on."""
     further = iterations if isinstance(iterations, Mapping) else dict.fromkeys(runs, iterations)
     goals = {label: run.iterations + further[label] for label, run in runs.items()}
+    waiting: PriorityQueue[tuple[float, str]] = PriorityQueue()
+    for label in runs:
+        waiting.put((0.0, label))
+
+    def turn() -> bool:
+        """The run that lags goes next, so that none is left to finish alone on one core."""
+        _, label = waiting.get()
+        if again := take_turn(runs[label], goals[label], every):
+            waiting.put((1 - (goals[label] - runs[label].iterations) / further[label], label))
+        return again
+
     pool = Pool(cores() if workers is None else checks.count("workers", workers))
     try:
-        pending = {pool.repeat(partial(take_turn, run, goals[label], every)) for label, run in runs.items()}
+        pending = {pool.repeat(turn) for _ in runs}
         while pending and not (stop and stop.is_set()):
             finished, pending = wait(pending, timeout=0.1, return_when=FIRST_EXCEPTION)
             for job in finished:
