@@ -141,6 +141,31 @@ def test_a_hidden_tab_asks_for_nothing_and_catches_up(open_tab):
     wait_until(lambda: drawn(page, "x")["PDHGM"][-1] == 5000, "the whole curve")
 
 
+def test_a_lost_answer_is_made_good(browser, server):
+    losing, lost = False, []
+
+    def relay(tab):
+        def pass_on(message):
+            nonlocal losing
+            losing = losing and not lost  # The connection is back by the time the tab asks again.
+            backend.send(message)
+
+        backend = tab.connect_to_server()
+        backend.on_message(lambda message: lost.append(message) if losing else tab.send(message))
+        tab.on_message(pass_on)
+
+    with offline_tab(browser, server[1]) as page:
+        page.route_web_socket(f"ws://127.0.0.1:{server[1]}/**", relay)
+        page.goto(f"http://127.0.0.1:{server[1]}/?task=lasso&iterations=10&methods=PDHGM")
+        page.locator(".with-figure").first.wait_for()
+        settle(page)
+        page.wait_for_timeout(1000)
+        losing = True
+        control(page, "tab", "export").click()
+        control(page, "export.nc").wait_for()
+        assert any("export.nc" in str(message) for message in lost)
+
+
 def test_closing_the_tab_stops_the_work(open_tab, server):
     page = open_tab(ENDLESS)
     wait_until(lambda: len(drawn(page)) == 6, "the curves")

@@ -12,6 +12,7 @@ export function render({model, view, el}) {
 
   const regions = {}
   const queue = []
+  const unanswered = new Set()
   let serial = 0, frames = 0, sentAt = 0, timer = null, painted = Promise.resolve()
   let waiting = false, whole = true, acted = false, dragged = null, typed = null, missingSince = null
 
@@ -30,9 +31,9 @@ export function render({model, view, el}) {
     for (const action of actions.filter(({blob}) => blob)) action.blob = await base64Of(action.blob)
     sentAt = performance.now()
     model.send_msg({serial: ++serial, actions, whole, query: frames ? "" : location.search})
+    unanswered.add(serial)
+    whole = false
     later(() => {
-      // The answer may have been lost with the connection, so ask for everything.
-      whole = true
       page.querySelector(".silent").hidden = patience < 2 * PATIENCE_MS
       request({withActions: false, patience: Math.min(2 * patience, 60000)})
     }, patience)
@@ -59,21 +60,25 @@ export function render({model, view, el}) {
     Object.assign(page.dataset, {frames: ++frames, busy: frame.busy || queue.length > 0 || frame.serial !== serial})
     // Figures travel apart from the frames. If they stay away, ask for everything.
     const complete = frame.figures.every((id) => view.model.document?.get_model_by_id(id))
-    missingSince = complete || whole ? null : missingSince ?? performance.now()
-    whole = missingSince !== null && performance.now() - missingSince > PATIENCE_MS
+    missingSince = complete ? null : missingSince ?? performance.now()
+    if (missingSince !== null && performance.now() - missingSince > PATIENCE_MS) [whole, missingSince] = [true, null]
   }
 
   model.on("msg:custom", (frame) => {
     page.querySelector(".silent").hidden = true
     if (frame.regions) draw(frame)
+    unanswered.delete(frame.serial)
     if (frame.serial !== serial) return
+    // Answers come in order, so an earlier one that is still out was lost with the connection.
+    if (unanswered.size) whole = true
+    unanswered.clear()
     if (!frame.regions) return later(() => request({withActions: false}), frame.loading ? 100 : 10)
     clearTimeout(timer)
     // Python makes the next frame while this one is painted, and never more. So a hidden tab asks for nothing.
     painted.then(() => {
       painted = new Promise((resolve) => requestAnimationFrame(resolve))
       waiting = false
-      if (queue.length) request()
+      if (queue.length || whole) request()
       else if (frame.busy) later(request, sentAt + FRAME_MS - performance.now())
     })
   })
