@@ -77,9 +77,10 @@ def drag(page, name, fraction):
 
 
 def drawn(page, metric="gap_db", kind="live"):
-    """By label, as the browser's own figures hold them."""
+    """By label, as the newest of the browser's own figures hold them."""
+    # In a notebook Panel adds an empty document, which may come before or after the page's.
     script = """([name, metric]) => {
-        const data = Bokeh.documents.at(-1).get_model_by_name(name)?.data ?? {label: []}
+        const data = Bokeh.documents.map((each) => each.get_model_by_name(name)).findLast(Boolean)?.data ?? {label: []}
         return Object.fromEntries(data.label.map((label, k) => [label, Array.from(data[metric][k])]))
     }"""
     return page.evaluate(script, [f"{kind} gap_db", metric])
