@@ -49,7 +49,8 @@ class Shell(JSComponent):
     _stylesheets: ClassVar[list[Any]] = [_static("layout.css", "controls.css", "panels.css")]
 
     def __init__(self, opening: "Opening", whole_page: bool) -> None:
-        self._rows = Row(sizing_mode="stretch_both", spacing=6), Row(sizing_mode="stretch_both", spacing=6)
+        # In a notebook, a syncable row would echo its figures back, and Bokeh would warn of each.
+        self._rows = [Row(sizing_mode="stretch_both", spacing=6, syncable=False) for _ in range(2)]
         curves, detail = (pn.pane.Bokeh(row, sizing_mode="stretch_both", margin=0) for row in self._rows)
         size: dict[str, Any] = {"styles": {"height": "100vh"}} if whole_page else {"height": _NOTEBOOK_HEIGHT}
         linked = whole_page and opening.subject is None and opening.methods is None

@@ -49,6 +49,8 @@ def test_explore_streams_offline_and_a_rerun_leaves_no_old_work(tmp_path):
         def run_cell():
             page.evaluate("() => { jupyterapp.commands.execute('notebook:run-all-cells') }")
 
+        messages = []
+        page.on("websocket", lambda socket: socket.on("framereceived", lambda frame: messages.append(str(frame))))
         page.goto(f"http://127.0.0.1:{port}/lab/tree/a.ipynb?token=test")
         page.wait_for_function(f"{KERNEL}?.status == 'idle'")
         run_cell()
@@ -65,3 +67,5 @@ def test_explore_streams_offline_and_a_rerun_leaves_no_old_work(tmp_path):
         wait_until(lambda: control(page, "m1.q").input_value() == "1", "the new page")
         wait_until(lambda: printed(page, BUSY_RUNS) == "[1.0]", "the old run to stop")
         assert printed(page, OPEN_PAGES) == "1"
+        assert any("esm_event" in message for message in messages)
+        assert not [message for message in messages if '"stderr"' in message]
