@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
-from bokeh.models import ColumnDataSource, HoverTool, Range1d, Row
+from bokeh.models import ColumnDataSource, HoverTool, NoOverlap, Range1d, Row
 from bokeh.models.annotations.labels import Label
 
 from pdexplore.checks import Array
@@ -67,6 +67,7 @@ class Curves:
     def _chart(self, x: str, log_x: bool, metric: str) -> Any:
         plot = blank_figure(AXIS_TITLES[x], AXIS_TITLES[metric], log_x=log_x, log_y=metric not in _DECIBELS)
         plot.x_range, sources = self._x_range, self._sources
+        plot.xaxis.major_label_policy = NoOverlap(min_distance=4)
         if metric in RATES:
             plot.multi_line("x", metric, source=sources["guides"], line_color="#8a929c", line_dash="label")
         plot.multi_line("x", metric, source=sources["ghosts"], line_color="color", line_width=2, line_alpha=0.3)

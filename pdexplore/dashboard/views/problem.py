@@ -37,9 +37,8 @@ def _given(form: Form, state: State) -> list[Any]:
     if state.built is None:
         return []
     problem = state.built.problem
-    facts = (
-        f"{' × '.join(map(str, problem.shape))}, ‖K‖² ≤ {number(problem.norm_squared)}, γ̄ = {number(problem.convexity)}"
-    )
+    size = " × ".join(map(str, problem.shape))
+    facts = f"Size {size}, ‖K‖² ≤ {number(problem.norm_squared)}, γ̄ = {number(problem.convexity)}"
     return [
         tag("b", problem.title),
         tag("p.hint", facts),
