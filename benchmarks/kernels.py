@@ -97,7 +97,7 @@ def against_pdhgm() -> None:
     kinds = [kind for kind in METHODS.values() if kind is not pdx.AcceleratedPDHGM]
     header("× PDHGM's iteration", "Size", *(kind.label for kind in kinds[1:]))
     for shape, count in SHAPES.items():
-        for title, problem in list(problems(shape).items())[:4]:
+        for title, problem in problems(shape).items():
             plain, *others = interleaved({k.label: iterating(problem, k(), count) for k in kinds}, rounds=25).values()
             row(title, size(shape), *(f"{seconds / plain:.2f}" for seconds in others))
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from pdexplore.kernels.jit import row_sum
-from pdexplore.kernels.rows import dot, row
+from pdexplore.kernels.rows import dot, in_precision_of, row
 from pdexplore.kernels.stencils import (
     Field,
     Rows,
@@ -21,7 +21,7 @@ Sums = tuple[float, float, float, float, float]
 
 @row_sum
 def _u_and_p_sums(flux: Rows, dx: Rows, dp: Rows, width: int) -> Sums:
-    primal = adjoint = dual = forward = cross = 0.0
+    primal = adjoint = dual = forward = cross = in_precision_of(dx[0], 0.0)
     for j in range(width):
         pulled, (d0, d1), p0, p1 = divergence(flux, j, width), gradient(dx, j, True), dp[0][j], dp[1][j]
         primal += dot(dx[0][j], dx[0][j])
@@ -34,7 +34,7 @@ def _u_and_p_sums(flux: Rows, dx: Rows, dp: Rows, width: int) -> Sums:
 
 @row_sum
 def _w_and_q_sums(fluxes: Rows, dx: Rows, dp: Rows, dq: Rows, width: int) -> Sums:
-    primal = adjoint = dual = forward = cross = 0.0
+    primal = adjoint = dual = forward = cross = in_precision_of(dx[0], 0.0)
     for j in range(width):
         pulled0, pulled1 = divergence(fluxes[0], j, width) + dp[0][j], divergence(fluxes[1], j, width) + dp[1][j]
         (e0, e1, e2), q0, q1, q2 = strain(dx, j, True), dq[0][j], dq[1][j], dq[2][j]

@@ -63,20 +63,9 @@ def sweep(
                 else:
                     pulled, seen = row(y, k - 1, i), ones[0]
                     factors = 1.0, it.tau_w, it.tau_w, 0.0, 0.0
-                descend(
-                    row(x, k, i),
-                    row(rings, k, newest),
-                    row(x_record, k, i % x_record[0].shape[1]),
-                    flux_rows(y, zeros, k, i, i - 1, i, height),
-                    pulled,
-                    seen,
-                    factors,
-                    it.omega,
-                    it.rho,
-                    recording,
-                    (it.x_record, it.x_new, it.x_old),
-                    width,
-                )
+                flux, mix = flux_rows(y, zeros, k, i, i - 1, i, height), (it.x_record, it.x_new, it.x_old)
+                primal = row(x, k, i), row(rings, k, newest), flux, pulled, seen, factors, it.omega, it.rho, mix, width
+                descend((row(x_record, k, i % x_record[0].shape[1]),), *primal) if recording else descend(None, *primal)
             if i == 0:
                 continue
 
@@ -86,13 +75,15 @@ def sweep(
             p_record = row(y_record, 0, slot), row(y_record, 1, slot)
             u_bar = gradient_rows(rings, zeros, previous, below)
             ahead = row(x, 0, i + 1), row(source, 0, i + 1), row(y, 0, i + 1), row(y, 1, i + 1)
-            ascend_p(p, p_record, u_bar, it.sigma_p, alpha, it.rho, recording, mix, ahead, level == 0, width)
+            on_p = p, u_bar, it.sigma_p, alpha, it.rho, mix, ahead, level == 0, width
+            ascend_p(p_record, *on_p) if recording else ascend_p(None, *on_p)
             if components > 1:
                 q = row(y, 2, above), row(y, 3, above), row(y, 4, above)
                 q_record = row(y_record, 2, slot), row(y_record, 3, slot), row(y_record, 4, slot)
                 w_bar = strain_rows(rings, previous, below)
                 further = row(x, 1, i + 1), row(x, 2, i + 1), row(y, 2, i + 1), row(y, 3, i + 1), row(y, 4, i + 1)
-                ascend_q(q, q_record, w_bar, it.sigma_q, beta, it.rho, recording, mix, further, level == 0, width)
+                on_q = q, w_bar, it.sigma_q, beta, it.rho, mix, further, level == 0, width
+                ascend_q(q_record, *on_q) if recording else ascend_q(None, *on_q)
             if it.leaves_adjoint:
                 flux = flux_rows(y, zeros, 0, above, above - 1, above, height)
                 write_adjoint(row(source, 0, above), flux, width)

@@ -2,6 +2,7 @@
 
 Each moves the iterate a fraction ρ of the way to the new point. On request it also keeps a record,
 record ← a·record + b·new + c·old, which serves as the unrelaxed point, the change or a running average.
+With no record it is given None, and is compiled apart: a test inside a long loop would become slow masked stores.
 
 The dual updates wait on square roots, so that is when rows `ahead` are fetched from memory.
 """
@@ -17,25 +18,24 @@ Mix = tuple[float, float, float]
 
 
 @inline
-def _commit(iterate: Any, record: Any, j: int, new: Any, rho: float, recording: bool, mix: Mix) -> None:
+def _commit(iterate: Any, record: Rows | None, k: int, j: int, new: Any, rho: float, mix: Mix) -> None:
     old = iterate[j]
     iterate[j] = (1.0 - rho) * old + rho * new
-    if recording:
-        record[j] = mix[0] * record[j] + mix[1] * new + mix[2] * old
+    if record is not None:
+        record[k][j] = mix[0] * record[k][j] + mix[1] * new + mix[2] * old
 
 
 @row_loop
 def descend(
+    record: Rows | None,
     x: Any,
     extrapolated: Any,
-    record: Any,
     flux: Rows,
     source: Any,
     known: Any,
     factors: tuple[float, float, float, float, float],
     omega: float,
     rho: float,
-    recording: bool,
     mix: Mix,
     width: int,
 ) -> None:
@@ -47,10 +47,10 @@ def descend(
         seen, old = known[j] != 0, x[j]
         new = (keep if seen else one) * old + (step if seen else free_step) * divergence(flux, j, width)
         new = new + (pull if seen else zero) * source[j]
-        if recording:
-            new = new + (lag if seen else zero) * record[j]
+        if record is not None:
+            new = new + (lag if seen else zero) * record[0][j]
         extrapolated[j] = new + omega * (new - old)
-        _commit(x, record, j, new, rho, recording, mix)
+        _commit(x, record, 0, j, new, rho, mix)
     # The spare column lets the dual loops take a zero last difference without a special case.
     extrapolated[width] = extrapolated[width - 1]
 
@@ -76,13 +76,12 @@ def _ball(sample: Any, radius: float) -> tuple[Any, Any]:
 
 @row_loop
 def ascend_p(
+    record: Rows | None,
     p: Rows,
-    record: Rows,
     extrapolated: Rows,
     sigma: float,
     alpha: float,
     rho: float,
-    recording: bool,
     mix: Mix,
     ahead: Rows,
     fetching: bool,
@@ -97,19 +96,18 @@ def ascend_p(
             d0, d1 = gradient(extrapolated, j, True)
             p0, p1 = p[0][j] + sigma * d0, p[1][j] + sigma * d1
             factor = _shrink(dot(p0, p0) + dot(p1, p1), radius, floor)
-            _commit(p[0], record[0], j, factor * p0, rho, recording, mix)
-            _commit(p[1], record[1], j, factor * p1, rho, recording, mix)
+            _commit(p[0], record, 0, j, factor * p0, rho, mix)
+            _commit(p[1], record, 1, j, factor * p1, rho, mix)
 
 
 @row_loop
 def ascend_q(
+    record: Rows | None,
     q: Rows,
-    record: Rows,
     extrapolated: Rows,
     sigma: float,
     beta: float,
     rho: float,
-    recording: bool,
     mix: Mix,
     ahead: Rows,
     fetching: bool,
@@ -124,6 +122,6 @@ def ascend_q(
             e0, e1, e2 = strain(extrapolated, j, True)
             q0, q1, q2 = q[0][j] + sigma * e0, q[1][j] + sigma * e1, q[2][j] + sigma * e2
             factor = _shrink(dot(q0, q0) + dot(q1, q1) + dot(q2, q2), radius, floor)
-            _commit(q[0], record[0], j, factor * q0, rho, recording, mix)
-            _commit(q[1], record[1], j, factor * q1, rho, recording, mix)
-            _commit(q[2], record[2], j, factor * q2, rho, recording, mix)
+            _commit(q[0], record, 0, j, factor * q0, rho, mix)
+            _commit(q[1], record, 1, j, factor * q1, rho, mix)
+            _commit(q[2], record, 2, j, factor * q2, rho, mix)

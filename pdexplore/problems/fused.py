@@ -17,6 +17,8 @@ from pdexplore.problems.imaging import Imaging, Lengths
 # Iterations in one pass. Beyond this the memory traffic is already hidden behind the arithmetic.
 _DEPTH = 10
 _PAGE = 4096
+# A whole number of cache lines, and about a third of a page.
+_STAGGER = 1344
 
 Entry = tuple[float, ...]
 
@@ -32,10 +34,20 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
     return buffer[offset : offset + size].view(dtype).reshape(shape)
 
 
+def field_of_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
+    """Zeros whose channels start at different places in their pages.
+
+    A loop reads up to 30 rows side by side. At one place in their pages, they would evict each other from the cache.
+    """
+    size, itemsize = math.prod(shape[1:]), np.dtype(dtype).itemsize
+    gap = (_STAGGER - size * itemsize) % _PAGE // itemsize
+    return aligned_zeros((shape[0], size + gap), dtype)[:, :size].reshape(shape)
+
+
 def spare_rows(problem: Imaging, components: int, rows: int) -> tuple[Array, ...]:
     """A field of zeros, a few rows high and wider than the picture."""
     channels, _, _, width = problem.x_shape
-    return tuple(aligned_zeros((channels, components, rows, (width // 16 + 1) * 16), problem.dtype))
+    return tuple(field_of_zeros((channels, components, rows, (width // 16 + 1) * 16), problem.dtype))
 
 
 def known_rows(problem: Imaging) -> Array:
@@ -104,7 +116,7 @@ class FusedEngine(Engine):
         return tuple(self.point[0]), tuple(self.point[1])
 
     def _own(self, array: Array) -> Array:
-        copy = aligned_zeros(array.shape, self.problem.dtype)
+        copy = field_of_zeros(array.shape, self.problem.dtype)
         copy[...] = array
         return copy
 

@@ -41,7 +41,8 @@ class Planar(Imaging):
 
     def _as_compiled_for(self, array: Array) -> Array:
         # np.require would add a tenth to the time that a small picture takes to measure.
-        return array if array.flags.carray and array.dtype == self.dtype else np.array(array, self.dtype, order="C")
+        ready = array[0].flags.carray and array.dtype == self.dtype
+        return array if ready else np.array(array, self.dtype, order="C")
 
     def _spectral_sums(self, x: Array, y: Array) -> DataSums:
         data, direction = self.data, np.empty(x[:, 0].shape, self.dtype)

@@ -63,6 +63,16 @@ def test_every_kind_of_step_and_the_measures_match(task, color, dtype, weights):
         np.testing.assert_allclose(problem.measure(*plain.point), expected, atol=tolerance * max(map(abs, expected)))
 
 
+@pytest.mark.parametrize(("task", "color", "dtype"), KINDS)
+def test_the_loops_with_and_without_a_record_round_alike(task, color, dtype):
+    problem = case(task, (3.0, 2.0), (13, 37), color, dtype=dtype).problem
+    seldom, always = (problem.engine(*problem.origin()) for _ in range(2))
+    seldom.run_relaxed(SCHEDULE[5], 1.7, [0.0] * 19 + [1.0])
+    always.run_relaxed(SCHEDULE[5], 1.7, [1.0] * 20)
+    for got, expected in zip((seldom.x, *seldom.point), (always.x, *always.point), strict=True):
+        np.testing.assert_array_equal(got, expected)
+
+
 @pytest.mark.parametrize("task", ["denoising", "deblurring"])
 @pytest.mark.parametrize("method", [pdx.PDHGM(), pdx.Relaxed(), pdx.Adaptive(), pdx.ChenLanOuyang()], ids=repr)
 def test_iterating_allocates_nothing_the_size_of_the_picture(task, method):
