@@ -12,7 +12,7 @@ from pdexplore.kernels.jit import kernel
 from pdexplore.kernels.residuals import add_residual_row
 from pdexplore.kernels.rows import row
 from pdexplore.kernels.stencils import Field, flux_rows, gradient_rows, strain_rows
-from pdexplore.kernels.updates import ascend_p, ascend_q, descend, write_adjoint
+from pdexplore.kernels.updates import ascend_p, ascend_q, descend_u, descend_w, write_adjoint
 
 # One entry for each iteration; `updates` gives the meaning of the fields.
 PLAN = np.dtype(
@@ -38,7 +38,6 @@ def sweep(
     plan: Any,
     rings: Field,
     zeros: Field,
-    ones: Any,
     x_record: Field,
     y_record: Field,
     residual_sums: Any,
@@ -57,15 +56,15 @@ def sweep(
             newest, previous = 2 * level + i % 2, 2 * level + (i + 1) % 2
 
             for k in range(components if i < height else 0):
+                rows = row(x, k, i), row(rings, k, newest), flux_rows(y, zeros, k, i, i - 1, i, height)
+                record, mix = (row(x_record, k, i % x_record[0].shape[1]),), (it.x_record, it.x_new, it.x_old)
                 if k == 0:
-                    pulled, seen = row(source, 0, i), known[i % len(known)]
                     factors = it.keep, it.step, it.pull, it.lag, it.free_step
+                    on_u = *rows, row(source, 0, i), known[i % len(known)], factors, it.omega, it.rho, mix, width
+                    descend_u(record, *on_u) if recording else descend_u(None, *on_u)
                 else:
-                    pulled, seen = row(y, k - 1, i), ones[0]
-                    factors = 1.0, it.tau_w, it.tau_w, 0.0, 0.0
-                flux, mix = flux_rows(y, zeros, k, i, i - 1, i, height), (it.x_record, it.x_new, it.x_old)
-                primal = row(x, k, i), row(rings, k, newest), flux, pulled, seen, factors, it.omega, it.rho, mix, width
-                descend((row(x_record, k, i % x_record[0].shape[1]),), *primal) if recording else descend(None, *primal)
+                    on_w = *rows, row(y, k - 1, i), it.tau_w, it.omega, it.rho, mix, width
+                    descend_w(record, *on_w) if recording else descend_w(None, *on_w)
             if i == 0:
                 continue
 

@@ -26,7 +26,7 @@ def _commit(iterate: Any, record: Rows | None, k: int, j: int, new: Any, rho: fl
 
 
 @row_loop
-def descend(
+def descend_u(
     record: Rows | None,
     x: Any,
     extrapolated: Any,
@@ -52,6 +52,28 @@ def descend(
         extrapolated[j] = new + omega * (new - old)
         _commit(x, record, 0, j, new, rho, mix)
     # The spare column lets the dual loops take a zero last difference without a special case.
+    extrapolated[width] = extrapolated[width - 1]
+
+
+@row_loop
+def descend_w(
+    record: Rows | None,
+    w: Any,
+    extrapolated: Any,
+    flux: Rows,
+    p: Any,
+    tau: float,
+    omega: float,
+    rho: float,
+    mix: Mix,
+    width: int,
+) -> None:
+    """new = w + τ(div q + p), since G does not depend on w."""
+    for j in range(width):
+        change = tau * (divergence(flux, j, width) + p[j])
+        new = w[j] + change
+        extrapolated[j] = new + omega * change
+        _commit(w, record, 0, j, new, rho, mix)
     extrapolated[width] = extrapolated[width - 1]
 
 

@@ -80,7 +80,7 @@ class FusedEngine(Engine):
         self._fields = tuple(self.x), tuple(self.y)
         self._radii = problem.regulariser.weights[0], problem.regulariser.weights[-1]
         self._ones = np.ones((1, x.shape[-1]), np.uint8)
-        self._scratch = spare_rows(problem, x.shape[1], 2 * _DEPTH), spare_rows(problem, 1, 1), self._ones
+        self._scratch = spare_rows(problem, x.shape[1], 2 * _DEPTH), spare_rows(problem, 1, 1)
         self._changes = spare_rows(problem, x.shape[1], 2), spare_rows(problem, y.shape[1], 2)
         self._no_sums = np.zeros(0)
 
