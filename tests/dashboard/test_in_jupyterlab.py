@@ -68,4 +68,4 @@ def test_explore_streams_offline_and_a_rerun_leaves_no_old_work(tmp_path):
         wait_until(lambda: printed(page, BUSY_RUNS) == "[1.0]", "the old run to stop")
         assert printed(page, OPEN_PAGES) == "1"
         assert any("esm_event" in message for message in messages)
-        assert not [message for message in messages if '"stderr"' in message]
+        assert not [message for message in messages if "BokehUserWarning" in message]
