@@ -37,4 +37,6 @@ def summing_kernel(function: Callable[..., Any]) -> Any:
 
 inline = njit(forceinline=True, fastmath=_EXACT, **_INTERNAL)
 row_loop = njit(pipeline_class=_NoAliasCompiler, fastmath=_EXACT, **_INTERNAL)
-row_sum = njit(fastmath=_SUMS, **_INTERNAL)
+# A sum that stayed a function would be optimised twice, alone and within its caller, and in two orders. The process
+# that compiles it would run the first and every later process the second, so their last bits would differ.
+row_sum = njit(forceinline=True, fastmath=_SUMS, **_INTERNAL)
