@@ -9,9 +9,9 @@ import suite
 from timing import header, row
 
 import pdexplore as pdx
-from pdexplore.comparison import Comparison
-from pdexplore.problems.base import Problem
-from pdexplore.studies.targets import find_target
+from pdexplore.api import Comparison
+from pdexplore.comparisons.targets import find_target
+from pdexplore.model.problem import Problem
 
 LEVEL = -80
 

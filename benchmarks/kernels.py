@@ -11,10 +11,10 @@ from scipy import fft
 from timing import header, interleaved, row, size
 
 import pdexplore as pdx
-from pdexplore.kernels import fourier
+from pdexplore.engines.kernels import fourier
 from pdexplore.methods.base import Method
 from pdexplore.methods.registry import METHODS, PAPER_METHODS
-from pdexplore.problems.base import Problem
+from pdexplore.model.problem import Problem
 from pdexplore.runs.run import Run
 from pdexplore.runs.target import Target
 

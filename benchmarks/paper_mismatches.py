@@ -7,9 +7,9 @@ from PIL import Image
 from scipy import ndimage
 
 import pdexplore as pdx
-from pdexplore.problems.base import Problem
-from pdexplore.studies.paper_counts import METHODS, beside_the_paper
-from pdexplore.studies.paper_problems import REDUCTION, block_mean, paper_problem
+from pdexplore.model.problem import Problem
+from pdexplore.paper.counts import METHODS, beside_the_paper
+from pdexplore.paper.problems import REDUCTION, block_mean, paper_problem
 
 
 def bicubic(picture: np.ndarray) -> np.ndarray:

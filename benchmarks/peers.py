@@ -16,9 +16,9 @@ from sklearn.linear_model import Lasso
 from timing import header, interleaved, row, size
 
 import pdexplore as pdx
-from pdexplore.problems.base import Problem
+from pdexplore.comparisons.targets import find_target
+from pdexplore.model.problem import Problem
 from pdexplore.problems.registry import rebuild
-from pdexplore.studies.targets import find_target
 
 SMALL, LARGE = (128, 192), (512, 768)
 ACCURACY, MOST_ITERATIONS = 1e-5, 40_000

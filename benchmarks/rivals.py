@@ -16,8 +16,8 @@ import sigpy
 from pyproximal.optimization.primaldual import PrimalDual
 from scipy import fft
 
-from pdexplore.problems.bases import Fourier
-from pdexplore.problems.imaging import Imaging
+from pdexplore.model.imaging import Imaging
+from pdexplore.operators.fourier import Fourier
 
 Watch = Callable[[Callable[[], np.ndarray]], None] | None
 Rival = Callable[[int, Watch], np.ndarray]

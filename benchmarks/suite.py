@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 import pdexplore as pdx
-from pdexplore.problems.base import Problem
-from pdexplore.studies.paper_problems import paper_problem
+from pdexplore.model.problem import Problem
+from pdexplore.paper.problems import paper_problem
 
 SMALL, LARGE = (128, 192), (512, 768)
 

@@ -5,7 +5,7 @@ import math
 from pathlib import Path
 
 import pdexplore as pdx
-from pdexplore.studies.paper_problems import paper_problem
+from pdexplore.paper.problems import paper_problem
 
 METHODS = {"Alg. 3": pdx.PrimalDualPenalty(), "Alg. 4": pdx.DualPenalty()}
 TASKS = {"denoising": "TGV denoising", "deblurring": "TV deblurring"}

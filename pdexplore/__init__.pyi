@@ -1,11 +1,12 @@
 # The public interface. Each name is a promise for every later release.
-from .comparison import compare as compare
-from .comparison import load as load
+from .api import compare as compare
+from .api import load as load
 from .dashboard.app import explore as explore
-from .io.arrays import read_array as read_array
-from .io.images import read_image as read_image
-from .io.tables import read_table as read_table
-from .io.write import write_image as write_image
+from .engines.engine import Steps as Steps
+from .io.images.arrays import read_array as read_array
+from .io.images.read import read_image as read_image
+from .io.images.write import write_image as write_image
+from .io.tables.read import read_table as read_table
 from .methods.accelerated import AcceleratedPDHGM as AcceleratedPDHGM
 from .methods.adaptive import Adaptive as Adaptive
 from .methods.auto import Auto as Auto
@@ -18,26 +19,25 @@ from .methods.pdhgm import PDHGM as PDHGM
 from .methods.primal_dual_penalty import PrimalDualPenalty as PrimalDualPenalty
 from .methods.relaxed import Relaxed as Relaxed
 from .methods.step_rule import StepRule as StepRule
-from .problems.blurs import disk_kernel as disk_kernel
-from .problems.blurs import gaussian_kernel as gaussian_kernel
-from .problems.blurs import motion_kernel as motion_kernel
+from .operators.blurs import disk_kernel as disk_kernel
+from .operators.blurs import gaussian_kernel as gaussian_kernel
+from .operators.blurs import motion_kernel as motion_kernel
+from .paper.conditions import check_conditions as check_conditions
 from .problems.custom import custom as custom
 from .problems.deblurring import deblurring as deblurring
+from .problems.demos import demo as demo
 from .problems.denoising import denoising as denoising
-from .problems.engine import Steps as Steps
 from .problems.inpainting import inpainting as inpainting
 from .problems.inverse import inverse as inverse
 from .problems.lasso import lasso as lasso
 from .problems.mri import mri as mri
-from .problems.regularisers import TGV as TGV
-from .problems.regularisers import TV as TV
+from .problems.samples import sample_image as sample_image
 from .runs.solve import resume as resume
 from .runs.solve import solve as solve
 from .runs.solve import stream as stream
-from .studies.conditions import check_conditions as check_conditions
-from .studies.demos import demo as demo
-from .studies.samples import sample_image as sample_image
-from .studies.sweeps import sweep as sweep
-from .studies.tuning import tune as tune
+from .terms.regulariser import TGV as TGV
+from .terms.regulariser import TV as TV
+from .tuning.sweeps import sweep as sweep
+from .tuning.tuner import tune as tune
 
 __version__: str

@@ -5,10 +5,10 @@ from functools import cache
 import numpy as np
 
 import pdexplore as pdx
-from pdexplore.comparison import Comparison
+from pdexplore.api import Comparison
+from pdexplore.comparisons.race import race
+from pdexplore.comparisons.targets import as_target
 from pdexplore.runs.run import Run
-from pdexplore.studies.race import race
-from pdexplore.studies.targets import as_target
 
 #: Each means something to a browser, LaTeX, Markdown, matplotlib or a spreadsheet.
 ODD_LABELS = ['<img src=x onerror="window.ran=1">', "_$x^$ {a} 5% & b|c", "=1+1", "$$\\q$$ τ₀\nend"]

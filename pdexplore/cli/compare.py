@@ -11,8 +11,8 @@ from pdexplore.cli.options import METHOD_HELP, Every, Force, ProblemOptions, Wit
 from pdexplore.cli.outputs import Outputs
 
 if TYPE_CHECKING:
-    from pdexplore.comparison import Comparison
-    from pdexplore.problems.base import Problem
+    from pdexplore.api import Comparison
+    from pdexplore.model.problem import Problem
 
 _SUFFIXES = (".nc", ".html", ".csv", ".md", ".tex", ".svg", ".pdf")
 _TABLES = (".html", ".md", ".tex")
@@ -47,7 +47,7 @@ def compare(
     If FILE is a saved study (.nc), its runs go on. With --iterations 0, it is only shown and exported.
     """
     from pdexplore import checks
-    from pdexplore.comparison import load
+    from pdexplore.api import load
 
     outputs = Outputs(output, _SUFFIXES, force)
     given = {"gap_db": gap_db, "target_db": target_db, "value_db": value_db}
@@ -74,8 +74,8 @@ def compare(
 def _entrants(options: ProblemOptions, texts: list[str]) -> tuple["Problem", dict[str, Any]]:
     from pdexplore.cli.inputs import read_input
     from pdexplore.cli.specs import parse_method
+    from pdexplore.comparisons.race import labelled, unused_label
     from pdexplore.runs.run import require_memory
-    from pdexplore.studies.race import labelled, unused_label
 
     specs = [parse_method(text) for text in texts]
     problem = read_input(options).problem
@@ -89,8 +89,8 @@ def _entrants(options: ProblemOptions, texts: list[str]) -> tuple["Problem", dic
 
 def _lined_up(problem: "Problem", methods: dict[str, Any], every: int, target: bool, stop: Event) -> "Comparison":
     """A comparison at iteration 0, once the target is known."""
-    from pdexplore.comparison import compare as run
-    from pdexplore.studies.targets import TargetSearch
+    from pdexplore.api import compare as run
+    from pdexplore.comparisons.targets import TargetSearch
 
     search = TargetSearch(problem)
     with console.progress_bar() as show:
@@ -111,7 +111,7 @@ def _raced(comparison: "Comparison", iterations: int, workers: int | None, stop:
 
 
 def _tell(comparison: "Comparison", levels: dict[str, float]) -> None:
-    from pdexplore.io.exports import NEVER, table_cells
+    from pdexplore.io.exports.text import NEVER, table_cells
 
     cells, ends = table_cells(comparison, **levels), comparison.summary()
     rows = []

@@ -9,15 +9,15 @@ from pdexplore import checks
 from pdexplore.checks import Array
 from pdexplore.cli import console
 from pdexplore.cli.options import ProblemOptions
-from pdexplore.io.pixels import Depth, to_grey
-from pdexplore.io.reader import Loaded, read_data, sniff
-from pdexplore.io.tables import read_table
-from pdexplore.problems.base import Problem
-from pdexplore.problems.blurs import disk_kernel, gaussian_kernel, motion_kernel
+from pdexplore.io.images.data import Loaded, read_data, sniff
+from pdexplore.io.images.pixels import Depth, to_grey
+from pdexplore.io.tables.read import read_table
+from pdexplore.model.problem import Problem
+from pdexplore.operators.blurs import disk_kernel, gaussian_kernel, motion_kernel
+from pdexplore.problems.demos import TASKS, demo
 from pdexplore.problems.lasso import lasso
 from pdexplore.problems.registry import PROBLEMS
-from pdexplore.problems.regularisers import TGV, TV, Regulariser
-from pdexplore.studies.demos import TASKS, demo
+from pdexplore.terms.regulariser import TGV, TV, Regulariser
 
 _PICTURE_OPTIONS = {"regulariser", "beta", "float32"}
 _TASK_OPTIONS = {

@@ -11,9 +11,9 @@ from pdexplore.cli.options import Workers
 from pdexplore.cli.outputs import write_text
 
 if TYPE_CHECKING:
+    from pdexplore.api import Comparison
     from pdexplore.checks import Array
-    from pdexplore.comparison import Comparison
-    from pdexplore.problems.base import Problem
+    from pdexplore.model.problem import Problem
 
 _QUICK_ITERATIONS = 1000
 # A hard kill loses at most this many iterations of each method.
@@ -31,10 +31,10 @@ def reproduce(
 
     Run it again with the same folder, and it goes on from where it stopped.
     """
-    from pdexplore.io.images import read_image
-    from pdexplore.studies.paper_counts import HEADER, ITERATIONS, beside_the_paper
-    from pdexplore.studies.paper_problems import SETTINGS, paper_problem
-    from pdexplore.studies.samples import sample_image
+    from pdexplore.io.images.read import read_image
+    from pdexplore.paper.counts import HEADER, ITERATIONS, beside_the_paper
+    from pdexplore.paper.problems import SETTINGS, paper_problem
+    from pdexplore.problems.samples import sample_image
 
     picture = read_image(image) if image else sample_image("coffee", (512, 768))
     problems = {key: paper_problem(picture, *key) for key in SETTINGS if key[1] == "low" or not quick}
@@ -77,11 +77,11 @@ def _experiment(
     problem: "Problem", path: Path, iterations: int, workers: int | None, stop: Event
 ) -> "Comparison | None":
     """From the saved study if there is one. None if it was stopped before the methods began."""
-    from pdexplore.comparison import Comparison, compare, load
+    from pdexplore.api import Comparison, compare, load
+    from pdexplore.comparisons.race import race
+    from pdexplore.comparisons.targets import TargetSearch
+    from pdexplore.paper.counts import ITERATIONS, methods_for
     from pdexplore.runs.run import Run
-    from pdexplore.studies.paper_counts import ITERATIONS, methods_for
-    from pdexplore.studies.race import race
-    from pdexplore.studies.targets import TargetSearch
 
     with console.progress_bar() as show:
         if path.exists():
@@ -115,7 +115,7 @@ def _experiment(
 
 
 def _write_pictures(problem: "Problem", stem: Path) -> None:
-    from pdexplore.io.write import write_image
+    from pdexplore.io.images.write import write_image
 
     assert problem.truth is not None and problem.observed is not None
     write_image(stem.with_name(f"{stem.name}-data.png"), problem.observed, depth="uint8")
@@ -123,9 +123,9 @@ def _write_pictures(problem: "Problem", stem: Path) -> None:
 
 
 def _write_step_lengths(picture: "Array", path: Path) -> None:
-    from pdexplore.comparison import compare
-    from pdexplore.studies.paper_counts import step_length_methods
-    from pdexplore.studies.paper_problems import paper_problem
+    from pdexplore.api import compare
+    from pdexplore.paper.counts import step_length_methods
+    from pdexplore.paper.problems import paper_problem
 
     # These schedules do not depend on the data, so a corner of the picture will do.
     problem = paper_problem(picture[:16, :16], "denoising", "low")

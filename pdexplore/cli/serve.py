@@ -13,7 +13,7 @@ def serve(
     show: Annotated[bool, Option(help="Open a browser.")] = True,
 ) -> None:
     """Start the dashboard."""
-    from pdexplore.comparison import load
+    from pdexplore.api import load
 
     saved = load(study) if study else None
 

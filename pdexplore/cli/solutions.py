@@ -9,10 +9,10 @@ from pdexplore import display
 from pdexplore.checks import Array
 from pdexplore.cli import console
 from pdexplore.cli.outputs import write_text
-from pdexplore.io import write
-from pdexplore.io.exports import spreadsheet_text
-from pdexplore.io.pixels import Depth
-from pdexplore.problems.base import Problem
+from pdexplore.io.exports.text import spreadsheet_text
+from pdexplore.io.images import write
+from pdexplore.io.images.pixels import Depth
+from pdexplore.model.problem import Problem
 from pdexplore.problems.lasso import Lasso
 from pdexplore.runs.result import Result
 

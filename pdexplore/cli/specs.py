@@ -9,7 +9,7 @@ from pdexplore import checks
 from pdexplore.methods.base import Method
 from pdexplore.methods.parameters import Parameter
 from pdexplore.methods.registry import METHODS
-from pdexplore.problems.base import Problem
+from pdexplore.model.problem import Problem
 
 _SWITCH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _LONGEST_RANGE = 1000

@@ -55,7 +55,7 @@ def sweep(
     """Run a method at every point of a grid of its parameters."""
     from pdexplore.cli.inputs import read_input
     from pdexplore.cli.specs import parse_grid, parse_method
-    from pdexplore.studies.sweeps import Sweeper
+    from pdexplore.tuning.sweeps import Sweeper
 
     stores = [path for path in output or [] if path.suffix.lower() == ".nc"]
     if len(stores) > 1:

@@ -38,7 +38,7 @@ def tune(
     """Search a method's parameters for the quickest way to a level."""
     from pdexplore.cli.inputs import read_input
     from pdexplore.cli.specs import format_method, parse_method, parse_ranges
-    from pdexplore.studies.tuning import tune as run
+    from pdexplore.tuning.tuner import tune as run
 
     outputs, spec = Outputs(output, [".csv"], force), parse_method(method)
     ranges = parse_ranges(type(spec.method), parameter) if parameter else None

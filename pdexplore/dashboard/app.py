@@ -10,10 +10,10 @@ from pdexplore.dashboard.notebook import kernel_shell, on_rerun
 from pdexplore.dashboard.shell import Shell
 
 if TYPE_CHECKING:
+    from pdexplore.comparisons.race import Methods
+    from pdexplore.comparisons.study import Study
     from pdexplore.methods.base import Method
-    from pdexplore.problems.base import Problem
-    from pdexplore.studies.race import Methods
-    from pdexplore.studies.study import Study
+    from pdexplore.model.problem import Problem
 
 MOST_ITERATIONS = 10_000_000
 MOST_EVERY = 1000
@@ -74,9 +74,9 @@ def explore(
 
 def _checked(subject: Any, methods: Any) -> "dict[str, Method] | None":
     # The solver is slow to import, and the default page is painted without waiting for it.
-    from pdexplore.studies.demos import demo
-    from pdexplore.studies.race import labelled
-    from pdexplore.studies.study import Study
+    from pdexplore.comparisons.race import labelled
+    from pdexplore.comparisons.study import Study
+    from pdexplore.problems.demos import demo
 
     problem = demo() if subject is None else subject.problem if isinstance(subject, Study) else subject
     named = labelled(problem, methods)

@@ -10,9 +10,9 @@ import pdexplore as pdx
 from pdexplore.checks import Array
 from pdexplore.dashboard.setup import Setup
 from pdexplore.dashboard.uploads import Upload
-from pdexplore.io.pixels import to_grey
+from pdexplore.io.images.pixels import to_grey
 from pdexplore.io.source import describe_missing
-from pdexplore.problems.base import Problem
+from pdexplore.model.problem import Problem
 
 
 class Built(NamedTuple):

@@ -8,13 +8,13 @@ from urllib.parse import parse_qsl, urlencode
 import param
 
 from pdexplore import checks
-from pdexplore.dashboard.entries import Entry
-from pdexplore.dashboard.roster import MOST_METHODS, Roster
+from pdexplore.comparisons.race import unused_label
+from pdexplore.dashboard.method_entry import Entry
+from pdexplore.dashboard.method_list import MOST_METHODS, Roster
 from pdexplore.dashboard.settings import Options, read, read_switch, spelled
 from pdexplore.dashboard.setup import BLUR_SIZES, Setup, task_defaults
 from pdexplore.dashboard.state import State
 from pdexplore.methods.registry import METHODS, PAPER_METHODS
-from pdexplore.studies.race import unused_label
 
 _MOST_REPORTED = 4
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from bokeh.models import Row
 
+from pdexplore.comparisons.experiment import described
 from pdexplore.dashboard import links
 from pdexplore.dashboard.app import Opening
 from pdexplore.dashboard.form import Form, Handler
@@ -18,7 +19,6 @@ from pdexplore.dashboard.views.curves import Curves
 from pdexplore.dashboard.views.export import Export
 from pdexplore.dashboard.views.pictures import Pictures
 from pdexplore.dashboard.views.signals import Signals
-from pdexplore.studies.live import described
 
 # A frame waits this long for a restarted run's first samples. Otherwise a drag would show only empty curves.
 _FIRST_SAMPLES_SECONDS = 0.25

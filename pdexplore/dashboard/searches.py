@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import param
 
-from pdexplore.dashboard.entries import Entry
-from pdexplore.dashboard.roster import Roster
+from pdexplore.comparisons.experiment import Computation, described
+from pdexplore.dashboard.method_entry import Entry
+from pdexplore.dashboard.method_list import Roster
 from pdexplore.dashboard.settings import Choice
 from pdexplore.methods.base import Method
-from pdexplore.studies.live import Computation, described
 
 if TYPE_CHECKING:
-    from pdexplore.studies.background import Background
+    from pdexplore.tuning.background import Background
 
 _CELLS_ACROSS = 11
 _LONGEST_TRIAL = 20_000
@@ -96,7 +96,7 @@ class Searches:
         options = {"gap_db": goals.level, "cost": goals.cost, "trials": goals.trials, "every": arena.every}
 
         def make() -> "Background":
-            from pdexplore.studies.tuning import Tuner
+            from pdexplore.tuning.tuner import Tuner
 
             return Tuner(arena.problem, method, iterations=limit, **options)
 
@@ -112,7 +112,7 @@ class Searches:
         grid |= {name: [value] for name, value in entry.multiples.items() if name not in grid and value is not None}
 
         def make() -> "Background":
-            from pdexplore.studies.sweeps import Sweeper
+            from pdexplore.tuning.sweeps import Sweeper
 
             options: dict[str, Any] = {"iterations": iterations, "every": min(arena.every, iterations)}
             return Sweeper(arena.problem, entry.base, grid, multiples=True, target=False, **options)

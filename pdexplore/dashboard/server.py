@@ -12,7 +12,7 @@ from pdexplore.dashboard.app import explore
 from pdexplore.dashboard.shell import loader
 
 if TYPE_CHECKING:
-    from pdexplore.comparison import Comparison
+    from pdexplore.api import Comparison
 
 _EVERY_INTERFACE = ("0.0.0.0", "::", "")
 

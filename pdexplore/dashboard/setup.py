@@ -6,8 +6,8 @@ import param
 
 from pdexplore.dashboard.settings import Choice
 from pdexplore.dashboard.uploads import Upload
-from pdexplore.studies.demos import TASKS
-from pdexplore.studies.samples import SAMPLES
+from pdexplore.problems.demos import TASKS
+from pdexplore.problems.samples import SAMPLES
 
 _ROWS = {"small": 128, "medium": 256, "large": 512}
 _LARGEST = 1e12

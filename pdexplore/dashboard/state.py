@@ -6,19 +6,19 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
+from pdexplore.comparisons.experiment import Arena, Computation, Solution, described
+from pdexplore.comparisons.study import Study
 from pdexplore.dashboard.app import MOST_EVERY, MOST_ITERATIONS, Opening
 from pdexplore.dashboard.building import Built, build
-from pdexplore.dashboard.roster import Roster
+from pdexplore.dashboard.method_list import Roster
 from pdexplore.dashboard.searches import Searches
 from pdexplore.dashboard.settings import Options
 from pdexplore.dashboard.setup import Setup
 from pdexplore.dashboard.uploads import Upload
-from pdexplore.io import netcdf
 from pdexplore.io.source import FileWarning
-from pdexplore.io.study_file import load_study
+from pdexplore.io.studies import netcdf
+from pdexplore.io.studies.file import load_study
 from pdexplore.runs.run import require_memory
-from pdexplore.studies.live import Arena, Computation, Solution, described
-from pdexplore.studies.study import Study
 
 
 class Chore(NamedTuple):

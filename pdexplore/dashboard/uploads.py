@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
-from pdexplore.io.reader import Loaded, read_data, sniff
+from pdexplore.io.images.data import Loaded, read_data, sniff
 from pdexplore.io.source import MAX_BYTES, ChoiceError, FileError, describe_missing
-from pdexplore.io.tables import Table, read_table, table_columns
+from pdexplore.io.tables.read import Table, read_table, table_columns
 
 _LONGEST_NAME = 120
 

@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from pdexplore.engines.engine import Steps
 from pdexplore.methods.parameters import delta_parameter, gamma_parameter, tau0_parameter
 from pdexplore.methods.step_rule import StepRule, dual_step_length, gamma_cautions
-from pdexplore.problems.base import Problem
-from pdexplore.problems.engine import Steps
+from pdexplore.model.problem import Problem
 
 
 class AcceleratedPDHGM(StepRule):

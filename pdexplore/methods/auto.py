@@ -9,9 +9,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from pdexplore.checks import Array
+from pdexplore.engines.engine import Steps
+from pdexplore.linalg import norm
 from pdexplore.methods.base import Iteration, Method
-from pdexplore.problems.base import Problem, norm
-from pdexplore.problems.engine import Steps
+from pdexplore.model.problem import Problem
 
 _RHO = 1.9
 _MARGIN = 0.995

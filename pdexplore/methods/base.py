@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from typing import Any, ClassVar, Self, dataclass_transform
 
 from pdexplore.checks import Array
+from pdexplore.engines.engine import Engine, Steps
 from pdexplore.methods.parameters import Parameter
-from pdexplore.problems.base import Problem
-from pdexplore.problems.engine import Engine, Steps
+from pdexplore.model.problem import Problem
 
 
 class Iteration(ABC):

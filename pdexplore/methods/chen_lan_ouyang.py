@@ -4,10 +4,10 @@ import math
 from typing import Any
 
 from pdexplore.checks import Array
+from pdexplore.engines.engine import Steps
 from pdexplore.methods.base import Iteration, Method
 from pdexplore.methods.parameters import Unit, parameter
-from pdexplore.problems.base import Problem
-from pdexplore.problems.engine import Steps
+from pdexplore.model.problem import Problem
 
 
 def _ratio_of_diameters(_method: Any, problem: Problem) -> float:

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from itertools import count
 from typing import Any
 
+from pdexplore.engines.engine import Steps
 from pdexplore.methods.parameters import Unit, delta_parameter, gamma_parameter, parameter
 from pdexplore.methods.partial import PartialAcceleration
 from pdexplore.methods.step_rule import dual_step_length
-from pdexplore.problems.base import Problem
-from pdexplore.problems.engine import Steps
+from pdexplore.model.problem import Problem
 
 _TAU0 = Unit("τ₀", lambda method, problem: method.absolute("tau0", problem))
 

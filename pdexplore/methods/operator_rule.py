@@ -10,9 +10,10 @@ from scipy import sparse
 
 from pdexplore import checks
 from pdexplore.checks import Array
+from pdexplore.engines.engine import Engine, Steps
+from pdexplore.linalg import norm
 from pdexplore.methods.base import Iteration, Method
-from pdexplore.problems.base import Problem, norm
-from pdexplore.problems.engine import Engine, Steps
+from pdexplore.model.problem import Problem
 
 _ACCURACY = 1e-13
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from pdexplore import checks
-from pdexplore.problems.base import Problem
+from pdexplore.model.problem import Problem
 
 # The paper's choice of σ‖K‖ for the PDHGM.
 _SIGMA_STAR = 1.9

@@ -4,7 +4,7 @@ from typing import Any
 
 from pdexplore.methods.parameters import step_parameter
 from pdexplore.methods.step_rule import StepRule, gamma_cautions, subspace_refusal
-from pdexplore.problems.base import Problem
+from pdexplore.model.problem import Problem
 
 
 class PartialAcceleration(StepRule):

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from itertools import repeat
 from typing import Any
 
+from pdexplore.engines.engine import Steps
 from pdexplore.methods.parameters import delta_parameter, tau0_parameter
 from pdexplore.methods.step_rule import StepRule, dual_step_length
-from pdexplore.problems.base import Problem
-from pdexplore.problems.engine import Steps
+from pdexplore.model.problem import Problem
 
 
 def constant_steps(problem: Problem, tau: float, delta: float) -> Steps:

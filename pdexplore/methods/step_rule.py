@@ -5,9 +5,9 @@ from abc import abstractmethod
 from collections.abc import Iterable, Mapping
 
 from pdexplore.checks import Array
+from pdexplore.engines.engine import Engine, Steps
 from pdexplore.methods.base import Iteration, Method
-from pdexplore.problems.base import Problem
-from pdexplore.problems.engine import Engine, Steps
+from pdexplore.model.problem import Problem
 
 
 class StepRule(Method):

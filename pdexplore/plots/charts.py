@@ -7,10 +7,10 @@ import numpy as np
 
 from pdexplore import checks
 from pdexplore.checks import Array
-from pdexplore.io.exports import one_line
+from pdexplore.comparisons.study import Study
+from pdexplore.io.exports.text import one_line
 from pdexplore.plots.style import AXIS_TITLES, colors_for
 from pdexplore.runs.result import Status
-from pdexplore.studies.study import Study
 
 X_AXES = ("iteration", "seconds")
 STEPS = ("tau", "tau_perp", "tau_tilde", "sigma")

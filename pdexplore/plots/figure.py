@@ -12,9 +12,9 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from pdexplore import checks
+from pdexplore.comparisons.study import Study
 from pdexplore.plots.charts import CHANGE_LABEL, Chart, Metrics, charts
 from pdexplore.plots.style import AXIS_TITLES
-from pdexplore.studies.study import Study
 
 _DRAWING = Lock()
 _WIDTH, _ROW_HEIGHT, _FONT = 7.0, 2.2, 8

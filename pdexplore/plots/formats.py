@@ -5,12 +5,12 @@ from functools import partial
 from typing import Any
 
 from pdexplore import checks
-from pdexplore.io.exports import history_csv, table_latex, table_markdown
-from pdexplore.io.script import python_script
-from pdexplore.io.study_file import encode_study
+from pdexplore.comparisons.study import Study
+from pdexplore.io.exports.script import python_script
+from pdexplore.io.exports.text import history_csv, table_latex, table_markdown
+from pdexplore.io.studies.file import encode_study
 from pdexplore.plots.figure import curves_file
 from pdexplore.plots.report import html_report
-from pdexplore.studies.study import Study
 
 _LEVELS, _AXES = ("gap_db", "target_db", "value_db"), ("metrics", "x", "log_x")
 #: Each with the options that it takes.

@@ -8,11 +8,11 @@ import numpy as np
 from bokeh.models import CustomJSTicker, CustomJSTickFormatter, HoverTool, LogAxis
 
 from pdexplore import display
+from pdexplore.comparisons.study import Study
 from pdexplore.plots import notebook
 from pdexplore.plots.charts import CHANGE_LABEL, Chart, Line, Metrics, charts
 from pdexplore.plots.style import AXIS_TITLES
 from pdexplore.plots.views import View, views
-from pdexplore.studies.study import Study
 
 _FRAME, _LONGEST_LABEL = 205, 32
 _LARGEST_PICTURE = 1024

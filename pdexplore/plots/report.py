@@ -9,11 +9,11 @@ import pandas as pd
 from PIL import Image
 
 from pdexplore import __version__, display
-from pdexplore.io.exports import NEVER, table_cells
+from pdexplore.comparisons.study import Study
+from pdexplore.io.exports.text import NEVER, table_cells
 from pdexplore.plots.figure import curves_file
 from pdexplore.plots.style import colors_for
 from pdexplore.plots.views import View, views
-from pdexplore.studies.study import Study
 
 _LARGEST_PICTURE = 768
 _ENDINGS = {

@@ -6,10 +6,10 @@ import numpy as np
 
 from pdexplore import checks, display
 from pdexplore.checks import Array
-from pdexplore.io.exports import one_line
+from pdexplore.comparisons.study import Study
+from pdexplore.io.exports.text import one_line
 from pdexplore.plots.style import colors_for
 from pdexplore.runs.result import Status
-from pdexplore.studies.study import Study
 
 _GREY = "#777777"
 

@@ -1,1 +1,1 @@
-"""Saddle-point problems, built as data term × regulariser: their operators, proxes, value and gap."""
+"""One short file for each task, which puts terms and operators together."""

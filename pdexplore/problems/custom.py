@@ -7,9 +7,10 @@ import numpy as np
 
 from pdexplore import checks
 from pdexplore.checks import Array
-from pdexplore.problems.base import Measures, Problem, checked_truth, frozen, norm
-from pdexplore.problems.engine import Steps, inner, squared_norm
-from pdexplore.problems.operators import Operator, check_adjoint, norm_squared_bound
+from pdexplore.engines.engine import Steps
+from pdexplore.linalg import inner, norm, squared_norm
+from pdexplore.model.problem import Measures, Problem, checked_truth, frozen
+from pdexplore.operators.linear import Operator, check_adjoint, norm_squared_bound
 
 
 def _evaluate(function: Any, point: Array) -> float:

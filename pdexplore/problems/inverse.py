@@ -9,13 +9,14 @@ from scipy import sparse
 
 from pdexplore import checks
 from pdexplore.checks import Array
-from pdexplore.problems.base import Blocks, Measures, Problem, Recipe, frozen, norm
-from pdexplore.problems.engine import Steps, inner, squared_norm
-from pdexplore.problems.layout import Layout
-from pdexplore.problems.noise import noise_level, weight_for
-from pdexplore.problems.operators import Operator, check_adjoint, norm_squared_bound
-from pdexplore.problems.regularised import Regularised, completed
-from pdexplore.problems.regularisers import Regulariser
+from pdexplore.engines.engine import Steps
+from pdexplore.linalg import inner, norm, squared_norm
+from pdexplore.model.noise import noise_level, weight_for
+from pdexplore.model.problem import Blocks, Measures, Problem, Recipe, frozen
+from pdexplore.model.regularised import Regularised, completed
+from pdexplore.operators.layout import Layout
+from pdexplore.operators.linear import Operator, check_adjoint, norm_squared_bound
+from pdexplore.terms.regulariser import Regulariser
 
 
 class Inverse(Regularised):

@@ -11,8 +11,9 @@ from scipy import sparse
 
 from pdexplore import checks
 from pdexplore.checks import Array
-from pdexplore.problems.base import Measures, Problem, Recipe, checked_truth, norm
-from pdexplore.problems.engine import Steps, inner, squared_norm
+from pdexplore.engines.engine import Steps
+from pdexplore.linalg import inner, norm, squared_norm
+from pdexplore.model.problem import Measures, Problem, Recipe, checked_truth
 
 _EPSILON = float(np.finfo(np.float64).eps)
 

@@ -8,14 +8,14 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from pdexplore import checks
 from pdexplore.checks import Array
-from pdexplore.problems.base import Problem, Recipe
-from pdexplore.problems.bases import Fourier
-from pdexplore.problems.data_term import DataTerm
-from pdexplore.problems.layout import Layout
-from pdexplore.problems.noise import deviation, weight_for
-from pdexplore.problems.planar import fastest
-from pdexplore.problems.regularised import completed
-from pdexplore.problems.regularisers import Regulariser
+from pdexplore.model.noise import deviation, weight_for
+from pdexplore.model.planar import fastest
+from pdexplore.model.problem import Problem, Recipe
+from pdexplore.model.regularised import completed
+from pdexplore.operators.fourier import Fourier
+from pdexplore.operators.layout import Layout
+from pdexplore.terms.quadratic import DataTerm
+from pdexplore.terms.regulariser import Regulariser
 
 
 def to_kspace(u: Array) -> Array:

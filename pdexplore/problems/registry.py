@@ -3,14 +3,14 @@
 from collections.abc import Callable
 
 from pdexplore import checks
-from pdexplore.problems.base import Problem, Recipe
+from pdexplore.model.problem import Problem, Recipe
 from pdexplore.problems.deblurring import deblurring
 from pdexplore.problems.denoising import denoising
 from pdexplore.problems.inpainting import inpainting
 from pdexplore.problems.inverse import rebuilt_inverse
 from pdexplore.problems.lasso import lasso
 from pdexplore.problems.mri import mri
-from pdexplore.problems.regularisers import REGULARISERS
+from pdexplore.terms.regulariser import REGULARISERS
 
 PROBLEMS: dict[str, Callable[..., Problem]] = {
     "denoising": denoising,

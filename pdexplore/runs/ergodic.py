@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from pdexplore.checks import Array
+from pdexplore.linalg import squared_norm
 from pdexplore.methods.base import Iteration
-from pdexplore.problems.base import Problem
-from pdexplore.problems.engine import squared_norm
+from pdexplore.model.problem import Problem
 from pdexplore.runs.target import Target
 
 

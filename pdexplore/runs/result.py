@@ -11,9 +11,9 @@ import pandas as pd
 from pdexplore import display
 from pdexplore.checks import Array
 from pdexplore.methods.base import Method
-from pdexplore.problems import quality
-from pdexplore.problems.base import Problem
+from pdexplore.model.problem import Problem
 from pdexplore.problems.lasso import Lasso
+from pdexplore.runs import quality
 from pdexplore.runs.metrics import Sample, curves, largest_null_norm, without_unused
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from pdexplore import checks, memory
 from pdexplore.checks import Array
 from pdexplore.methods.base import Method
-from pdexplore.problems.base import Problem
+from pdexplore.model.problem import Problem
 from pdexplore.runs.ergodic import ErgodicAverage
 from pdexplore.runs.metrics import Sample, largest_null_norm
 from pdexplore.runs.result import Result, Status

@@ -9,7 +9,7 @@ import numpy as np
 from pdexplore import checks
 from pdexplore.methods.auto import Auto
 from pdexplore.methods.base import Method
-from pdexplore.problems.base import Problem
+from pdexplore.model.problem import Problem
 from pdexplore.runs.result import Result, Status
 from pdexplore.runs.run import Run, check_arguments
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from pdexplore.checks import Array
-from pdexplore.kernels.distance import squared_distance
-from pdexplore.problems.base import norm
+from pdexplore.engines.kernels.distance import squared_distance
+from pdexplore.linalg import norm
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,14 +2,14 @@ import pytest
 
 import pdexplore as pdx
 from pdexplore.cli import main, reproduce
-from pdexplore.studies import paper_counts
+from pdexplore.paper import counts
 
 
 @pytest.fixture
 def run(tmp_path, monkeypatch):
     """The command, on a small picture and with few iterations."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(paper_counts, "ITERATIONS", {"denoising": 200, "deblurring": 100})
+    monkeypatch.setattr(counts, "ITERATIONS", {"denoising": 200, "deblurring": 100})
     monkeypatch.setattr(reproduce, "_QUICK_ITERATIONS", 40)
     for name in ("cat", "coins"):
         pdx.write_image(f"{name}.png", pdx.sample_image(name, (32, 48)))
@@ -26,7 +26,7 @@ def test_a_quick_run_goes_on_into_the_full_one_with_the_same_counts_as_one_go(ru
     assert run("--image", "cat.png") == 0
     study = pdx.load(folder / "denoising-low.nc")
     assert list(study.history.query("iteration <= 40").seconds) == list(early.seconds)
-    whole = pdx.compare(study.problem, paper_counts.METHODS, iterations=200, target=study.target)
+    whole = pdx.compare(study.problem, counts.METHODS, iterations=200, target=study.target)
     assert list(study.history.gap_db) == list(whole.history.gap_db)
     ours = "/".join(map(str, whole.table().filter(like="iterations").loc["PDHGM"]))
     assert f"| PDHGM | 30/50/30 | {ours} |" in (folder / "tables.md").read_text(encoding="utf-8")

@@ -10,7 +10,7 @@ pdx.explore(pdx.demo("lasso"), {"mine": pdx.DualPenalty()}, iterations=10**7)
 """
 BUSY_RUNS = """
 import gc
-from pdexplore.studies.live_run import LiveRun
+from pdexplore.comparisons.live_run import LiveRun
 print(sorted(run.stages[0][1].q for run in gc.get_objects() if type(run) is LiveRun and run.busy))
 """
 OPEN_PAGES = """

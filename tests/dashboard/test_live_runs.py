@@ -5,12 +5,13 @@ import pytest
 from dashboard.visitors import PATIENCE, small_problem
 
 import pdexplore as pdx
+from pdexplore.comparisons import iterates
+from pdexplore.comparisons import live_run
+from pdexplore.comparisons.experiment import Arena
+from pdexplore.comparisons.live_run import LiveRun
+from pdexplore.comparisons.targets import find_target
 from pdexplore.runs.metrics import Sample
 from pdexplore.runs.run import Run
-from pdexplore.studies import live_film, live_run
-from pdexplore.studies.live import Arena
-from pdexplore.studies.live_run import LiveRun
-from pdexplore.studies.targets import find_target
 
 SECONDS, DISTANCE = map(Sample._fields.index, ("seconds", "distance"))
 
@@ -54,7 +55,7 @@ def test_a_replay_that_differs_invents_no_distances():
 def test_a_long_run_keeps_a_bounded_history_and_film(monkeypatch):
     problem = small_problem()
     monkeypatch.setattr(live_run, "DENSE_SAMPLES", 16)
-    monkeypatch.setattr(live_film, "BUDGET_BYTES", budget := 8 * 3 * 4 * 16 * 24)
+    monkeypatch.setattr(iterates, "BUDGET_BYTES", budget := 8 * 3 * 4 * 16 * 24)
     live = rested(LiveRun(Arena(problem, 2048, 1), pdx.PDHGM()), 2048)
     assert len(live.table) == len(live.result().samples) == 16 + 7 * 8 + 1
     assert sum(still.nbytes for still in live.film.stills) <= budget

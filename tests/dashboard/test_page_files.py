@@ -10,8 +10,8 @@ import tifffile
 from dashboard.visitors import given, small_problem
 
 import pdexplore as pdx
-from pdexplore.io.study_file import encode_study
-from pdexplore.io.write import encode_image
+from pdexplore.io.images.write import encode_image
+from pdexplore.io.studies.file import encode_study
 from pdexplore.problems.mri import to_kspace
 
 QUICK = "task=lasso&iterations=20&methods=PDHGM"

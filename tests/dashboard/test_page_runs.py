@@ -10,11 +10,11 @@ from dashboard.visitors import given, small_problem
 from panel.viewable import Viewable
 
 import pdexplore as pdx
+from pdexplore.comparisons.targets import TargetSearch
 from pdexplore.dashboard import notebook
 from pdexplore.dashboard.shell import Shell, loader
 from pdexplore.methods.parameters import tau_star
 from pdexplore.runs.pool import cores
-from pdexplore.studies.targets import TargetSearch
 
 
 def assert_draws(visitor, comparison, metrics=("gap_db", "target_db", "value_db")):

@@ -8,7 +8,7 @@ from markdown_it import MarkdownIt
 from studies_to_keep import ODD_LABELS, eventful, picture
 
 import pdexplore as pdx
-from pdexplore.io.exports import history_csv, spreadsheet_text, table_latex, table_markdown
+from pdexplore.io.exports.text import history_csv, spreadsheet_text, table_latex, table_markdown
 
 
 def test_the_csv_holds_every_number_exactly():

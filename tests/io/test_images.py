@@ -7,8 +7,8 @@ import pytest
 import tifffile
 from PIL import Image, ImageOps
 
-from pdexplore.io.images import read_image
-from pdexplore.io.reader import read_data, sniff
+from pdexplore.io.images.data import read_data, sniff
+from pdexplore.io.images.read import read_image
 from pdexplore.io.source import MAX_BYTES, FileWarning
 
 RGB16 = np.random.default_rng(0).integers(0, 2**16, (5, 7, 3), dtype=np.uint16)

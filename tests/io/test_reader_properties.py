@@ -12,9 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image
 
-from pdexplore.io.reader import read_data, sniff
+from pdexplore.io.images.data import read_data, sniff
 from pdexplore.io.source import FileError
-from pdexplore.io.tables import read_table
+from pdexplore.io.tables.read import read_table
 
 # Decoders remark on the damage that they meet.
 pytestmark = pytest.mark.filterwarnings("ignore")

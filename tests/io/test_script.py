@@ -4,7 +4,7 @@ import pytest
 from studies_to_keep import ODD_LABELS, eventful, picture
 
 import pdexplore as pdx
-from pdexplore.io.script import python_script
+from pdexplore.io.exports.script import python_script
 
 SOURCE = "problem = pdx.demo('inpainting', np.arange(120.0).reshape(10, 12) % 17, pdx.TV(0.5))"
 

@@ -15,10 +15,10 @@ from studies_to_keep import ODD_LABELS, eventful, picture, staged
 
 import pdexplore as pdx
 from pdexplore import memory
-from pdexplore.io import netcdf
 from pdexplore.io.source import FileWarning
-from pdexplore.io.study_file import encode_study
-from pdexplore.io.study_layout import VERSION
+from pdexplore.io.studies import netcdf
+from pdexplore.io.studies.file import encode_study
+from pdexplore.io.studies.layout import VERSION
 from pdexplore.methods.registry import METHODS
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"

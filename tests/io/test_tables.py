@@ -4,8 +4,8 @@ import numpy as np
 import openpyxl
 import pytest
 
-from pdexplore.io.reader import sniff
-from pdexplore.io.tables import read_table, table_columns
+from pdexplore.io.images.data import sniff
+from pdexplore.io.tables.read import read_table, table_columns
 
 CLEAN = "BMI,größe,y\n21.5,1200.25,-3\n30,0.125,4e-3\n19.75,7,5\n"
 VALUES = np.array([[21.5, 1200.25, -3], [30, 0.125, 4e-3], [19.75, 7, 5]])

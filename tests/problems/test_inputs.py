@@ -7,7 +7,7 @@ from skimage.metrics import peak_signal_noise_ratio
 
 import pdexplore as pdx
 from pdexplore import memory
-from pdexplore.problems.noise import noise_level
+from pdexplore.model.noise import noise_level
 from pdexplore.problems.registry import rebuild
 
 F = picture((9, 8)).round().clip(0, 255)

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import pdexplore as pdx
-from pdexplore.problems.operators import norm_squared_bound
+from pdexplore.operators.linear import norm_squared_bound
 
 
 @pytest.mark.parametrize("form", [sparse.coo_matrix, sparse.csr_array, aslinearoperator, pylops.MatrixMult])

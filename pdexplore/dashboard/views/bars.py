@@ -3,16 +3,16 @@
 from functools import partial
 from typing import Any
 
+from pdexplore.comparisons.experiment import described
+from pdexplore.comparisons.study import MANY_MINIMISERS
 from pdexplore.dashboard import presets
-from pdexplore.dashboard.entries import Entry
 from pdexplore.dashboard.form import Form
 from pdexplore.dashboard.markup import Html, swatch, tag
+from pdexplore.dashboard.method_entry import Entry
 from pdexplore.dashboard.settings import Options
 from pdexplore.dashboard.state import State
 from pdexplore.dashboard.views.curves import Curves
 from pdexplore.runs.result import Status
-from pdexplore.studies.live import described
-from pdexplore.studies.study import MANY_MINIMISERS
 
 # After this long with nothing to draw, the page says what it is waiting for.
 _QUIET_SECONDS = 0.5

@@ -8,13 +8,13 @@ from bokeh.models import ColumnDataSource, HoverTool, NoOverlap, Range1d, Row
 from bokeh.models.annotations.labels import Label
 
 from pdexplore.checks import Array
-from pdexplore.dashboard.entries import Entry
+from pdexplore.comparisons.live_run import VALUE
+from pdexplore.dashboard.method_entry import Entry
 from pdexplore.dashboard.state import State
 from pdexplore.dashboard.views.figures import blank_figure, set_range
 from pdexplore.plots.charts import RATES
 from pdexplore.plots.style import AXIS_TITLES
 from pdexplore.runs.metrics import curves
-from pdexplore.studies.live_run import VALUE
 
 _POINTS = 120
 _DECIBELS = ("gap_db", "target_db", "value_db")

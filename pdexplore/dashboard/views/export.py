@@ -6,12 +6,12 @@ from functools import partial
 from typing import Any
 
 from pdexplore.checks import Array
+from pdexplore.comparisons.study import Study
 from pdexplore.dashboard.form import Form
 from pdexplore.dashboard.markup import Html, tag
 from pdexplore.dashboard.state import State
-from pdexplore.io.script import python_script
-from pdexplore.io.write import check_writable_format, encode_image
-from pdexplore.studies.study import Study
+from pdexplore.io.exports.script import python_script
+from pdexplore.io.images.write import check_writable_format, encode_image
 
 _IMAGES = {".png": "PNG", ".tif": "TIFF", ".npy": ".npy"}
 _FILES = {

@@ -4,12 +4,12 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from pdexplore.dashboard.entries import Entry
 from pdexplore.dashboard.form import Form
 from pdexplore.dashboard.markup import Html, number, swatch, tag
-from pdexplore.dashboard.roster import Roster
+from pdexplore.dashboard.method_entry import Entry
+from pdexplore.dashboard.method_list import Roster
 from pdexplore.dashboard.state import State
-from pdexplore.problems.base import Problem
+from pdexplore.model.problem import Problem
 
 
 def view(form: Form, state: State, passing: Callable[[], bool]) -> list[Any]:

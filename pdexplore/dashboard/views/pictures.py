@@ -9,17 +9,17 @@ import numpy as np
 
 from pdexplore import display
 from pdexplore.checks import Array
+from pdexplore.comparisons.experiment import Arena
+from pdexplore.comparisons.iterates import Still
 from pdexplore.dashboard.form import Form
 from pdexplore.dashboard.markup import Html, number, swatch, tag
 from pdexplore.dashboard.settings import Options
 from pdexplore.dashboard.state import State
 from pdexplore.dashboard.views.rasters import HEAT_STYLE, frame, plane
 from pdexplore.dashboard.views.signals import Signals
-from pdexplore.problems import quality
-from pdexplore.problems.base import Problem
+from pdexplore.model.problem import Problem
+from pdexplore.runs import quality
 from pdexplore.runs.target import Target
-from pdexplore.studies.live import Arena
-from pdexplore.studies.live_film import Still
 
 # The error is shown on a logarithmic scale, over this many decades below the picture's range.
 _DECADES = 7

@@ -9,7 +9,7 @@ from pdexplore.dashboard.settings import read
 from pdexplore.dashboard.setup import Setup
 from pdexplore.dashboard.state import State
 from pdexplore.dashboard.views import files
-from pdexplore.io.stand_ins import StoredProblem
+from pdexplore.io.studies.placeholders import StoredProblem
 
 _LOGARITHMIC = ("alpha", "beta", "blur")
 _BLUR_UNITS = {"gaussian": "deviation", "motion": "long", "disk": "in radius"}

@@ -6,12 +6,12 @@ import numpy as np
 from bokeh.models import ColumnDataSource, HoverTool, PlainText, Row
 
 from pdexplore.checks import Array
-from pdexplore.dashboard.entries import Entry
+from pdexplore.comparisons.experiment import Arena
+from pdexplore.comparisons.iterates import Still
 from pdexplore.dashboard.markup import number
+from pdexplore.dashboard.method_entry import Entry
 from pdexplore.dashboard.views.figures import blank_figure, set_range
 from pdexplore.problems.lasso import Lasso
-from pdexplore.studies.live import Arena
-from pdexplore.studies.live_film import Still
 
 _POINTS = 1500
 _TITLES = {"error": "Error against the target", "w": "|w|", "dual": "Magnitude of the dual"}

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from pdexplore.dashboard.entries import Entry
+from pdexplore.comparisons.live_run import LiveRun
 from pdexplore.dashboard.form import Form
 from pdexplore.dashboard.markup import Html, swatch, tag
+from pdexplore.dashboard.method_entry import Entry
 from pdexplore.dashboard.state import State
-from pdexplore.io.exports import NEVER
-from pdexplore.problems import quality
+from pdexplore.io.exports.text import NEVER
+from pdexplore.runs import quality
 from pdexplore.runs.metrics import curves
-from pdexplore.studies.live_run import LiveRun
 
 _LEVELS = {"gap_db": "Gap ≤", "target_db": "Target ≤", "value_db": "Value ≤"}
 

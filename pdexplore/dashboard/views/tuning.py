@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from bokeh.palettes import Viridis256
 
-from pdexplore.dashboard.entries import Entry
 from pdexplore.dashboard.form import Form
 from pdexplore.dashboard.markup import Html, number, swatch, tag
+from pdexplore.dashboard.method_entry import Entry
 from pdexplore.dashboard.searches import Search, sliding
 from pdexplore.dashboard.state import State
-from pdexplore.io.exports import NEVER
+from pdexplore.io.exports.text import NEVER
 
 
 def view(form: Form, state: State) -> list[Any]:

@@ -1,0 +1,1 @@
+"""Many runs on one problem: their target, and finished and live comparisons."""

@@ -1,0 +1,85 @@
+"""Running several methods side by side."""
+
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import FIRST_EXCEPTION, wait
+from queue import PriorityQueue
+from threading import Event
+from typing import Any
+
+from pdexplore import checks
+from pdexplore.methods.auto import Auto
+from pdexplore.methods.base import Method
+from pdexplore.methods.registry import PAPER_METHODS
+from pdexplore.model.problem import Problem
+from pdexplore.runs.pool import Pool, cores, take_turn
+from pdexplore.runs.result import Result, Status
+from pdexplore.runs.run import Run, check_arguments
+
+Methods = Mapping[str, Method] | Iterable[Method] | Method | None
+#: Called with the iterations that each label has made.
+RaceProgress = Callable[[dict[str, int]], object]
+
+
+def labelled(problem: Problem, methods: Any) -> dict[str, Method]:
+    """Methods by label. None stands for those of the paper's six that apply, and Auto."""
+    check_arguments(problem, Auto())
+    if methods is None:
+        methods = [kind() for kind in (*PAPER_METHODS, Auto) if not kind().refusal(problem)]
+    if isinstance(methods, str) or not isinstance(methods, Iterable):
+        methods = [methods]
+    pairs = methods.items() if isinstance(methods, Mapping) else [(None, method) for method in methods]
+    named: dict[str, Method] = {}
+    for label, method in pairs:
+        check_arguments(problem, method)
+        label = unused_label(method.label if label is None else str(label), named)
+        if reason := method.refusal(problem):
+            raise ValueError(f"{label} ({method!r}) does not apply to this problem. {reason}")
+        named[label] = method
+    if not named:
+        raise ValueError("methods is empty. Give at least one, for example {'PDHGM': pdx.PDHGM()}.")
+    return named
+
+
+def unused_label(wanted: str, taken: Iterable[str]) -> str:
+    taken = set(taken)
+    candidates = (f"{wanted} ({n})" if n > 1 else wanted for n in range(1, len(taken) + 2))
+    return next(label for label in candidates if label not in taken)
+
+
+def race(
+    runs: Mapping[str, Run],
+    iterations: int | Mapping[str, int],
+    every: int,
+    workers: int | None = None,
+    progress: RaceProgress | None = None,
+    stop: Event | None = None,
+) -> dict[str, Result]:
+    """Take each run `iterations` further, on all cores. One that diverges ends, and the others go on."""
+    further = iterations if isinstance(iterations, Mapping) else dict.fromkeys(runs, iterations)
+    goals = {label: run.iterations + further[label] for label, run in runs.items()}
+    waiting: PriorityQueue[tuple[float, str]] = PriorityQueue()
+    for label in runs:
+        waiting.put((0.0, label))
+
+    def turn() -> bool:
+        """The run that lags goes next, so that none is left to finish alone on one core."""
+        _, label = waiting.get()
+        if again := take_turn(runs[label], goals[label], every):
+            waiting.put((1 - (goals[label] - runs[label].iterations) / further[label], label))
+        return again
+
+    pool = Pool(cores() if workers is None else checks.count("workers", workers))
+    try:
+        pending = {pool.repeat(turn) for _ in runs}
+        while pending and not (stop and stop.is_set()):
+            finished, pending = wait(pending, timeout=0.1, return_when=FIRST_EXCEPTION)
+            for job in finished:
+                job.result()
+            if progress:
+                progress({label: run.iterations for label, run in runs.items()})
+    finally:
+        pool.close()
+    return {
+        label: run.result(Status.ITERATION_LIMIT if run.iterations >= goals[label] else Status.STOPPED, final=True)
+        for label, run in runs.items()
+    }

@@ -1,0 +1,84 @@
+"""Several methods' runs on one problem, scored alike."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from pdexplore import checks
+from pdexplore.checks import Array
+from pdexplore.methods.base import Method
+from pdexplore.model.problem import Problem
+from pdexplore.runs.metrics import curves, largest_null_norm, without_unused
+from pdexplore.runs.result import Result, Status
+from pdexplore.runs.target import Target
+
+MANY_MINIMISERS = "There may be many minimisers, so the distance can level off while gap and value still fall."
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    problem: Problem
+    #: By label.
+    results: Mapping[str, Result]
+    target: Target | None
+    #: The iterations between samples.
+    every: int
+
+    @property
+    def methods(self) -> dict[str, Method]:
+        return {label: result.method for label, result in self.results.items()}
+
+    @cached_property
+    def bound(self) -> float:
+        """M, the largest ‖Nx‖ of any run. One that diverged does not count, or it would drown the others."""
+        sound = [result for result in self.results.values() if result.status != Status.DIVERGED]
+        return max((largest_null_norm(result.samples) for result in sound), default=0.0)
+
+    @cached_property
+    def _curves(self) -> dict[str, dict[str, Array]]:
+        optimum = self.target.value if self.target else None
+        return {label: curves(list(result.samples), self.bound, optimum) for label, result in self.results.items()}
+
+    @cached_property
+    def history(self) -> pd.DataFrame:
+        """A row for each sample of each method."""
+        frames = [pd.DataFrame({"method": label, **without_unused(columns)}) for label, columns in self._curves.items()]
+        return pd.concat(frames, ignore_index=True)
+
+    def table(self, gap_db: float = -50, target_db: float = -50, value_db: float = 1) -> pd.DataFrame:
+        """The paper's table: when each method first reached each level. Missing means never."""
+        return first_crossings(self._curves, gap_db=gap_db, target_db=target_db, value_db=value_db)
+
+    def summary(self) -> pd.DataFrame:
+        """Where each method ended, with its PSNR and SSIM if the truth is known."""
+        rows = {}
+        for label, result in self.results.items():
+            last = {name: self._curves[label][name][-1] for name in ("seconds", "gap_db", "target_db", "value")}
+            rows[label] = {"status": str(result.status), "iterations": result.iterations, **last}
+            if self.problem.truth is not None and result.status != Status.DIVERGED:
+                rows[label] |= {"psnr": result.psnr, "ssim": result.ssim}
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("method")
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of the curves should know."""
+        notes = [f"{label}: {note}" for label, result in self.results.items() for note in result.notes]
+        diverged = [label for label, result in self.results.items() if result.status == Status.DIVERGED]
+        notes += [f"{label}: {Status.DIVERGED.message}" for label in diverged]
+        if self.target:
+            notes += [self.target.accuracy] if self.problem.unique else [self.target.accuracy, MANY_MINIMISERS]
+        return notes
+
+
+def first_crossings(columns: Mapping[str, Mapping[str, Array]], **levels: float) -> pd.DataFrame:
+    """For each label's `curves` and each level such as gap_db=-50, the iteration and seconds that first reach it."""
+    table = {}
+    for metric, level in levels.items():
+        level = checks.number(metric, level)
+        reached = [(run, (run[metric] <= level).nonzero()[0]) for run in columns.values()]
+        for source, name, dtype in (("iteration", "iterations", "Int64"), ("seconds", "seconds", "float64")):
+            firsts = [run[source][where[0]] if where.size else None for run, where in reached]
+            table[f"{metric.removesuffix('_db')}_{name}"] = pd.array(firsts, dtype=dtype)
+    return pd.DataFrame(table, index=pd.Index(list(columns), name="method"))

@@ -1,0 +1,112 @@
+"""Finding the target: a long run of Auto, in turns, so that it can go on in the background."""
+
+import math
+import time
+from threading import Event
+from typing import Any
+
+import numpy as np
+
+from pdexplore import checks
+from pdexplore.checks import Array
+from pdexplore.comparisons import target_cache
+from pdexplore.linalg import norm
+from pdexplore.methods.auto import Auto
+from pdexplore.model.problem import Problem
+from pdexplore.runs.metrics import decibels
+from pdexplore.runs.pool import TURN_SECONDS
+from pdexplore.runs.result import Result
+from pdexplore.runs.run import Run
+from pdexplore.runs.solve import solve
+from pdexplore.runs.target import Target
+
+_TOLERANCES = {np.dtype("float64"): 1e-10, np.dtype("float32"): 1e-6}
+# Iterations × the size of x. A budget in work rather than in time gives every machine the same target.
+_WORK = 4e9
+_FEWEST, _MOST = 4000, 20_000
+_EVERY = 20
+# A target this small is zero, as for Lasso with a large α. Distances relative to what is left would be noise.
+_ZERO = 1e-8
+
+
+class TargetSearch:
+    """Call `turn` until it returns False; then `target` is set."""
+
+    def __init__(self, problem: Problem, iterations: int | None = None) -> None:
+        """A search with its own limit of `iterations` neither reads nor writes the cache."""
+        self.problem, self._cached = problem, iterations is None
+        self.limit = iterations or int(np.clip(_WORK / math.prod(problem.x_shape), _FEWEST, _MOST))
+        self.target: Target | None = None
+        self._run: Run | None = None
+        self._marks: list[tuple[int, Array]] = []
+
+    @property
+    def fraction_done(self) -> float:
+        run = self._run
+        return 1.0 if self.target else run.iterations / self.limit if run else 0.0
+
+    def turn(self) -> bool:
+        if self._run is None:
+            self.target = self.target or (target_cache.fetch(self.problem) if self._cached else None)
+            if self.target:
+                return False
+            # A restart takes it off Auto's own path, whose distance would otherwise drop to zero where it meets it.
+            self._run = Run(self.problem, Auto())
+            self._run.advance(_EVERY)
+            self._run.switch(Auto())
+        run, deadline = self._run, time.perf_counter() + TURN_SECONDS
+        while time.perf_counter() < deadline:
+            if not self._marks or run.iterations >= 1.5 * self._marks[-1][0]:
+                self._marks = [
+                    *self._marks[-1:],
+                    (run.iterations, np.array(self.problem.solution(run.point[0]))),
+                ]
+            run.advance(_EVERY)
+            if run.diverged:
+                raise ValueError("The run for the target diverged. Check that the problem is convex and has a minimum.")
+            if run.converged(_TOLERANCES[self.problem.dtype]) or run.iterations >= self.limit:
+                self._finish(run)
+                return False
+        return True
+
+    def _finish(self, run: Run) -> None:
+        x, y = run.point
+        if norm(x) < _ZERO * self.problem.primal_size:
+            x = 0 * x
+        solution, value = np.array(self.problem.solution(x)), run.samples[-1].value
+        drift = float(decibels(np.array(norm(solution - self._marks[0][1]) / (norm(solution) or 1.0))))
+        self.target = Target(solution, value, x, y, run.iterations, run.relative_gap, drift)
+        self._run, self._marks = None, []
+        if self._cached:
+            target_cache.store(self.problem, self.target)
+
+
+def find_target(problem: Problem, stop: Event | None = None, iterations: int | None = None) -> Target | None:
+    """From the cache, or else computed. None if it was stopped first."""
+    search = TargetSearch(problem, iterations)
+    while not (stop and stop.is_set()) and search.turn():
+        pass
+    return search.target
+
+
+def as_target(problem: Problem, given: Any, stop: Event | None = None) -> Target | None:
+    """From what users pass as `target`: None or True to compute it, False for none, an array or a result."""
+    if given is None or given is True:
+        return find_target(problem, stop)
+    if given is False:
+        return None
+    if isinstance(given, Target):
+        checks.same_shape("target", given.solution, problem.shape)
+        return given
+    if isinstance(given, Result):
+        if (given.x.shape, given.y.shape) == (problem.x_shape, problem.y_shape):
+            value = problem.measure(checks.finite("target", given.x), given.y).value
+            return Target(given.solution, value, given.x, given.y, given.iterations, given.gap / (abs(value) or 1.0))
+        given = given.solution
+    solution = checks.same_shape("target", checks.finite("target", checks.numbers("target", given)), problem.shape)
+    x, y = problem.lift(solution), problem.origin()[1]
+    value = problem.measure(x, y).value
+    if x.size > solution.size * (1 + np.iscomplexobj(solution)):
+        # The value also depends on what the solution leaves out, such as TGV's w, so solve for the optimum.
+        value = min(value, solve(problem, start=solution, iterations=2000, stop=stop).value)
+    return Target(solution, value)

@@ -1,0 +1,1 @@
+"""The primal-dual steps, in NumPy and in fused kernels."""

@@ -1,0 +1,123 @@
+"""The primal-dual step and its three variants, in plain NumPy. The fused engines must agree with this."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from pdexplore.checks import Array
+from pdexplore.linalg import inner, squared_norm
+
+if TYPE_CHECKING:
+    from pdexplore.model.problem import Problem
+
+
+class Steps(NamedTuple):
+    """The step lengths of one iteration of Algorithm 2."""
+
+    #: The primal step on the range of P, and on its complement.
+    tau: float
+    tau_perp: float
+    #: The extrapolation ω̃.
+    omega: float
+    sigma: float
+    #: The testing parameter τ̃. It only weighs the iterates in the rate theorems, and defaults to the product of ω̃.
+    tau_tilde: float = math.nan
+    #: A primal and a dual step for each of the problem's blocks. They replace τ, τ⊥ and σ.
+    blocks: tuple[Sequence[float], Sequence[float]] | None = None
+
+
+class Residuals(NamedTuple):
+    """Products of the changes dx and dy that one step made."""
+
+    dx_squared: float
+    adjoint_dy_squared: float
+    dy_squared: float
+    forward_dx_squared: float
+    #: ⟨dy, K dx⟩
+    cross: float
+
+
+class Engine:
+    """Holds the iterate (x, y) of one run, and moves it."""
+
+    def __init__(self, problem: Problem, x: Array, y: Array) -> None:
+        self.problem = problem
+        self.x, self.y = self._own(x), self._own(y)
+        #: The point to report, for methods that report another than the iterate.
+        self.shown: tuple[Array, Array] | None = None
+
+    @property
+    def point(self) -> tuple[Array, Array]:
+        """The point to report. The next call may overwrite it."""
+        return self.shown or (self.x, self.y)
+
+    def start_average(self, x: Array, y: Array) -> None:
+        """Report a copy of this point, which `run_averaged` then moves."""
+        self.shown = self._own(x), self._own(y)
+
+    def hidden_state(self) -> dict[str, Array]:
+        """The real arrays that an exact continuation needs besides `point`. They are not copies."""
+        return {"x": self.x, "y": self.y} if self.shown else {}
+
+    def restore(self, saved: Mapping[str, Array]) -> None:
+        """Take up a `hidden_state`, in an engine that was started from the same run's `point`."""
+        if "x" in saved and self.shown is None:
+            self.shown = self._own(self.x), self._own(self.y)
+        for name, array in self.hidden_state().items():
+            if name in saved:
+                array[...] = saved[name]
+
+    def run(self, schedule: Sequence[Steps]) -> None:
+        """Algorithm 2."""
+        for steps in schedule:
+            self.x, self.y = self._step(steps)
+
+    def run_relaxed(self, steps: Steps, rho: float, weights: Sequence[float]) -> None:
+        """z ← z + ρ(step(z) − z), once for each weight.
+
+        The relaxed y can be infeasible, so the point shown is another: it moves that fraction of the way to step(z).
+        """
+        for b in weights:
+            (x, y), (x_shown, y_shown) = self._step(steps), self.point
+            self.shown = (1 - b) * x_shown + b * x, (1 - b) * y_shown + b * y
+            self.x, self.y = (1 - rho) * self.x + rho * x, (1 - rho) * self.y + rho * y
+
+    def restart(self) -> None:
+        """Go on from the point shown."""
+        self.x[...], self.y[...] = self.point
+
+    def run_averaged(self, schedule: Sequence[Steps], weights: Sequence[float]) -> None:
+        """Gradient steps on G, taken between the iterate and the running average, which is shown.
+
+        The steps have τ⊥ = τ.
+        """
+        problem = self.problem
+        for steps, b in zip(schedule, weights, strict=True):
+            x_average, y_average = self.point
+            slope = problem.gradient((1 - b) * x_average + b * self.x) + problem.adjoint(self.y)
+            x = self.x - steps.tau * slope
+            self.shown = (1 - b) * x_average + b * x, (1 - b) * y_average + b * self.y
+            self.x, self.y = x, self._dual_step(x, steps)
+
+    def step_with_residuals(self, steps: Steps) -> Residuals:
+        """One step of Algorithm 2."""
+        x, y = self._step(steps)
+        dx, dy = x - self.x, y - self.y
+        self.x, self.y = x, y
+        forward_dx = self.problem.forward(dx)
+        squares = map(squared_norm, (dx, self.problem.adjoint(dy), dy, forward_dx))
+        return Residuals._make([*squares, inner(dy, forward_dx)])
+
+    def _step(self, steps: Steps) -> tuple[Array, Array]:
+        x = self.problem.primal_step(self.x, self.problem.adjoint(self.y), steps)
+        return x, self._dual_step(x, steps)
+
+    def _dual_step(self, x: Array, steps: Steps) -> Array:
+        return self.problem.dual_step(self.y, self.problem.forward(x + steps.omega * (x - self.x)), steps)
+
+    def _own(self, array: Array) -> Array:
+        return np.array(array, self.problem.dtype, order="C")

@@ -1,0 +1,81 @@
+"""K and K* at one pixel, and the rows that they read."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from pdexplore.engines.kernels.jit import inline
+from pdexplore.engines.kernels.rows import only_if, row
+
+HALF_ROOT = math.sqrt(0.5)
+
+Field = tuple[Any, ...]
+Rows = tuple[Any, ...]
+
+
+@inline
+def flux_rows(y: Field, zeros: Field, component: int, here: int, above: int, i: int, height: int) -> Rows:
+    """What `divergence` reads for one component of x in row i. `here` and `above` index y, or a ring of it.
+
+    −K*y is div p for u, and p + div q for w.
+    """
+    down, across, down_weight, across_weight = 0, 1, 1.0, 1.0
+    if component == 1:
+        down, across, across_weight = 2, 4, HALF_ROOT
+    elif component == 2:
+        down, across, down_weight = 4, 3, HALF_ROOT
+    leaving = row(y, down, here) if i < height - 1 else row(zeros, 0, 0)
+    entering = row(y, down, above) if i > 0 else row(zeros, 0, 0)
+    return leaving, entering, row(y, across, here), down_weight, across_weight
+
+
+@inline
+def divergence(flux: Rows, j: int, width: int) -> Any:
+    leaving, entering, across, down_weight, across_weight = flux
+    # across[-1] is read and discarded. It lies inside y, because `across` is never the first component.
+    # Seeing j > 0, LLVM would peel off the first pixel, and every vector would then straddle two cache lines.
+    has_left = np.uintp(j - 1) < np.uintp(width)
+    sideways = only_if(j < width - 1, across[j]) - only_if(has_left, across[j - 1])
+    return down_weight * (leaving[j] - entering[j]) + across_weight * sideways
+
+
+@inline
+def gradient_rows(x: Field, zeros: Field, here: int, below: int) -> Rows:
+    """What `gradient` reads. In the last row `below` is `here`, which makes the difference zero."""
+    if x[0].shape[0] == 1:
+        return row(x, 0, here), row(x, 0, below), row(zeros, 0, 0), row(zeros, 0, 0)
+    return row(x, 0, here), row(x, 0, below), row(x, 1, here), row(x, 2, here)
+
+
+@inline
+def _across(a_row: Any, j: int, has_right: bool) -> Any:
+    return (a_row[j + 1] if has_right else a_row[j]) - a_row[j]
+
+
+@inline
+def gradient(rows: Rows, j: int, has_right: bool) -> tuple[Any, Any]:
+    """∇u − w."""
+    u, u_below, w0, w1 = rows
+    return u_below[j] - u[j] - w0[j], _across(u, j, has_right) - w1[j]
+
+
+@inline
+def strain_rows(x: Field, here: int, below: int) -> Rows:
+    """What `strain` reads."""
+    return row(x, 1, here), row(x, 1, below), row(x, 2, here), row(x, 2, below)
+
+
+@inline
+def strain(rows: Rows, j: int, has_right: bool) -> tuple[Any, Any, Any]:
+    """Ew, the symmetrised gradient."""
+    w0, w0_below, w1, w1_below = rows
+    shear = _across(w0, j, has_right) + w1_below[j] - w1[j]
+    return w0_below[j] - w0[j], _across(w1, j, has_right), HALF_ROOT * shear
+
+
+@inline
+def add(sums: Any, terms: tuple[float, ...]) -> None:
+    """Add one row's terms to an array of sums."""
+    for k, term in enumerate(terms):
+        sums[k] += term

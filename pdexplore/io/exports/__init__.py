@@ -1,0 +1,1 @@
+"""A comparison as text: its history, its table and a script."""

@@ -1,0 +1,105 @@
+"""A study's history and table as text. Labels stay text, whatever they hold."""
+
+import re
+import unicodedata
+from typing import NamedTuple
+
+import pandas as pd
+
+from pdexplore.comparisons.study import Study
+
+NEVER = "–"
+_LATEX = {
+    **{special: "\\" + special for special in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "`": r"\textasciigrave{}",
+    # At the start of a row, these would be read as arguments of the line break.
+    "[": "{[}",
+    "*": "{*}",
+    "–": "--",
+    "−": "$-$",
+    "≤": r"$\le$",
+    "≥": r"$\ge$",
+    "×": r"$\times$",
+    "⊥": r"$_\perp$",
+    **{chr(0x2080 + digit): f"$_{digit}$" for digit in range(10)},
+}
+
+
+class Cells(NamedTuple):
+    """The paper's table, as plain text."""
+
+    #: One for each pair of columns.
+    levels: list[str]
+    #: A label, and then the iterations and seconds for each level.
+    rows: list[list[str]]
+
+
+def table_cells(study: Study, gap_db: float = -50, target_db: float = -50, value_db: float = 1) -> Cells:
+    """Without a target, only the gap has a level."""
+    table = study.table(gap_db, target_db, value_db)
+    levels = {"gap": gap_db, "target": target_db, "value": value_db} if study.target else {"gap": gap_db}
+    rows = [[one_line(label)] for label in study.results]
+    for metric in levels:
+        for row, count, seconds in zip(rows, table[f"{metric}_iterations"], table[f"{metric}_seconds"], strict=True):
+            row += [NEVER, NEVER] if pd.isna(count) else [str(count), f"{seconds:.{3 if seconds < 10 else 1}f}"]
+    return Cells([f"{metric} ≤ {level:g} dB".replace("-", "−") for metric, level in levels.items()], rows)
+
+
+def history_csv(study: Study) -> str:
+    """Every number in full. A label that a spreadsheet would take for a formula gets an apostrophe before it."""
+    history = study.history.assign(method=study.history["method"].map(spreadsheet_text))
+    return str(history.to_csv(index=False, lineterminator="\n"))
+
+
+def spreadsheet_text(text: str) -> str:
+    # Some spreadsheets split at semicolons, so a cell can begin after one too.
+    return re.sub(r"(^|;)(?=[\s\"]*[=+\-@])", r"\1'", one_line(text))
+
+
+def table_markdown(study: Study, **levels: float) -> str:
+    cells = table_cells(study, **levels)
+    header = ["Method", *(title for level in cells.levels for title in (f"Iterations to {level}", "Seconds"))]
+    rows = [[re.sub(r"([\\`*_\[\]<>|&~$])", r"\\\1", label), *numbers] for label, *numbers in cells.rows]
+    lines = [header, [":--", *["--:"] * (len(header) - 1)], *rows]
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+
+def table_latex(study: Study, **levels: float) -> str:
+    cells = table_cells(study, **levels)
+    pairs = len(cells.levels)
+    lines = [
+        r"% Needs \usepackage{booktabs}.",
+        rf"\begin{{tabular}}{{l{'rr' * pairs}}}",
+        r"\toprule",
+        "".join(rf" & \multicolumn{{2}}{{c}}{{{_latex(level)}}}" for level in cells.levels) + r" \\",
+        " ".join(rf"\cmidrule(lr){{{2 * k + 2}-{2 * k + 3}}}" for k in range(pairs)),
+        "Method" + " & iterations & seconds" * pairs + r" \\",
+        r"\midrule",
+        *(" & ".join(map(_latex, row)) + r" \\" for row in cells.rows),
+        r"\bottomrule",
+        r"\end{tabular}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def one_line(text: str) -> str:
+    """With a space for each line break or control character."""
+    return "".join(" " if unicodedata.category(c) in ("Cc", "Cs", "Zl", "Zp") else c for c in text)
+
+
+def _latex(text: str) -> str:
+    return "".join(_LATEX.get(character) or _greek(character) for character in text)
+
+
+def _greek(character: str) -> str:
+    """pdfLaTeX has Greek letters only in mathematics."""
+    if character in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ":
+        name = unicodedata.name(character).split()[-1].lower().replace("lamda", "lambda")
+        return f"$\\{name.capitalize() if character.isupper() else name}$"
+    return character

@@ -1,0 +1,57 @@
+"""The one reader of images and arrays behind the dashboard and the command line."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from pdexplore.io.images.arrays import decode_array
+from pdexplore.io.images.pixels import Depth
+from pdexplore.io.images.read import decode_image
+from pdexplore.io.source import Kind, Source, describe_missing, open_file
+
+
+@dataclass(frozen=True, eq=False)
+class Loaded:
+    """A file's data. `depth` writes a result back as the input was; `notes` are for the user to see."""
+
+    array: np.ndarray
+    kind: Literal["image", "array"]
+    color: bool
+    depth: Depth
+    notes: tuple[str, ...]
+
+
+def sniff(source: Source, *, name: str | None = None) -> Kind:
+    """Whether the content is an image, an array or a table. Any text counts as a table."""
+    return open_file(source, name, "image", "array", "table").kind
+
+
+def read_data(
+    source: Source,
+    *,
+    name: str | None = None,
+    variable: str | None = None,
+    allow_missing: bool = False,
+    stack: bool = False,
+) -> Loaded:
+    """Read an image on `read_image`'s scale, or an array's own values as float64 or complex128.
+
+    An image is (H, W) or (H, W, 3) as the file is, and an (H, W, 3) array counts as colour too.
+    `stack` reads a multi-page TIFF as a grey volume. NaN and infinity are refused unless `allow_missing`.
+    """
+    file = open_file(source, name, "image", "array")
+    if file.kind == "image":
+        picture = decode_image(file, stack=stack)
+        array, color, depth, notes = picture.array, picture.color, picture.depth, picture.notes
+    else:
+        array = decode_array(file, variable)
+        if array.ndim == 0:
+            raise file.error("it holds a single number. Give a signal, an image or a volume.")
+        with np.errstate(all="ignore"):
+            array = array.astype(np.complex128 if array.dtype.kind == "c" else np.float64, copy=False)
+        color, depth, notes = array.ndim == 3 and array.shape[-1] == 3 and not stack, "float", ()
+    missing = describe_missing(array)
+    if missing and not allow_missing:
+        raise file.error(f"{missing[0]} Replace them, or use inpainting, which treats them as missing.")
+    return Loaded(array, "image" if file.kind == "image" else "array", color, depth, (*notes, *missing))

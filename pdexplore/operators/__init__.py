@@ -1,0 +1,1 @@
+"""Linear operators: forward, adjoint and norm. They know no task."""

@@ -1,0 +1,49 @@
+"""The four problems of the paper's last section."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pdexplore import checks
+from pdexplore.checks import Array
+from pdexplore.model.problem import Problem
+from pdexplore.operators.blurs import gaussian_kernel
+from pdexplore.problems.demos import demo
+from pdexplore.terms.regulariser import TGV, TV, Regulariser
+
+REDUCTION = 4
+
+
+class Setting(NamedTuple):
+    regulariser: Regulariser
+    noise: float = 0.0
+    #: The deviation of the Gaussian.
+    blur: float = 0.0
+
+
+SETTINGS = {
+    ("denoising", "low"): Setting(TGV(4.0, 4.4), noise=6.15),
+    ("denoising", "high"): Setting(TGV(16.0, 70.4), noise=29.6),
+    ("deblurring", "low"): Setting(TV(0.3825), blur=1.0),
+    ("deblurring", "high"): Setting(TV(2.55), blur=4.0),
+}
+
+
+def block_mean(picture: Array) -> Array:
+    """The low resolution: the mean of each whole 4×4 block."""
+    rows, columns = (n // REDUCTION for n in picture.shape)
+    blocks = picture[: rows * REDUCTION, : columns * REDUCTION].reshape(rows, REDUCTION, columns, REDUCTION)
+    return blocks.mean(axis=(1, 3))
+
+
+def paper_problem(picture: Array, task: str, resolution: str) -> Problem:
+    """From a grey picture at the high resolution, on the scale 0–255."""
+    checks.choice("task", task, ("denoising", "deblurring"))
+    setting = SETTINGS[task, checks.choice("resolution", resolution, ("low", "high"))]
+    if np.ndim(picture) != 2 or min(picture.shape) < REDUCTION:
+        raise ValueError(
+            f"The picture has shape {np.shape(picture)}. Give a grey one, at least {REDUCTION} pixels a side."
+        )
+    truth = block_mean(picture) if resolution == "low" else picture
+    options: dict[str, Any] = {"kernel": gaussian_kernel(setting.blur), "boundary": "periodic"} if setting.blur else {}
+    return demo(task, truth, setting.regulariser, noise=setting.noise, **options)

@@ -1,1 +1,0 @@
-"""Many runs: comparisons, targets, tuning, sweeps and the paper's experiments."""

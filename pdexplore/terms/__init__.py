@@ -1,0 +1,1 @@
+"""The terms of an objective: value, prox and conjugate. They know no task."""

@@ -1,0 +1,1 @@
+"""The tuner and sweeps, on this machine or on a cluster."""

@@ -1,0 +1,68 @@
+"""The cells of a sweep, and the Dataset that they make."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pdexplore.checks import Array
+from pdexplore.runs.metrics import Sample, curves
+from pdexplore.tuning.executors import Track
+
+METRICS = ("gap_db", "target_db", "value_db", "value", "gap", "seconds")
+#: The names that a grid cannot use.
+RESERVED = (*METRICS, "status", "bound", "problem", "iteration", "sample", "field")
+
+#: The number of the problem, and then the place along each axis of the grid.
+Cell = tuple[int, ...]
+
+
+class Cells:
+    """Samples are kept raw, since the gap of every cell changes when a new cell raises M."""
+
+    def __init__(self, coords: Mapping[str, Array], iterations: int, every: int, history: bool) -> None:
+        """The first of `coords` is the problem."""
+        self._coords, self._history = coords, history
+        self._iterations = np.append(np.arange(0, iterations, every) if history else 0, iterations)
+        shape = tuple(map(len, coords.values()))
+        self.status = np.full(shape, "pending", "U8")
+        self.optima = np.full(shape[0], np.nan)
+        self._bounds = np.zeros(shape)
+        self._samples = np.full((*shape, len(self._iterations), len(Sample._fields)), np.nan)
+
+    def add(self, cell: Cell, track: Track) -> None:
+        kept = track.samples if self._history else track.samples[[0] if track.diverged else [0, -1]]
+        self._samples[cell][: len(kept)] = kept
+        self._bounds[cell] = track.bound
+        self.status[cell] = "diverged" if track.diverged else "finished"
+
+    def metrics(self) -> xr.Dataset:
+        bounds = self._bounds.reshape(len(self.optima), -1).max(axis=1)
+        values = {name: np.full(self._samples.shape[:-1], np.nan) for name in METRICS}
+        for cell in zip(*np.nonzero(self.status != "pending"), strict=True):
+            columns = curves(self._samples[cell], bounds[cell[0]], self.optima[cell[0]])
+            for name in METRICS:
+                values[name][cell] = columns[name]
+        dims, finished = tuple(self._coords), self.status == "finished"
+        variables: dict[str, Any] = {
+            name: (dims, np.where(finished, values[name][..., -1], np.nan)) for name in METRICS
+        }
+        variables |= {"status": (dims, self.status.copy()), "bound": ("problem", bounds)}
+        if self._history:
+            variables |= {f"{name}_history": ((*dims, "iteration"), values[name]) for name in METRICS}
+            variables["iteration"] = self._iterations
+        return xr.Dataset(variables, self._coords)
+
+    def raw(self) -> dict[str, Any]:
+        """The variables that `restore` needs, besides the status."""
+        dims = ("raw_problem", *list(self._coords)[1:])
+        return {
+            "raw_samples": ((*dims, "sample", "field"), self._samples.copy()),
+            "raw_bounds": (dims, self._bounds.copy()),
+            "raw_optima": (dims[0], self.optima.copy()),
+        }
+
+    def restore(self, saved: xr.Dataset) -> None:
+        self.status[...], self.optima[...] = saved["status"].values, saved["raw_optima"].values
+        self._samples[...], self._bounds[...] = saved["raw_samples"].values, saved["raw_bounds"].values

@@ -1,0 +1,149 @@
+"""The tuner's trials, and the outcome that users see."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from pdexplore import display
+from pdexplore.methods.base import Method
+from pdexplore.model.problem import Problem
+from pdexplore.tuning.goals import Goal, Score
+
+
+def _geometric_mean(values: Sequence[float]) -> float:
+    return math.inf if math.inf in values else math.prod(value ** (1 / len(values)) for value in values)
+
+
+@dataclass(frozen=True)
+class Trial:
+    #: The baseline is 0.
+    number: int
+    multiples: Mapping[str, float]
+    #: One of: reached, not reached, cut short, diverged, not allowed.
+    status: str
+    #: One for each problem.
+    scores: Sequence[Score]
+
+    @property
+    def cost(self) -> float:
+        return _geometric_mean([score.cost for score in self.scores])
+
+    @property
+    def nearest(self) -> float:
+        """On the problem where it stayed furthest away."""
+        return max(score.nearest for score in self.scores)
+
+    @property
+    def estimate(self) -> float:
+        return _geometric_mean([score.estimate for score in self.scores])
+
+    @property
+    def rank(self) -> tuple[float, ...]:
+        """The lowest is the best, and the baseline wins a tie."""
+        if self.cost < math.inf:
+            return self.cost, self.estimate if self.number else 0.0, self.number
+        return math.inf, self.nearest, self.number
+
+
+def _finite(value: float) -> float:
+    return value if math.isfinite(value) else math.nan
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Tuning:
+    """What `tune` found: `best`, `best_for`, `multiples`, `speedup`, `report`, `trials` and `notes`."""
+
+    baseline: Method
+    goal: Goal
+    #: Whether the search ran to its end.
+    finished: bool
+    _problem: Problem
+    _start: Mapping[str, float]
+    _trials: Sequence[Trial]
+    _best: Trial | None
+    #: By the problem's name: whether it was held out, and the scores of the baseline and of the best.
+    _duels: Mapping[Any, tuple[bool, Score, Score]]
+
+    @property
+    def improved(self) -> bool:
+        return bool(self._best and self._best.number)
+
+    @property
+    def reached(self) -> bool:
+        """Whether the best reached the level on every problem that it was tuned on."""
+        return bool(self._best and self._best.cost < math.inf)
+
+    @property
+    def multiples(self) -> dict[str, float]:
+        """The best value of each searched parameter, in its unit."""
+        return dict(self._best.multiples if self._best else self._start)
+
+    @property
+    def best(self) -> Method:
+        """The best settings, for the first problem."""
+        return self.best_for(self._problem)
+
+    def best_for(self, problem: Problem) -> Method:
+        """The best settings, carried over to another problem in their units."""
+        return self.baseline.with_multiples(problem, **self.multiples) if self.improved else self.baseline
+
+    @cached_property
+    def trials(self) -> pd.DataFrame:
+        """A row for each trial: its parameters in their units, its cost, how near it came, and its status."""
+        rows = [(*t.multiples.values(), _finite(t.cost), _finite(t.nearest), t.status) for t in self._trials]
+        index = pd.Index([trial.number for trial in self._trials], name="trial")
+        return pd.DataFrame(rows, index, [*self._start, self.goal.cost, self.goal.metric, "status"])
+
+    @cached_property
+    def report(self) -> pd.DataFrame:
+        """A row for each problem: the cost of the baseline and of the best. Missing means never."""
+        rows = [(held, _finite(before.cost), _finite(after.cost)) for held, before, after in self._duels.values()]
+        table = pd.DataFrame(rows, pd.Index(list(self._duels), name="problem"), ["held_out", "baseline", "best"])
+        table = table.astype({"held_out": bool, "baseline": float, "best": float})
+        return table.assign(speedup=table.baseline / table.best)
+
+    @property
+    def speedup(self) -> float:
+        """The geometric mean over the problems tuned on. NaN unless both reached the level."""
+        ratios = self.report.speedup[~self.report.held_out].tolist()
+        return _geometric_mean(ratios) if ratios else math.nan
+
+    @property
+    def notes(self) -> list[str]:
+        notes = [] if self.finished else ["The search has not run to its end, so this is the best so far."]
+        if self._best and not self.reached:
+            notes.append(
+                f"No trial reached {self.goal}, so the best is the one that came nearest, to "
+                f"{self._best.nearest:.3g} dB. Allow more iterations, or choose an easier level."
+            )
+        elif self.reached and self._trials[0].cost == math.inf:
+            notes.append(f"The baseline did not reach {self.goal}.")
+        if self._best and not self.improved:
+            notes.append("No trial beat the baseline.")
+        return notes + self.best.cautions(self._problem)
+
+    def _facts(self) -> dict[str, str]:
+        declared = self.baseline.parameters()
+        units = {name: f" {unit.symbol}" if (unit := declared[name].unit) else "" for name in self._start}
+        settings = [f"{declared[name].symbol} = {value:.3g}{units[name]}" for name, value in self.multiples.items()]
+        facts = {"Best": ", ".join(settings)}
+        if self._best and self.reached:
+            gain = "" if math.isnan(self.speedup) else f", {self.speedup:.3g} times fewer than the baseline"
+            facts["Cost"] = f"{self._best.cost:.5g} {self.goal.cost} to {self.goal}{gain if self.improved else ''}"
+        if self._trials:
+            facts["Trials"] = ", ".join(f"{n} {status}" for status, n in self.trials.status.value_counts().items())
+        return facts | ({"Note": " ".join(self.notes)} if self.notes else {})
+
+    def __repr__(self) -> str:
+        lines = [f"Tuning of {self.baseline!r}", *(f"{name}: {fact}" for name, fact in self._facts().items())]
+        return "\n".join(
+            lines + [self.report.to_string(float_format="{:.4g}".format, na_rep="–")] * (len(self.report) > 1)
+        )
+
+    def _repr_html_(self) -> str:
+        table = self.report.to_html(float_format="{:.4g}".format, na_rep="–") if self._duels else ""
+        return display.card(f"Tuning of {self.baseline!r}", self._facts()) + table

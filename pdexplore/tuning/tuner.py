@@ -1,0 +1,223 @@
+"""Searching a method's parameters for the cheapest way to a level.
+
+`tune` waits for the search. A `Tuner` takes the same arguments, less `progress` and `stop`, and does not:
+
+    tuner = Tuner(problem, method, gap_db=-60, trials=40)   # checks the arguments
+    ended = tuner.start()       # a Future; the work takes short turns on the shared pool
+    tuner.done, tuner.total, tuner.activity
+    tuner.result()              # the Tuning so far, from any thread: trials, best, multiples
+    tuner.cancel()              # returns at once
+"""
+
+import math
+from collections.abc import Iterable, Mapping
+from functools import partial
+from threading import Event
+from typing import Any
+
+from pdexplore import checks
+from pdexplore.methods.base import Method
+from pdexplore.tuning.arguments import Problems, as_method, by_name, find_subjects, wanted_targets
+from pdexplore.tuning.background import Background, Stages
+from pdexplore.tuning.executors import Attempt, Executor, Track, check_client, executor
+from pdexplore.tuning.goals import Goal, Referee, Scale, Score
+from pdexplore.tuning.progress import Progress
+from pdexplore.tuning.search import Multiples, Proposer, Space
+from pdexplore.tuning.trials import Trial, Tuning
+
+Parameters = Iterable[str] | Mapping[str, tuple[float, float] | None] | None
+
+# Trials proposed together. It is fixed, so that the outcome does not depend on the number of cores.
+_BATCH = 4
+# How many leaders may be run to the iteration limit, before the best of them is taken.
+_FINALISTS = 3
+
+
+class Tuner(Background):
+    def __init__(
+        self,
+        problem: Problems,
+        method: Method | type[Method],
+        *,
+        gap_db: float | None = None,
+        target_db: float | None = None,
+        value_db: float | None = None,
+        cost: str = "iterations",
+        trials: int = 60,
+        seed: int = 0,
+        parameters: Parameters = None,
+        within_theory: bool = True,
+        iterations: int = 2000,
+        every: int = 10,
+        held_out: Problems | None = None,
+        target: Any = None,
+        workers: int | None = None,
+        client: Any = None,
+    ) -> None:
+        super().__init__(workers)
+        check_client(client)
+        self._baseline, self._client = as_method(method), client
+        tuned = by_name("problem", problem, self._baseline)
+        others = {} if held_out is None else by_name("held_out", held_out, self._baseline, len(tuned))
+        if shared := [name for name in others if name in tuned]:
+            raise ValueError(f"held_out and problem both have the name {shared[0]!r}. Give each its own.")
+        self._names, self._problems = [*tuned, *others], [*tuned.values(), *others.values()]
+        self._tuned, self._held_out = range(len(tuned)), range(len(tuned), len(self._names))
+        self._goal = Goal.chosen(gap_db, target_db, value_db, cost)
+        self.total, self._seed = checks.count("trials", trials), checks.count("seed", seed, at_least=0)
+        self._iterations, self._every = checks.count("iterations", iterations), checks.count("every", every)
+        self._space = Space(self._baseline, list(tuned.values()), parameters, within_theory)
+        self._targets = wanted_targets(tuned | others, False if self._goal.metric == "gap_db" else target)
+        if self._goal.metric != "gap_db" and None in self._targets:
+            raise ValueError(f"target is False, but {self._goal.metric} needs one. Leave it out, or tune for gap_db.")
+
+        self._proposals: dict[int, Multiples] = {0: self._space.start}
+        #: By the numbers of the trial and the problem.
+        self._tracks: dict[tuple[int, int], Track] = {}
+        self._trials: dict[int, Trial] = {}
+        self._optima: list[float | None] = []
+        self._winner: Trial | None = None
+
+    @property
+    def done(self) -> int:
+        return len(self._trials)
+
+    def result(self) -> Tuning:
+        with self._lock:
+            trials = [self._trials[number] for number in sorted(self._trials)]
+            best = self._winner or (self._leader() if trials else None)
+            duels = {
+                name: (k in self._held_out, *self._duel(best.number, k))
+                for k, name in enumerate(self._names)
+                if best and {(0, k), (best.number, k)} <= self._tracks.keys()
+            }
+            finished = self._winner is not None and len(duels) == len(self._names)
+        return Tuning(self._baseline, self._goal, finished, self._problems[0], self._space.start, trials, best, duels)
+
+    def _stages(self) -> Stages:
+        self.activity = "Finding the target"
+        subjects = yield from find_subjects(self._problems, self._targets, self.workers)
+        self._optima = [subject.target.value if subject.target else None for subject in subjects]
+        with executor(subjects, self.workers, self._client) as execute:
+            self.activity = "Running the baseline"
+            yield execute(self._full_runs([0], self._tuned), self._receive)
+            proposer = Proposer(self._space, self._seed, self._trials[0].estimate)
+            for first in range(1, self.total, _BATCH):
+                yield from self._batch(execute, proposer, range(first, min(first + _BATCH, self.total)))
+            self.activity = "Checking the best"
+            yield from self._final(execute)
+        self.activity = self._standing()
+
+    def _batch(self, execute: Executor, proposer: Proposer, numbers: range) -> Stages:
+        self.activity = self._standing()
+        self._proposals |= zip(numbers, proposer.ask(len(numbers)), strict=True)
+        referees = [self._goal.referee(self._tracks[self._leader().number, k], self._scale(k)) for k in self._tuned]
+        attempts: dict[tuple[int, int], Attempt] = {}
+        for number in numbers:
+            if self._space.allows(multiples := self._proposals[number]):
+                attempts |= {(number, k): self._attempt(number, k, referees[k]) for k in self._tuned}
+            else:
+                with self._lock:
+                    self._trials[number] = Trial(number, multiples, "not allowed", [Score(*[math.inf] * 3)])
+        yield execute(attempts, self._receive)
+        proposer.tell([self._trials[number].estimate for number in numbers])
+
+    def _final(self, execute: Executor) -> Stages:
+        """A trial ends at the level, but its ‖Nx‖ may grow, or it may diverge, further on. So run the best in full."""
+        confirmed = {0}
+        while (number := self._leader().number) not in confirmed and len(confirmed) <= _FINALISTS:
+            confirmed.add(number)
+            yield execute(self._full_runs([number], self._tuned), self._receive)
+        self._winner = winner = min((self._trials[number] for number in confirmed), key=lambda trial: trial.rank)
+        yield execute(self._full_runs({0, winner.number}, self._held_out), self._receive)
+
+    def _attempt(self, number: int, k: int, referee: Referee | None) -> Attempt:
+        multiples = self._proposals[number] if number else {}
+        method = self._baseline.with_multiples(self._problems[k], **multiples)
+        return Attempt(k, method, self._iterations, self._every, referee)
+
+    def _full_runs(self, numbers: Iterable[int], problems: range) -> dict[tuple[int, int], Attempt]:
+        return {(number, k): self._attempt(number, k, None) for number in numbers for k in problems}
+
+    def _receive(self, key: tuple[int, int], track: Track) -> None:
+        with self._lock:
+            self._tracks[key] = track
+            number = key[0]
+            if all((number, k) in self._tracks for k in self._tuned):
+                tracks = [self._tracks[number, k] for k in self._tuned]
+                scores = [self._goal.score(track, self._scale(k)) for k, track in enumerate(tracks)]
+                self._trials[number] = Trial(number, self._proposals[number], self._status(tracks, scores), scores)
+        self._changed.set()
+
+    def _status(self, tracks: list[Track], scores: list[Score]) -> str:
+        if any(track.diverged for track in tracks):
+            return "diverged"
+        ends = [track.samples[-1, 0] for track, score in zip(tracks, scores, strict=True) if score.cost == math.inf]
+        return "reached" if not ends else "cut short" if min(ends) < self._iterations else "not reached"
+
+    def _scale(self, k: int) -> Scale:
+        return Scale(self._tracks[0, k].bound, self._optima[k])
+
+    def _duel(self, number: int, k: int) -> tuple[Score, Score]:
+        """The baseline and a trial, as a comparison of the two scores them."""
+        baseline, trial = self._tracks[0, k], self._tracks[number, k]
+        score = partial(self._goal.score, scale=Scale(max(baseline.bound, trial.bound), self._optima[k]))
+        return score(baseline), score(trial)
+
+    def _leader(self) -> Trial:
+        return min(self._trials.values(), key=lambda trial: trial.rank)
+
+    def _standing(self) -> str:
+        best = self._leader()
+        return f"Best: {best.cost:.5g} {self._goal.cost}" if best.cost < math.inf else f"Nearest: {best.nearest:.3g} dB"
+
+
+def tune(
+    problem: Problems,
+    method: Method | type[Method],
+    *,
+    gap_db: float | None = None,
+    target_db: float | None = None,
+    value_db: float | None = None,
+    cost: str = "iterations",
+    trials: int = 60,
+    seed: int = 0,
+    parameters: Parameters = None,
+    within_theory: bool = True,
+    iterations: int = 2000,
+    every: int = 10,
+    held_out: Problems | None = None,
+    target: Any = None,
+    workers: int | None = None,
+    client: Any = None,
+    progress: Progress = None,
+    stop: Event | None = None,
+) -> Tuning:
+    """Find the settings that reach a level, gap_db=-80 by default, in the fewest iterations or seconds.
+
+    `problem` may be a list or a dict, and the result is also reported on any `held_out` problems. `method` is the
+    baseline, as a class or an instance: it is the first of the `trials`, and `.best` is never worse. `parameters`
+    names those to search, or maps them to ranges in their units. No run goes beyond `iterations`; `every` and
+    `target` are as in `compare`. `client` is a Dask client. `progress` is True, False or a function of
+    (done, total). Ctrl-C, or setting the event `stop`, ends the search and keeps the best so far.
+    """
+    tuner = Tuner(
+        problem,
+        method,
+        gap_db=gap_db,
+        target_db=target_db,
+        value_db=value_db,
+        cost=cost,
+        trials=trials,
+        seed=seed,
+        parameters=parameters,
+        within_theory=within_theory,
+        iterations=iterations,
+        every=every,
+        held_out=held_out,
+        target=target,
+        workers=workers,
+        client=client,
+    )
+    tuner.run(progress, stop)
+    return tuner.result()
