@@ -1,4 +1,5 @@
 # The public interface. Each name is a promise for every later release.
+from .api import Comparison as Comparison
 from .api import compare as compare
 from .api import load as load
 from .dashboard.app import explore as explore
@@ -6,10 +7,12 @@ from .engines.engine import Steps as Steps
 from .io.images.arrays import read_array as read_array
 from .io.images.read import read_image as read_image
 from .io.images.write import write_image as write_image
+from .io.source import FileWarning as FileWarning
 from .io.tables.read import read_table as read_table
 from .methods.accelerated import AcceleratedPDHGM as AcceleratedPDHGM
 from .methods.adaptive import Adaptive as Adaptive
 from .methods.auto import Auto as Auto
+from .methods.base import Method as Method
 from .methods.chen_lan_ouyang import ChenLanOuyang as ChenLanOuyang
 from .methods.dual_penalty import DualPenalty as DualPenalty
 from .methods.operator_rule import OperatorRule as OperatorRule
@@ -19,6 +22,7 @@ from .methods.pdhgm import PDHGM as PDHGM
 from .methods.primal_dual_penalty import PrimalDualPenalty as PrimalDualPenalty
 from .methods.relaxed import Relaxed as Relaxed
 from .methods.step_rule import StepRule as StepRule
+from .model.problem import Problem as Problem
 from .operators.blurs import disk_kernel as disk_kernel
 from .operators.blurs import gaussian_kernel as gaussian_kernel
 from .operators.blurs import motion_kernel as motion_kernel
@@ -32,11 +36,18 @@ from .problems.inverse import inverse as inverse
 from .problems.lasso import lasso as lasso
 from .problems.mri import mri as mri
 from .problems.samples import sample_image as sample_image
+from .runs.result import Result as Result
 from .runs.solve import resume as resume
 from .runs.solve import solve as solve
 from .runs.solve import stream as stream
-from .terms.regulariser import TGV as TGV
-from .terms.regulariser import TV as TV
+from .terms.fidelity import Fidelity as Fidelity
+from .terms.huber_tv import HuberTV as HuberTV
+from .terms.l1 import L1 as L1
+from .terms.l2 import L2 as L2
+from .terms.poisson import Poisson as Poisson
+from .terms.regulariser import Regulariser as Regulariser
+from .terms.tgv import TGV as TGV
+from .terms.tv import TV as TV
 from .tuning.sweeps import sweep as sweep
 from .tuning.tuner import tune as tune
 

@@ -1,5 +1,6 @@
 """Checks on what users pass in. Each error names the argument, the value and the remedy."""
 
+import inspect
 import math
 from collections.abc import Collection
 from numbers import Integral, Real
@@ -58,6 +59,13 @@ def choice(name: str, value: Any, options: Collection[str]) -> str:
     return value
 
 
+def switch(name: str, value: Any) -> bool:
+    """True or False."""
+    if not isinstance(value, bool | np.bool_ | Integral) or value not in (True, False):
+        raise ValueError(f"{name} is {_brief(value)}. Give True or False.")
+    return bool(value)
+
+
 def precision(dtype: Any) -> np.dtype[Any]:
     """float32 or float64."""
     try:
@@ -106,6 +114,18 @@ def finite(name: str, array: Array, dtype: Any = np.float64) -> Array:
     return array
 
 
+def non_negative(name: str, value: Any) -> Array:
+    """A private, read-only copy of a number or an array, with no entry below zero."""
+    array = numbers(name, value, real=True)
+    if bad := np.count_nonzero(~np.isfinite(array)):
+        raise ValueError(f"{name} is NaN or infinite in {bad} places. Give finite numbers, at least 0.")
+    if negative := np.count_nonzero(array < 0):
+        where = f" in {negative} places, down to" if array.ndim else ":"
+        raise ValueError(f"{name} is negative{where} {array.min():g}. Give numbers that are at least 0.")
+    array.flags.writeable = False
+    return array
+
+
 def mask(name: str, value: Any, *shapes: tuple[int, ...]) -> Array:
     """A boolean array of one of the given shapes. Zero is false, and one other value may stand for true."""
     array = numbers(name, value, real=True)
@@ -125,6 +145,14 @@ def same_shape(name: str, array: Array, shape: tuple[int, ...]) -> Array:
     if array.shape != shape:
         raise ValueError(f"{name} has shape {array.shape}. Give an array of the solution's shape, {shape}.")
     return array
+
+
+def caller_level() -> int:
+    """The `stacklevel` at which a warning points to the user's own line."""
+    frame, level = inspect.currentframe(), 0
+    while frame and frame.f_globals.get("__name__", "").startswith("pdexplore."):
+        frame, level = frame.f_back, level + 1
+    return level
 
 
 def _brief(value: Any) -> str:

@@ -1,5 +1,6 @@
 """Problems written a second time, with matrices and CVXPY, sharing no code with the package."""
 
+import copy
 import itertools
 from dataclasses import dataclass
 from functools import reduce
@@ -17,18 +18,18 @@ def picture(shape, seed=0):
     return ramp + 60 * (np.indices(shape)[0] >= shape[0] / 2) + 8 * np.random.default_rng(seed).normal(size=shape)
 
 
-def differences(space):
+def differences(space, spacing=None):
     def along(axis):
         step = sparse.lil_array(np.eye(space[axis], k=1) - np.eye(space[axis]))
         step[-1, -1] = 0
         return reduce(sparse.kron, [step if a == axis else sparse.eye_array(n) for a, n in enumerate(space)]).tocsr()
 
-    return [along(axis) for axis in range(len(space))]
+    return [along(axis) / (spacing[axis] if spacing else 1) for axis in range(len(space))]
 
 
-def regulariser_rows(space, second_order):
+def regulariser_rows(space, second_order, spacing=None):
     """K's rows of blocks, grouped by the norm that they share."""
-    D, d = differences(space), len(space)
+    D, d = differences(space, spacing), len(space)
     identity = sparse.eye_array(D[0].shape[0])
 
     def row(blocks):
@@ -109,6 +110,13 @@ def case(task, weights, space=(7, 6), color=False, **options):
         f = A @ f.ravel()
         problem = pdx.inverse(A, f, regulariser, shape=space, **options)
     return Case(problem, A, f.reshape(len(A), -1), space, weights)
+
+
+def on_numpy(problem):
+    """The same problem, kept from the fused kernels."""
+    plain = copy.copy(problem)
+    plain.planar = None
+    return plain
 
 
 def dense_step(case, x, y, T, omega, sigma):

@@ -17,7 +17,9 @@ from pdexplore.operators.blurs import disk_kernel, gaussian_kernel, motion_kerne
 from pdexplore.problems.demos import TASKS, demo
 from pdexplore.problems.lasso import lasso
 from pdexplore.problems.registry import PROBLEMS
-from pdexplore.terms.regulariser import TGV, TV, Regulariser
+from pdexplore.terms.regulariser import Regulariser
+from pdexplore.terms.tgv import TGV
+from pdexplore.terms.tv import TV
 
 _PICTURE_OPTIONS = {"regulariser", "beta", "float32"}
 _TASK_OPTIONS = {

@@ -1,18 +1,13 @@
 """The primal-dual step and its three variants, in plain NumPy. The fused engines must agree with this."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from pdexplore.checks import Array
 from pdexplore.linalg import inner, squared_norm
-
-if TYPE_CHECKING:
-    from pdexplore.model.problem import Problem
 
 
 class Steps(NamedTuple):
@@ -41,10 +36,28 @@ class Residuals(NamedTuple):
     cross: float
 
 
+class Saddle(Protocol):
+    """What the steps need of a problem. `Problem` says what each part means."""
+
+    dtype: np.dtype[Any]
+
+    def forward(self, x: Array) -> Array: ...
+
+    def adjoint(self, y: Array) -> Array: ...
+
+    def primal_step(self, x: Array, direction: Array, steps: Steps) -> Array: ...
+
+    def dual_step(self, y: Array, direction: Array, steps: Steps) -> Array: ...
+
+    def gradient(self, x: Array) -> Array: ...
+
+    def confine(self, x: Array) -> Array: ...
+
+
 class Engine:
     """Holds the iterate (x, y) of one run, and moves it."""
 
-    def __init__(self, problem: Problem, x: Array, y: Array) -> None:
+    def __init__(self, problem: Saddle, x: Array, y: Array) -> None:
         self.problem = problem
         self.x, self.y = self._own(x), self._own(y)
         #: The point to report, for methods that report another than the iterate.
@@ -99,7 +112,7 @@ class Engine:
         for steps, b in zip(schedule, weights, strict=True):
             x_average, y_average = self.point
             slope = problem.gradient((1 - b) * x_average + b * self.x) + problem.adjoint(self.y)
-            x = self.x - steps.tau * slope
+            x = problem.confine(self.x - steps.tau * slope)
             self.shown = (1 - b) * x_average + b * x, (1 - b) * y_average + b * self.y
             self.x, self.y = x, self._dual_step(x, steps)
 
@@ -108,6 +121,9 @@ class Engine:
         x, y = self._step(steps)
         dx, dy = x - self.x, y - self.y
         self.x, self.y = x, y
+        return self._residuals(dx, dy)
+
+    def _residuals(self, dx: Array, dy: Array) -> Residuals:
         forward_dx = self.problem.forward(dx)
         squares = map(squared_norm, (dx, self.problem.adjoint(dy), dy, forward_dx))
         return Residuals._make([*squares, inner(dy, forward_dx)])

@@ -55,7 +55,8 @@ class _Balancing(Iteration):
     def __init__(self, problem: Problem, x: Array, y: Array) -> None:
         super().__init__(problem.engine(x, y))
         self._problem, self._blocks = problem, problem.blocks
-        self._from_zero = problem.convexity > 0 and not (x.any() or y.any())
+        can_land = problem.convexity > 0 or self._blocks.landing > 0
+        self._landing = can_land and not y.any() and np.array_equal(x, problem.origin()[0])
         primal, dual = np.array(self._blocks.primal_travel), np.array(self._blocks.dual_travel)
         self._primal = np.where(primal > 0, primal, problem.primal_size or 1.0)
         # With α = 0 the dual has nowhere to go, and the primal step can be as long as it likes.
@@ -69,7 +70,7 @@ class _Balancing(Iteration):
 
     def advance(self, count: int) -> None:
         goal = self.done + count
-        if self.done == 0 and self._from_zero:
+        if self.done == 0 and self._landing:
             self._land_on_data()
         while self.done < goal:
             end = _epoch_end(self.done)
@@ -88,9 +89,10 @@ class _Balancing(Iteration):
         self.done = times[-1]
 
     def _land_on_data(self) -> None:
-        """Where G is strongly convex, one long step saves the slow walk from zero."""
-        steps = self.steps
-        self.engine.run_relaxed(Steps(_LONG / self._problem.convexity, steps.tau_perp, 0.0, steps.sigma), 1.0, [1.0])
+        """Where G is strongly convex, one long step saves the slow walk from the origin."""
+        steps, landing = self.steps, self._blocks.landing
+        taus = (landing, landing) if landing else (_LONG / self._problem.convexity, steps.tau_perp)
+        self.engine.run_relaxed(Steps(*taus, 0.0, steps.sigma), 1.0, [1.0])
         self.done, self._anchors = 1, self._samples()
 
     def _samples(self) -> list[Array]:

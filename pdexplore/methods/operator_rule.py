@@ -35,7 +35,7 @@ class OperatorRule(Method):
         """Yield the operators of each iteration, without end."""
 
     def iteration(self, problem: Problem, x: Array, y: Array) -> Iteration:
-        return _General(Engine(problem, x, y), self.operators(problem))
+        return _General(problem, Engine(problem, x, y), self.operators(problem))
 
 
 class StepOperator:
@@ -97,9 +97,9 @@ def resolvent(prox: Callable[[Array, float], Array], T: StepOperator, point: Arr
 
 
 class _General(Iteration):
-    def __init__(self, engine: Engine, operators: Iterable[Operators]) -> None:
+    def __init__(self, problem: Problem, engine: Engine, operators: Iterable[Operators]) -> None:
         super().__init__(engine)
-        self._rule = iter(operators)
+        self._problem, self._rule = problem, iter(operators)
         self._draw()
 
     @property
@@ -109,7 +109,7 @@ class _General(Iteration):
         return Steps(*T.extremes(), math.nan, Sigma.extremes()[1])
 
     def advance(self, count: int) -> None:
-        engine, problem = self.engine, self.engine.problem
+        engine, problem = self.engine, self._problem
 
         def prox_G(x: Array, tau: float) -> Array:
             return problem.primal_step(x, 0 * x, Steps(tau, tau, 0.0, 0.0))
@@ -131,4 +131,4 @@ class _General(Iteration):
             self._draw()
 
     def _draw(self) -> None:
-        self._next = step_operators(next(self._rule, None), self.engine.problem)
+        self._next = step_operators(next(self._rule, None), self._problem)

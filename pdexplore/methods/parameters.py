@@ -22,8 +22,8 @@ class Unit(NamedTuple):
 
 
 def tau_star(problem: Problem, delta: float) -> float:
-    """τ* = (1 − δ)/(σ*‖K‖²), for σ* = 1.9/‖K‖."""
-    return (1 - delta) / (_SIGMA_STAR * math.sqrt(problem.norm_squared))
+    """τ* = (1 − δ)/(σ*‖K‖²), for σ* = 1.9/‖K‖; and longer beside a data term that is flatter than the paper's."""
+    return problem.step_scale * (1 - delta) / (_SIGMA_STAR * math.sqrt(problem.norm_squared))
 
 
 TAU_STAR = Unit("τ*", lambda method, problem: tau_star(problem, method.delta))

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.fft import next_fast_len
 
 from pdexplore.checks import Array
+from pdexplore.operators.differences import Gradient, magnitude
 from pdexplore.operators.fourier import Fourier
-from pdexplore.terms.regulariser import gradient, gradient_adjoint, magnitude
 
 # On photographs, 300 iterations give a border no better than these.
 _ITERATIONS = 50
@@ -26,7 +26,8 @@ def margin_for(space: tuple[int, ...], kernel_shape: tuple[int, ...]) -> tuple[i
 def continued(padded: Array, space: tuple[int, ...], transfer: Array, alpha: float) -> Array:
     """A (channel, *grid) array with everything outside `space` predicted. `transfer` is the kernel's â."""
     seen = (slice(None), *(slice(n) for n in space))
-    f = padded[seen]
+    f, differences = padded[seen], Gradient((1.0,) * len(space))
+    gradient, gradient_adjoint = differences.gradient, differences.gradient_adjoint
     if padded.shape == f.shape or not (slope := float(magnitude(gradient(f)).mean())) or not alpha:
         return padded
 
@@ -35,7 +36,8 @@ def continued(padded: Array, space: tuple[int, ...], transfer: Array, alpha: flo
     transfer, alpha = (transfer / gain).astype(basis.dtype), alpha / gain
     sigma = alpha / (2 * slope)
     sigma_data = _DATA_STEP * sigma
-    lengths = (1 / np.maximum(sigma_data * abs(transfer) ** 2 + sigma * basis.laplacian, 1e-6 * sigma)).astype(f.dtype)
+    symbol = sigma_data * abs(transfer) ** 2 + sigma * basis.laplacian(differences.factors)
+    lengths = (1 / np.maximum(symbol, 1e-6 * sigma)).astype(f.dtype)
     # The far half of the margin wraps round to the picture's start, so it begins as a copy of that edge.
     halves = [(m - n) // 2 for m, n in zip(basis.grid, space, strict=True)]
     widths = [(0, 0), *((half, m - n - half) for half, m, n in zip(halves, basis.grid, space, strict=True))]

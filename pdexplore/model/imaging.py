@@ -1,162 +1,273 @@
-"""A diagonal data term × a regulariser, on signals, pictures and volumes, in plain NumPy."""
+"""G(u) + a regulariser, on signals, pictures and volumes."""
 
 import math
+import warnings
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from pdexplore import checks
 from pdexplore.checks import Array
-from pdexplore.engines.engine import Steps
+from pdexplore.engines.engine import Engine, Steps
+from pdexplore.engines.fused import Lengths, PixelEngine
+from pdexplore.engines.planar import REGULARISERS, Planar, Sums
+from pdexplore.engines.split import FourierEngine, SplitEngine
 from pdexplore.linalg import inner, norm, squared_norm
-from pdexplore.model.problem import Blocks, Measures, Recipe, frozen
-from pdexplore.model.regularised import Regularised
+from pdexplore.model.objective import Objective
+from pdexplore.model.problem import Blocks, Measures, Problem, Recipe, checked_truth, frozen
+from pdexplore.operators.differences import magnitude
 from pdexplore.operators.fourier import Fourier
-from pdexplore.operators.layout import Layout
-from pdexplore.terms.quadratic import DataSums, DataTerm
-from pdexplore.terms.regulariser import Regulariser, gradient
+from pdexplore.terms.dual import DualTerm
+from pdexplore.terms.primal import PrimalTerm
 
 # Block lengths are estimated from about this many points, so that a large run keeps no second iterate.
 _SAMPLED_POINTS = 30_000
 # Keeps the step finite at frequency zero, where the Laplacian vanishes.
 _LEAST_LAPLACIAN = 1e-4
+# Long enough to reach the data, and short enough for single precision, in units of 1/curvature.
+_LANDING = 1e3
 
 
-class Lengths(NamedTuple):
-    """A step for each part of x and y."""
+class Description(NamedTuple):
+    """What a task says about itself."""
 
-    #: u steps by share·tau + (1 − share)·tau_perp, coefficient by coefficient.
-    share: Array
-    tau: float
-    tau_perp: float
-    tau_w: float
-    sigmas: Any
+    title: str
+    #: Au and Au − f, as plain text.
+    prediction: str
+    residual: str
+    #: Its name in `PROBLEMS` and the arguments that are its own; or None if it holds the user's code.
+    recipe: Recipe | None
+    truth: Any
 
 
-class Imaging(Regularised):
-    """Denoising, deblurring, inpainting and MRI differ only in their `DataTerm`."""
+class Imaging(Problem):
+    """x is shaped (channel, component, *space), and its first component is u. y is the regulariser's dual field."""
 
-    def __init__(
-        self,
-        task: str,
-        misfit: str,
-        layout: Layout,
-        regulariser: Regulariser,
-        data: DataTerm,
-        arguments: Recipe,
-        observed: Array,
-        truth: Any,
-    ) -> None:
-        super().__init__(task, misfit, layout, regulariser, truth)
-        self.data, self._arguments, self.observed = data, arguments, frozen(observed)
-        self.y_shape = self.field_shape
-        self.norm_squared = regulariser.norm_squared(self.dimensions)
-        self.projected_norm_squared = 4.0 * self.dimensions
-        if isinstance(data.basis, Fourier):
-            self.projected_norm_squared = float(data.basis.laplacian.max(initial=0, where=data.kept))
-        self.convexity, self.lipschitz = data.convexity, float(data.gain.max())
+    #: A further term of F, for `Dualised`.
+    dual_term: DualTerm | None = None
+
+    def __init__(self, description: Description, objective: Objective, data: PrimalTerm, gain: float = 1.0) -> None:
+        """`data` is G, and `gain` is ‖A‖²."""
+        self.objective, self.data, self._description = objective, data, description
+        self.layout, self.penalty = layout, penalty = objective.layout, objective.penalty
+        self.regulariser, operator, fidelity = penalty.regulariser, penalty.operator, objective.misfit.given
+        terms = self.regulariser.name if objective.misfit.is_quadratic else f"{self.regulariser.name}-{fidelity.name}"
+        self.title = f"{terms} {description.title}"
+        misfit = fidelity.formula(description.prediction, description.residual)
+        self.formula = f"{misfit} + {self.regulariser.formula()}{objective.bounds.formula()}"
+        self.shape, self.channel_axis, self.dtype = layout.shape, layout.channel_axis, layout.dtype
+        self.observed, self.truth = frozen(objective.observed), checked_truth(description.truth, layout.shape)
+        self.notes = objective.notes
+        for note in self.notes:
+            warnings.warn(note, stacklevel=checks.caller_level())
+
+        self.points = math.prod(layout.grid)
+        self.x_shape = (layout.channels, operator.primal_components, *layout.grid)
+        self.y_shape = self.field_shape = (layout.channels, operator.blocks[-1].stop, *layout.grid)
+        self.norm_squared = operator.norm_squared
+        self.projected_norm_squared = operator.gradient_norm_squared if data.convexity else 0.0
+        if self._in_frequencies:
+            self.projected_norm_squared = float((self._laplacian * data.kept).max())
+        self.convexity, self.lipschitz = data.convexity, data.lipschitz
         self.strongly_convex = bool(data.kept.all()) and not self.has_auxiliary
-        self.unique = bool(data.gain.all())
-        self._estimate_sizes(layout.to_channels(observed))
+        self.unique = data.convexity > 0 and data.seen == 1
+        self.step_scale, self._curvature = 1 / objective.curvature, gain * objective.curvature
+        self.dual_size = math.sqrt(self.points) * math.hypot(*penalty.radii)
+        self._estimate_sizes(layout.to_channels(self.observed), math.sqrt(gain))
+        #: The terms as the fused kernels take them, if they know them all.
+        self.planar: Planar | None = None
+        if len(layout.grid) == 2 and type(self.regulariser) in REGULARISERS and objective.is_built_in:
+            self.planar = Planar(penalty, data, self.x_shape, self.dtype)
+            self.working_copies = 2.5 if self.planar.pixels else 5.0 if self.planar.spectral else 8.0
 
-    def _estimate_sizes(self, f: Array) -> None:
-        data = self.data
-        seen = float(np.mean(data.gain > 0))
-        scale = math.sqrt(self.lipschitz or 1)
+    def _estimate_sizes(self, f: Array, scale: float) -> None:
+        seen = self.data.seen
         self.primal_size = norm(f) / scale
         # About ‖∇f‖, and the norm of the pixels that are missing.
         self._roughness = math.hypot(*(norm(np.diff(f, axis=axis)) for axis in range(1, f.ndim))) / scale
-        has_holes = not isinstance(data.basis, Fourier) and seen > 0
-        self._missing = self.primal_size * math.sqrt((1 - seen) / seen) if has_holes else 0.0
+        self._missing = self.primal_size * math.sqrt((1 - seen) / seen) if seen and not self._in_frequencies else 0.0
         self.null_size = self._missing + (self._roughness if self.has_auxiliary or seen < 1 else 0)
-        self.negligible_value = data.constant + self.rounding_floor(norm(f))
+        self._set_negligible_value(norm(f))
 
-    def forward(self, x: Array) -> Array:
-        return self.regulariser.forward(x)
+    def _set_negligible_value(self, data_norm: float) -> None:
+        """What rounding alone gives a perfect fit. A user's own terms may go below zero, so they have no such floor."""
+        error = 8 * float(np.finfo(self.dtype).eps)
+        floor = error * self.dual_size * self.primal_size + self.objective.curvature * (error * data_norm) ** 2
+        self.negligible_value = self.data.constant + floor if self.objective.is_built_in else -math.inf
 
-    def adjoint(self, y: Array) -> Array:
-        return self.regulariser.adjoint(y)
-
-    def project(self, x: Array) -> Array:
-        out = np.zeros_like(x)
-        out[:, 0] = self.data.project(x[:, 0])
-        return out
-
-    def gradient(self, x: Array) -> Array:
-        out = np.zeros_like(x)
-        out[:, 0] = self.data.gradient(x[:, 0])
-        return out
-
-    def primal_step(self, x: Array, direction: Array, steps: Steps) -> Array:
-        share, tau, tau_perp, tau_w, _ = self.lengths(steps)
-        out = x - tau_w * direction
-        out[:, 0] = self.data.proximal_step(x[:, 0], direction[:, 0], share * tau + (1 - share) * tau_perp)
-        return out
-
-    def dual_step(self, y: Array, direction: Array, steps: Steps) -> Array:
-        return self.regulariser.dual_step(y, direction, self.lengths(steps).sigmas)
-
-    def lengths(self, steps: Steps) -> Lengths:
-        if steps.blocks is None:
-            alike = (steps.sigma,) * len(self.regulariser.weights)
-            return Lengths(self._kept_share, steps.tau, steps.tau_perp, steps.tau_perp, alike)
-        taus, sigmas = steps.blocks
-        if isinstance(self.data.basis, Fourier):
-            return Lengths(self._smoothing_share, taus[0], 0.0, taus[-1], sigmas)
-        return Lengths(self._kept_share, taus[0], taus[0], taus[-1], sigmas)
+    @property
+    def has_auxiliary(self) -> bool:
+        return self.x_shape[1] > 1
 
     @cached_property
-    def _kept_share(self) -> Array:
+    def _in_frequencies(self) -> bool:
+        return isinstance(getattr(self.data, "basis", None), Fourier)
+
+    @property
+    def _laplacian(self) -> Array:
+        basis: Fourier = self.data.basis  # type: ignore[attr-defined]
+        return basis.laplacian(self.penalty.operator.factors)
+
+    def split(self, y: Array) -> tuple[Array, Array]:
+        """Views of the regulariser's field, and of the dual of any further term."""
+        return y, y[:0]
+
+    def forward(self, x: Array) -> Array:
+        return self.penalty.operator.forward(x)
+
+    def adjoint(self, y: Array) -> Array:
+        return self.penalty.operator.adjoint(y)
+
+    def project(self, x: Array) -> Array:
+        return _with_u(np.zeros_like(x), self.data.project(x[:, 0]))
+
+    def gradient(self, x: Array) -> Array:
+        return _with_u(np.zeros_like(x), self.data.gradient(x[:, 0]))
+
+    def confine(self, x: Array) -> Array:
+        return _with_u(x.copy(), self.data.confine(x[:, 0])) if self.objective.bounds.active else x
+
+    def primal_step(self, x: Array, direction: Array, steps: Steps) -> Array:
+        lengths = self.lengths(steps)
+        return _with_u(x - lengths.tau_w * direction, self.data.proximal_step(x[:, 0], direction[:, 0], lengths.of_u))
+
+    def dual_step(self, y: Array, direction: Array, steps: Steps) -> Array:
+        return self.penalty.dual_step(y, direction, self.lengths(steps).sigmas)
+
+    def lengths(self, steps: Steps) -> Lengths:
+        count = len(self.penalty.radii)
+        if steps.blocks is None:
+            return Lengths(self._kept, steps.tau, steps.tau_perp, steps.tau_perp, (steps.sigma,) * count, steps.sigma)
+        taus, sigmas = steps.blocks
+        share, tau_perp = (self._smoothing, 0.0) if self._in_frequencies else (self._kept, taus[0])
+        return Lengths(share, taus[0], tau_perp, taus[-1], sigmas[:count], sigmas[-1])
+
+    @cached_property
+    def _kept(self) -> Array:
         return self.data.kept.astype(self.dtype)
 
     @cached_property
-    def _smoothing_share(self) -> Array:
-        """(−Δ)⁻¹. As a step operator it costs nothing in the Fourier basis, and gives ∇ the norm 1."""
-        assert isinstance(self.data.basis, Fourier)
-        return (1 / np.maximum(self.data.basis.laplacian, _LEAST_LAPLACIAN)).astype(self.dtype)
+    def _smoothing(self) -> Array:
+        """(K*K)⁻¹ on u. As a step operator it costs nothing in the Fourier basis, and gives K the norm 1."""
+        symbol = self._laplacian + (self.dual_term.norm**2 if self.dual_term else 0.0)
+        return (1 / np.maximum(symbol, _LEAST_LAPLACIAN)).astype(self.dtype)
+
+    def engine(self, x: Array, y: Array) -> Engine:
+        if (planar := self.planar) is None:
+            return Engine(self, x, y)
+        self._check_shapes(x, y)
+        return (PixelEngine if planar.pixels else FourierEngine if planar.spectral else SplitEngine)(self, planar, x, y)
 
     def measure(self, x: Array, y: Array) -> Measures:
-        direction = self.adjoint(y)
-        sums = self.data.sums(x[:, 0], direction[:, 0])
-        return self._measures(sums, self.regulariser.value(x), *map(squared_norm, (direction[:, 1:], x[:, 1:])))
+        self._check_shapes(x, y)
+        (field, r), value, conjugate, pull = self.split(y), 0.0, 0.0, None
+        if self.dual_term:
+            x = self._clipped(x)
+            (value, conjugate), pull = self.dual_term.sums(x[:, 0], r), self.dual_term.adjoint(r)
+        sums = self.planar.sums(x, field, pull) if self.planar else self._sums(x, field, pull)
+        value += sums.data.misfit + sums.penalty
+        return Measures(
+            value=value + self.data.constant,
+            gap_base=value + sums.data.conjugate + conjugate + self.penalty.conjugate(field),
+            gap_slope=math.sqrt(sums.data.slope_squared + sums.w_slope_squared),
+            null_norm=math.sqrt(sums.data.null_squared + sums.w_squared),
+        )
+
+    def _sums(self, x: Array, field: Array, pull: Array | None) -> Sums:
+        direction = self.penalty.operator.adjoint(field)
+        data = self.data.sums(x[:, 0], direction[:, 0] if pull is None else direction[:, 0] + pull)
+        return Sums(data, self.penalty.value(x), squared_norm(direction[:, 1:]), squared_norm(x[:, 1:]))
 
     def lagrangian(self, x: Array, y: Array) -> float:
-        misfit = self.data.sums(x[:, 0], x[:, 0]).misfit + self.data.constant
-        return misfit + inner(self.forward(x), y)
+        field, r = self.split(y)
+        conjugate = self.penalty.conjugate(field) + (self.dual_term.sums(x[:, 0], r)[1] if self.dual_term else 0.0)
+        misfit = self.data.sums(x[:, 0], 0 * x[:, 0]).misfit + self.data.constant
+        return misfit + inner(self.forward(x), y) - conjugate
 
-    def _measures(self, sums: DataSums, penalty: float, w_slope_squared: float, w_squared: float) -> Measures:
-        return Measures(
-            value=sums.misfit + penalty + self.data.constant,
-            gap_base=sums.misfit + penalty + sums.conjugate,
-            gap_slope=math.sqrt(sums.slope_squared + w_slope_squared),
-            null_norm=math.sqrt(sums.null_squared + w_squared),
-        )
+    def _check_shapes(self, x: Array, y: Array) -> None:
+        # The kernels check no bounds.
+        if (x.shape, y.shape) != (self.x_shape, self.y_shape):
+            raise ValueError(f"x and y have shapes {x.shape} and {y.shape}. Give {self.x_shape} and {self.y_shape}.")
+
+    def _clipped(self, x: Array) -> Array:
+        bounds = self.objective.bounds
+        return _with_u(x.copy(), bounds.clip(x[:, 0])) if bounds.active else x
+
+    def solution(self, x: Array) -> Array:
+        return self.objective.bounds.clip(self.layout.from_channels(x[:, 0]))
+
+    def lift(self, solution: Array) -> Array:
+        if np.iscomplexobj(solution) and not self.layout.is_complex:
+            raise ValueError("start is complex, and the problem is real. Give real numbers.")
+        return self._clipped(_with_u(np.zeros(self.x_shape, self.dtype), self.layout.to_channels(solution)))
+
+    def origin(self) -> tuple[Array, Array]:
+        x, y = super().origin()
+        if level := self._first_level:
+            x[:, 0] = level
+        return x, y
+
+    @cached_property
+    def _first_level(self) -> float:
+        """Zero, as in the paper; but the data's mean for a fidelity that is infinite below zero, as Poisson is."""
+        misfit, level = self.objective.misfit, 0.0
+        if not (misfit.is_quadratic or self.layout.is_complex) and not misfit.is_finite_around_zero:
+            level = self._mean_level()
+        return float(np.clip(level, *self.objective.bounds))
+
+    def _mean_level(self) -> float:
+        seen = self.objective.misfit.seen
+        return float(seen.mean()) if seen.size else 0.0
+
+    def fields(self, x: Array, y: Array) -> dict[str, Array]:
+        p = self.penalty.operator.split(self.split(y)[0])[0]
+        fields = {"dual": p, "w": x[:, 1:]} if self.has_auxiliary else {"dual": p}
+        return {name: self.layout.crop(magnitude(field)) for name, field in fields.items()}
 
     @property
     def blocks(self) -> Blocks:
         # The factors were fitted once, to problems that are not in the benchmark.
-        smoothed, dual = isinstance(self.data.basis, Fourier), self.dual_travel(self.lipschitz or 1.0)
-        if smoothed:
+        dual, operator, landing = self._dual_travel(), self.penalty.operator, 0.0
+        if self._in_frequencies:
             u, w, leaning = self._roughness, 0.2 * self._roughness, [2.5, 1.5]
         else:
             # TV moves a pixel by about α, unless it runs out of noise to remove.
-            shift = 0.8 * min(self._roughness, dual[0])
+            shift = 0.8 * min(self._roughness, dual[0] * self.step_scale)
             u, w, leaning = shift, 0.05 * shift, [0.4, 2.4]
             if self._missing:
                 u, w, leaning = shift + 0.7 * self._missing, 2 * shift, [0.8, 2.0]
-        norms = self.regulariser.block_norms(self.dimensions, 1.0 if smoothed else math.sqrt(4 * self.dimensions))
-        return Blocks(norms, [u, w][: len(dual)], dual, leaning[: len(dual)], bool(self.data.kept.all()))
+            landing = 0.0 if self.objective.misfit.is_plain else _LANDING * self.step_scale
+        norms = operator.block_norms(1.0 if self._in_frequencies else math.sqrt(operator.gradient_norm_squared))
+        return Blocks(norms, [u, w][: len(dual)], dual, leaning[: len(dual)], bool(self.data.kept.all()), landing)
+
+    def _dual_travel(self) -> list[float]:
+        """About the norm of each block of the regulariser's dual."""
+        radii = [radius * math.sqrt(self.points) for radius in self.penalty.radii]
+        # A p of this size flattens the whole picture. And since p = E*q at a solution, q is not much larger.
+        p = min(radii[0], self._curvature * self.primal_size * max(self.layout.grid) / 10)
+        return [p, *(min(radius, 4 * p) for radius in radii[1:])]
 
     def block_samples(self, x: Array, y: Array) -> list[Array]:
-        u = gradient(x[:, 0]) if isinstance(self.data.basis, Fourier) else x[:, :1]
+        operator = self.penalty.operator
+        u = operator.gradient(x[:, 0]) if self._in_frequencies else x[:, :1]
         primal = [u, x[:, 1:]] if self.has_auxiliary else [u]
-        return [self._sample(block) for block in primal + self.regulariser.split(y)]
+        return [self._sample(block) for block in primal + operator.split(self.split(y)[0])]
 
     def _sample(self, field: Array) -> Array:
         # An odd stride does not fall in step with a mask of alternate rows.
         rows = field[:, :, :: (self.points // _SAMPLED_POINTS) | 1]
         return math.sqrt(field.size / rows.size) * rows
 
-    def recipe(self) -> Recipe:
-        kind, arrays, settings = self._arguments
-        return Recipe(kind, self.with_truth(**arrays), {**settings, **self.common_settings()})
+    def recipe(self) -> Recipe | None:
+        if (own := self._description.recipe) is None or not self.objective.is_built_in:
+            return None
+        settings, arrays = self.objective.record()
+        truth: Mapping[str, Array] = {} if self.truth is None else {"truth": self.truth}
+        return Recipe(own.kind, {**own.arrays, **arrays, **truth}, {**own.settings, **settings})
+
+
+def _with_u(x: Array, u: Array) -> Array:
+    x[:, 0] = u
+    return x

@@ -1,6 +1,7 @@
 """Estimating the noise, and from it a weight for the regulariser."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,9 +34,18 @@ def noise_level(f: Array) -> float:
     return deviation(varying) if varying.size > _LEAST_VARYING * detail.size else 0.0
 
 
-def weight_for(noise: float, f: Array, factor: float, least: float) -> float:
+class Noise(NamedTuple):
+    #: The deviations of the noise and of the data itself.
+    level: float
+    spread: float
+    #: The weight of TV that suits this noise, beside ½‖Au − f‖².
+    alpha: float
+
+
+def assessed(noise: float, f: Array, factor: float, least: float) -> Noise:
     """α = factor × noise, where the noise counts as at least `least` of the data's own deviation."""
     seen = f[np.isfinite(f)]
     spread = float(seen.std(dtype=np.float64)) if seen.size else 0.0
+    level = max(noise, least * spread)
     # The norm at a point runs over all channels, and so does its noise.
-    return factor * max(noise, least * spread) * math.sqrt(len(f))
+    return Noise(level, spread, factor * level * math.sqrt(len(f)))

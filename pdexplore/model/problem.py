@@ -43,6 +43,8 @@ class Blocks(NamedTuple):
     leaning: list[float]
     #: Whether strong convexity damps all of the solution. If not, the iterates circle round it.
     damped: bool
+    #: A primal step, the same everywhere, that takes the origin to the data. With 0, strong convexity sets one.
+    landing: float = 0.0
 
 
 class Recipe(NamedTuple):
@@ -54,16 +56,19 @@ class Recipe(NamedTuple):
 
 
 class Problem(ABC):
-    """A problem never changes, so any number of runs can share it. x and y are real arrays."""
+    """What `denoising`, `inverse`, `lasso` and the like return: min G(x) + F(Kx), ready to solve.
+
+    A problem never changes, so any number of runs can share it. x and y are real arrays.
+    """
 
     title: str
     #: The objective, written out as plain text.
     formula: str
     x_shape: tuple[int, ...]
     y_shape: tuple[int, ...]
-    #: The shape of the solution as users see it, and whether its last axis holds colours.
+    #: The shape of the solution as users see it, and which of its axes holds channels such as colours, if any.
     shape: tuple[int, ...]
-    color = False
+    channel_axis: int | None = None
     dtype: np.dtype[Any] = np.dtype(np.float64)
     #: Bounds on ‖K‖² and ‖KP‖².
     norm_squared: float
@@ -75,6 +80,8 @@ class Problem(ABC):
     unique = False
     #: The Lipschitz constant of ∇G, or None if G has no gradient.
     lipschitz: float | None = None
+    #: How much longer primal steps should be than for the paper's data term, ½‖Au − f‖².
+    step_scale = 1.0
     #: Rough sizes of ‖x̂‖, ‖ŷ‖ and ‖Nx̂‖, known before solving.
     primal_size = 1.0
     dual_size = 1.0
@@ -86,6 +93,17 @@ class Problem(ABC):
     #: The data as it can be shown beside the solution, and the solution that is hoped for.
     observed: Array | None = None
     truth: Array | None = None
+    #: Warnings about arguments that are probably mistakes.
+    notes: tuple[str, ...] = ()
+
+    @property
+    def color(self) -> bool:
+        """Whether the solution has an axis of channels."""
+        return self.channel_axis is not None
+
+    def channels_last(self, array: Array) -> Array:
+        """A view of an array shaped like the solution, in the order in which pictures are drawn."""
+        return array if self.channel_axis is None else np.moveaxis(array, self.channel_axis, -1)
 
     @abstractmethod
     def forward(self, x: Array) -> Array:
@@ -118,6 +136,10 @@ class Problem(ABC):
     @abstractmethod
     def lagrangian(self, x: Array, y: Array) -> float:
         """G(x) + ⟨Kx, y⟩ − F*(y), for a feasible y."""
+
+    def confine(self, x: Array) -> Array:
+        """The nearest point within the bounds that G holds, which `gradient` leaves out."""
+        return x
 
     def feasible(self, y: Array) -> Array:
         """A point near y at which F* is finite."""
@@ -183,7 +205,7 @@ class Problem(ABC):
     def thumbnail(self, solution: Array) -> str:
         """HTML that shows an array shaped like the solution, on the data's scale of brightness."""
         limits = display.brightness_range(solution if self.observed is None else self.observed)
-        return display.thumbnail(solution, self.color, limits)
+        return display.thumbnail(self.channels_last(solution), self.color, limits)
 
 
 def frozen(array: Array) -> Array:

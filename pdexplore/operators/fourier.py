@@ -1,5 +1,6 @@
 """Orthonormal bases in which a data term is diagonal. They act on real (channel, *space) arrays."""
 
+from collections.abc import Sequence
 from functools import reduce
 from typing import Any
 
@@ -32,12 +33,15 @@ class Fourier:
         self.grid, self.is_complex = grid, is_complex
         self.dtype = np.result_type(dtype, np.complex64)
         last = np.fft.fftfreq(grid[-1]) if is_complex else np.fft.rfftfreq(grid[-1])
-        frequencies = np.ix_(*(np.fft.fftfreq(n) for n in grid[:-1]), last)
-        #: The symbol of the periodic −Δ, which bounds ∇*∇ from above.
-        self.laplacian: Array = reduce(np.add, (4 * np.sin(np.pi * xi) ** 2 for xi in frequencies))
+        self._frequencies = np.ix_(*(np.fft.fftfreq(n) for n in grid[:-1]), last)
         mirrored = (not is_complex) & (last != 0) & (2 * np.arange(len(last)) != grid[-1])
-        self.copies: Array = np.ascontiguousarray(np.broadcast_to(1 + mirrored, self.laplacian.shape), dtype)
+        self.copies: Array = np.ascontiguousarray(np.broadcast_to(1 + mirrored, (*grid[:-1], len(last))), dtype)
         self._axes = tuple(range(1, len(grid) + 1))
+
+    def laplacian(self, factors: Sequence[float]) -> Array:
+        """The symbol of the periodic −Δ, which bounds ∇*∇ from above. `factors` are those of the `Gradient`."""
+        pairs = zip(factors, self._frequencies, strict=True)
+        return reduce(np.add, (4 * (factor * np.sin(np.pi * xi)) ** 2 for factor, xi in pairs))
 
     def analyse(self, u: Array) -> Array:
         if self.is_complex:
@@ -51,3 +55,12 @@ class Fourier:
             u = np.fft.ifftn(coefficients, axes=self._axes, norm="ortho")
             return np.concatenate([u.real, u.imag])
         return np.fft.irfftn(coefficients, self.grid, self._axes, norm="ortho")
+
+
+def to_kspace(u: Array, axes: Sequence[int] | None = None) -> Array:
+    """The centred, orthonormal Fourier transform."""
+    return np.fft.fftshift(np.fft.fftn(np.fft.ifftshift(u, axes), axes=axes, norm="ortho"), axes)
+
+
+def from_kspace(kspace: Array, axes: Sequence[int] | None = None) -> Array:
+    return np.fft.fftshift(np.fft.ifftn(np.fft.ifftshift(kspace, axes), axes=axes, norm="ortho"), axes)

@@ -1,6 +1,7 @@
 """Between the user's arrays and the solver's, which are real and shaped (channel, *space)."""
 
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
@@ -13,29 +14,53 @@ class Layout:
     """Colours, and real and imaginary parts, all become channels."""
 
     shape: tuple[int, ...]
-    color: bool
+    #: The user's axis of channels, counted from 0, or None.
+    channel_axis: int | None
     is_complex: bool
     dtype: np.dtype[Any]
     #: How far the solver's grid reaches beyond the user's, at the end of each axis.
     margin: tuple[int, ...]
+    #: A warning, if nobody said what the axes are and the guess is doubtful.
+    doubt: str = ""
 
     @classmethod
-    def of(cls, name: str, shape: tuple[int, ...], is_complex: bool, color: bool | None, dtype: Any) -> Self:
-        """With `color` None, an array shaped (H, W, 3) is a colour picture."""
-        if color is None:
-            color = len(shape) == 3 and shape[-1] == 3
-        dimensions = len(shape) - color
+    def of(
+        cls, name: str, shape: tuple[int, ...], is_complex: bool, dtype: Any, color: bool | None, channel_axis: Any
+    ) -> Self:
+        """With neither `color` nor `channel_axis`, an array shaped (H, W, 3) is a colour picture."""
+        doubt = ""
+        if channel_axis is not None:
+            channel_axis = _checked_axis(name, shape, color, channel_axis)
+        elif color or (color is None and len(shape) == 3 and shape[-1] == 3):
+            channel_axis = len(shape) - 1
+        elif color is None:
+            doubt = _doubt(name, shape)
+        dimensions = len(shape) - (channel_axis is not None)
         if not 1 <= dimensions <= 3:
             raise ValueError(
                 f"{name} has shape {shape}. Give a signal, a picture or a volume, "
-                "and color=True if a further last axis holds channels."
+                "and channel_axis= (or color=True, for the last) if a further axis holds channels."
             )
-        return cls(shape, bool(color), is_complex, dtype, (0,) * dimensions)
+        return cls(shape, channel_axis, is_complex, dtype, (0,) * dimensions, doubt)
+
+    @property
+    def color(self) -> bool:
+        return self.channel_axis is not None
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """What gives this layout again, without a guess."""
+        last = self.channel_axis in (None, len(self.shape) - 1)
+        return {"color": self.color} if last else {"channel_axis": self.channel_axis}
+
+    @property
+    def spatial_axes(self) -> tuple[int, ...]:
+        return tuple(axis for axis in range(len(self.shape)) if axis != self.channel_axis)
 
     @property
     def space(self) -> tuple[int, ...]:
         """The user's grid."""
-        return self.shape[: len(self.margin)]
+        return tuple(self.shape[axis] for axis in self.spatial_axes)
 
     @property
     def grid(self) -> tuple[int, ...]:
@@ -44,11 +69,26 @@ class Layout:
 
     @property
     def channels(self) -> int:
-        return (self.shape[-1] if self.color else 1) * (2 if self.is_complex else 1)
+        return (1 if self.channel_axis is None else self.shape[self.channel_axis]) * (2 if self.is_complex else 1)
+
+    def channels_first(self, array: Array) -> Array:
+        """A view of one of the user's arrays, shaped (channel, *space)."""
+        return array[None] if self.channel_axis is None else np.moveaxis(array, self.channel_axis, 0)
+
+    def spread(self, array: Array) -> Array:
+        """With an axis for the channels, if it has one value for each point of the grid."""
+        if self.channel_axis is None or array.shape != self.space:
+            return array
+        return np.expand_dims(array, self.channel_axis)
+
+    def per_channel(self, array: Array) -> Array:
+        """Real values for each of the user's entries, shaped (channel, *space), or (*space) if all channels agree."""
+        parts = self.channels_first(np.broadcast_to(array, self.shape))
+        return np.array(parts[0]) if (parts == parts[0]).all() else np.concatenate([parts] * (1 + self.is_complex))
 
     def to_channels(self, array: Array) -> Array:
         """The user's array on the solver's grid, with its edges repeated into the margin."""
-        parts = np.moveaxis(array, -1, 0) if self.color else array[None]
+        parts = self.channels_first(array)
         if self.is_complex:
             parts = np.concatenate([parts.real, parts.imag])
         if any(self.margin):
@@ -61,9 +101,29 @@ class Layout:
         if self.is_complex:
             real, imaginary = np.split(parts, 2)
             parts = real + 1j * imaginary
-        return np.moveaxis(parts, 0, -1) if self.color else parts[0]
+        return parts[0] if self.channel_axis is None else np.moveaxis(parts, 0, self.channel_axis)
 
     def crop(self, array: Array) -> Array:
         """Without the margin."""
         window: Any = (..., *(slice(n) for n in self.space))
         return array[window]
+
+
+def _checked_axis(name: str, shape: tuple[int, ...], color: bool | None, axis: Any) -> int:
+    if isinstance(axis, bool) or not isinstance(axis, Integral) or not -len(shape) <= int(axis) < len(shape):
+        raise ValueError(f"channel_axis is {axis!r}, and {name} has shape {shape}. Give the number of one of its axes.")
+    axis = int(axis) % len(shape)
+    if color is not None and (not color or axis != len(shape) - 1):
+        raise ValueError(f"color={color} contradicts channel_axis={axis}. Leave color out.")
+    return axis
+
+
+def _doubt(name: str, shape: tuple[int, ...]) -> str:
+    """A volume with very few slices is more often a picture with channels."""
+    for axis, others in ((-1, shape[:-1]), (0, shape[1:])) if len(shape) == 3 else ():
+        if 2 <= shape[axis] <= 4 and min(others) > 2 * shape[axis]:
+            return (
+                f"{name} has shape {shape} and is taken as a volume, so its {shape[axis]} slices are smoothed into "
+                f"each other. If they are channels, give channel_axis={axis}. If it is a volume, give its spacing."
+            )
+    return ""

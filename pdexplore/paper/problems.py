@@ -9,7 +9,9 @@ from pdexplore.checks import Array
 from pdexplore.model.problem import Problem
 from pdexplore.operators.blurs import gaussian_kernel
 from pdexplore.problems.demos import demo
-from pdexplore.terms.regulariser import TGV, TV, Regulariser
+from pdexplore.terms.regulariser import Regulariser
+from pdexplore.terms.tgv import TGV
+from pdexplore.terms.tv import TV
 
 REDUCTION = 4
 

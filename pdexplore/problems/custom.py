@@ -34,7 +34,7 @@ class Custom(Problem):
     def __init__(self, G: Any, F: Any, K: Operator, P: Any, convexity: float, shape: tuple[int, ...]) -> None:
         self._G, self._F, self._K, self._P = G, F, K, P
         self.shape, self.x_shape, self.y_shape = shape, (K.columns,), (K.rows,)
-        self.color = len(shape) == 3 and shape[-1] == 3
+        self.channel_axis = 2 if len(shape) == 3 and shape[-1] == 3 else None
         self.convexity = convexity
         self.unique = self.strongly_convex = convexity > 0 and P is None
         self.norm_squared = norm_squared_bound(lambda x: self.adjoint(self.forward(x)), K.columns)

@@ -12,15 +12,18 @@ from pdexplore import checks
 from pdexplore.checks import Array
 from pdexplore.model.problem import Problem
 from pdexplore.operators.blurs import gaussian_kernel
+from pdexplore.operators.fourier import to_kspace
 from pdexplore.operators.layout import Layout
 from pdexplore.problems.deblurring import deblurring
 from pdexplore.problems.denoising import denoising
 from pdexplore.problems.inpainting import inpainting
 from pdexplore.problems.inverse import inverse
 from pdexplore.problems.lasso import lasso
-from pdexplore.problems.mri import mri, to_kspace
+from pdexplore.problems.mri import mri
 from pdexplore.problems.samples import sample_image
-from pdexplore.terms.regulariser import TGV, TV, Regulariser
+from pdexplore.terms.regulariser import Regulariser
+from pdexplore.terms.tgv import TGV
+from pdexplore.terms.tv import TV
 
 
 @dataclass(frozen=True)
@@ -154,7 +157,7 @@ def demo(
     truth = checks.finite("truth", checks.numbers("truth", truth))
     scene = Scene(
         truth,
-        Layout.of("truth", truth.shape, False, color, truth.dtype).color,
+        Layout.of("truth", truth.shape, False, truth.dtype, color, None).color,
         chosen.noise if noise is None else checks.number("noise", noise, at_least=0),
         checks.number("fraction", fraction, at_least=0, at_most=1),
         np.random.default_rng(checks.count("seed", seed, at_least=0)),

@@ -1,18 +1,20 @@
 """Denoising: A = I."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from pdexplore import checks
-from pdexplore.model.noise import noise_level, weight_for
-from pdexplore.model.planar import fastest
+from pdexplore.model.assembly import on_pixels
+from pdexplore.model.imaging import Description
+from pdexplore.model.noise import Noise, assessed, noise_level
+from pdexplore.model.objective import Objective
 from pdexplore.model.problem import Problem, Recipe
-from pdexplore.model.regularised import completed
-from pdexplore.operators.fourier import Pixels
 from pdexplore.operators.layout import Layout
-from pdexplore.terms.quadratic import DataTerm
+from pdexplore.terms.fidelity import Fidelity
+from pdexplore.terms.misfit import Misfit
 from pdexplore.terms.regulariser import Regulariser
 
 
@@ -20,21 +22,30 @@ def denoising(
     f: ArrayLike,
     regulariser: Regulariser | None = None,
     *,
+    fidelity: Fidelity | None = None,
+    bounds: tuple[float | None, float | None] | None = None,
+    spacing: Sequence[float] | float | None = None,
+    channel_axis: int | None = None,
     color: bool | None = None,
     dtype: DTypeLike = np.float64,
     truth: Any = None,
 ) -> Problem:
-    """min ½‖u − f‖² + regulariser(u), for a signal, a picture or a volume.
+    """min fidelity(u, f) + regulariser(u), for a signal, a picture or a volume.
 
-    An array shaped (H, W, 3) is a colour picture unless `color` is False. The regulariser defaults to TV,
-    with α from the estimated noise. Given the `truth`, results report their PSNR and SSIM.
+    The regulariser defaults to TV, with α from the estimated noise. The `fidelity` is L2(), which is ½‖u − f‖²;
+    or L2(weights), L1() or Poisson(). `bounds` is (lower, upper), with None for an open side. `spacing` is the
+    distance between samples along each spatial axis. `channel_axis` is the axis that holds colours or other channels,
+    and `color=True` stands for the last. With neither, only an array shaped (H, W, 3) has channels.
+    Given the `truth`, results report their PSNR and SSIM.
     """
     precision = checks.precision(dtype)
     noisy = checks.finite("f", checks.numbers("f", f), precision)
-    layout = Layout.of("f", noisy.shape, np.iscomplexobj(noisy), color, precision)
-    centre = layout.to_channels(noisy)
-    everywhere = np.ones((1,) * len(layout.grid), precision)
-    data = DataTerm(Pixels(), everywhere, centre, kept=everywhere > 0, convexity=1.0)
-    regulariser = completed(regulariser, lambda: weight_for(noise_level(centre), centre, factor=0.7, least=0.02))
-    recipe = Recipe("denoising", {"f": noisy}, {"color": layout.color})
-    return fastest(data)("denoising", "u − f", layout, regulariser, data, recipe, noisy, truth)
+    layout = Layout.of("f", noisy.shape, np.iscomplexobj(noisy), precision, color, channel_axis)
+    misfit = Misfit(fidelity, noisy, layout)
+
+    def assess_noise() -> Noise:
+        values = misfit.channels()
+        return assessed(noise_level(values), values, factor=0.7, least=0.02)
+
+    description = Description("denoising", "u", "u − f", Recipe("denoising", {"f": noisy}, layout.arguments), truth)
+    return on_pixels(description, Objective(layout, misfit, assess_noise, noisy, regulariser, bounds, spacing))

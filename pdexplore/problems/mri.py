@@ -1,26 +1,29 @@
 """Undersampled MRI: A picks some frequencies of a complex picture."""
 
+import dataclasses
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from pdexplore import checks
-from pdexplore.checks import Array
-from pdexplore.model.noise import deviation, weight_for
-from pdexplore.model.planar import fastest
+from pdexplore.linalg import norm
+from pdexplore.model.assembly import on_frequencies
+from pdexplore.model.dualised import DualisedMisfit
+from pdexplore.model.imaging import Description
+from pdexplore.model.noise import Noise, assessed, deviation
+from pdexplore.model.objective import Objective
 from pdexplore.model.problem import Problem, Recipe
-from pdexplore.model.regularised import completed
-from pdexplore.operators.fourier import Fourier
+from pdexplore.operators.forward import ToKSpace
+from pdexplore.operators.fourier import Fourier, from_kspace
 from pdexplore.operators.layout import Layout
-from pdexplore.terms.quadratic import DataTerm
+from pdexplore.terms.fidelity import Fidelity
+from pdexplore.terms.misfit import Misfit
+from pdexplore.terms.primal import strongly_convex_part
+from pdexplore.terms.quadratic import Quadratic
 from pdexplore.terms.regulariser import Regulariser
-
-
-def to_kspace(u: Array) -> Array:
-    """The centred, orthonormal Fourier transform."""
-    return np.fft.fftshift(np.fft.fftn(np.fft.ifftshift(u), norm="ortho"))
 
 
 def mri(
@@ -28,32 +31,46 @@ def mri(
     sampled: ArrayLike | None = None,
     regulariser: Regulariser | None = None,
     *,
+    fidelity: Fidelity | None = None,
+    bounds: tuple[float | None, float | None] | None = None,
+    spacing: Sequence[float] | float | None = None,
+    channel_axis: int | None = None,
     dtype: DTypeLike = np.float64,
     truth: Any = None,
 ) -> Problem:
-    """min ½‖S(Fu − kspace)‖² + regulariser(u) over complex u, where S keeps what is `sampled`.
+    """min fidelity(SFu, S·kspace) + regulariser(u) over complex u, where S keeps what is `sampled`.
 
     k-space is centred: Fu = fftshift(fftn(ifftshift(u), norm="ortho")). Its other entries are ignored.
-    With no mask, the entries that are not zero count as sampled.
+    With no mask, the entries that are not zero count as sampled. Along a `channel_axis`, such as that of echoes, each
+    entry has a picture of its own, and they share their edges. The other arguments are as for `denoising`.
     """
     precision = checks.precision(dtype)
     measured = checks.numbers("kspace", kspace).astype(np.complex128, copy=False)
-    layout = Layout.of("kspace", measured.shape, True, False, precision)
-    mask = measured != 0 if sampled is None else checks.mask("sampled", sampled, layout.shape)
+    layout = Layout.of("kspace", measured.shape, True, precision, False if channel_axis is None else None, channel_axis)
+    mask = measured != 0 if sampled is None else checks.mask("sampled", sampled, layout.shape, layout.space)
+    mask = np.array(np.broadcast_to(layout.spread(mask), layout.shape))
     measured[~mask] = 0
-    checks.finite("kspace", measured, precision)
+    misfit = Misfit(fidelity, checks.finite("kspace", measured, precision), layout, mask)
 
-    zero_filled = np.fft.fftshift(np.fft.ifftn(np.fft.ifftshift(measured), norm="ortho"))
-    channels = layout.to_channels(zero_filled)
-    basis, kept = Fourier(layout.grid, precision, is_complex=True), np.fft.ifftshift(mask)
-    data = DataTerm(basis, kept.astype(precision), kept * basis.analyse(channels), kept, convexity=1.0)
+    zero_filled = from_kspace(measured, layout.spatial_axes)
+    channels, basis = layout.to_channels(zero_filled), Fourier(layout.grid, precision, is_complex=True)
+    # A spectrum has one complex channel for each of the user's, and frequency zero first.
+    gain = dataclasses.replace(layout, is_complex=False).per_channel(misfit.gain)
+    gain = np.fft.ifftshift(gain, axes=range(-len(layout.grid), 0)).astype(precision)
+    centre = (gain > 0) * basis.analyse(channels)
 
-    def choose_alpha() -> float:
+    def assess_noise() -> Noise:
         # The outermost samples hold the least of the picture.
-        outermost = data.centre[0][kept][np.argsort(basis.laplacian[kept])[-(kept.sum() // 10 + 1) :]]
+        seen, radius = np.broadcast_arrays(gain > 0, basis.laplacian((1.0,) * len(layout.grid)), centre)[:2]
+        outermost = centre[seen][np.argsort(radius[seen])[-(seen.sum() // 10 + 1) :]]
         noise = deviation(np.concatenate([outermost.real, outermost.imag]))
-        return weight_for(noise, channels, factor=0.3 * math.sqrt(kept.mean()), least=0.01)
+        return assessed(noise, channels, factor=0.3 * math.sqrt(seen.mean()), least=0.01)
 
-    recipe = Recipe("mri", {"kspace": measured, "sampled": mask}, {})
-    regulariser = completed(regulariser, choose_alpha)
-    return fastest(data)("MRI", "S(Fu − k)", layout, regulariser, data, recipe, zero_filled, truth)
+    objective = Objective(layout, misfit, assess_noise, zero_filled, regulariser, bounds, spacing)
+    settings = {} if layout.channel_axis is None else {"channel_axis": layout.channel_axis}
+    recipe = Recipe("mri", {"kspace": measured, "sampled": mask}, settings)
+    description = Description("MRI", "SFu", "S(Fu − k)", recipe, truth)
+    if not misfit.is_quadratic:
+        return DualisedMisfit(description, objective, ToKSpace(layout), norm(zero_filled))
+    data = Quadratic(basis, gain, centre, *strongly_convex_part(gain, objective.curvature))
+    return on_frequencies(description, objective, data, 1.0)

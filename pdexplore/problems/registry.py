@@ -10,7 +10,7 @@ from pdexplore.problems.inpainting import inpainting
 from pdexplore.problems.inverse import rebuilt_inverse
 from pdexplore.problems.lasso import lasso
 from pdexplore.problems.mri import mri
-from pdexplore.terms.regulariser import REGULARISERS
+from pdexplore.terms.registry import from_record
 
 PROBLEMS: dict[str, Callable[..., Problem]] = {
     "denoising": denoising,
@@ -23,9 +23,7 @@ PROBLEMS: dict[str, Callable[..., Problem]] = {
 
 
 def rebuild(recipe: Recipe) -> Problem:
-    arguments = {**recipe.arrays, **recipe.settings}
-    if "regulariser" in arguments:
-        weights = dict(arguments["regulariser"])
-        kind = REGULARISERS[checks.choice("regulariser", weights.pop("name"), REGULARISERS)]
-        arguments["regulariser"] = kind(**weights)
-    return PROBLEMS[checks.choice("problem", recipe.kind, PROBLEMS)](**arguments)
+    arrays, settings = dict(recipe.arrays), dict(recipe.settings)
+    for role in settings.keys() & {"regulariser", "fidelity"}:
+        settings[role] = from_record(role, settings[role], arrays)
+    return PROBLEMS[checks.choice("problem", recipe.kind, PROBLEMS)](**arrays, **settings)

@@ -19,13 +19,13 @@ def psnr(solution: Array, truth: Array) -> float:
     return 10 * math.log10(_peak(truth) ** 2 / error) if error else math.inf
 
 
-def ssim(solution: Array, truth: Array, color: bool) -> float:
+def ssim(solution: Array, truth: Array, channel_axis: int | None) -> float:
     """The structural similarity, of magnitudes if they are complex. NaN if an axis is shorter than 3."""
     from skimage.metrics import structural_similarity  # It is slow to import.
 
-    shortest = min(truth.shape[: truth.ndim - color])
+    shortest = min(n for axis, n in enumerate(truth.shape) if axis != channel_axis)
     if shortest < 3:
         return math.nan
     pair = [np.abs(part) if np.iscomplexobj(solution) else part.real for part in (solution, truth)]
-    window, channel_axis = min(7, (shortest - 1) | 1), -1 if color else None
+    window = min(7, (shortest - 1) | 1)
     return float(structural_similarity(*pair, win_size=window, data_range=_peak(truth), channel_axis=channel_axis))

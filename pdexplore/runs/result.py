@@ -40,7 +40,10 @@ _MESSAGES = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """It shares no memory with a run that goes on, so it is safe to keep."""
+    """What `solve` returns: the `solution`, its `value` and `gap`, the `status` and the `history`.
+
+    It shares no memory with a run that goes on, so it is safe to keep.
+    """
 
     problem: Problem
     #: The method that took over at each of these iterations. The first is at 0.
@@ -80,8 +83,8 @@ class Result:
 
     @property
     def notes(self) -> list[str]:
-        """The conditions of the theory that the method's settings break."""
-        return self.method.cautions(self.problem)
+        """Warnings about the problem, and the conditions of the theory that the method's settings break."""
+        return [*self.problem.notes, *self.method.cautions(self.problem)]
 
     @cached_property
     def history(self) -> pd.DataFrame:
@@ -98,7 +101,7 @@ class Result:
     def ssim(self) -> float | None:
         """The structural similarity, if the problem was given its truth."""
         truth = self.problem.truth
-        return None if truth is None else quality.ssim(self.solution, truth, self.problem.color)
+        return None if truth is None else quality.ssim(self.solution, truth, self.problem.channel_axis)
 
     @property
     def coefficients(self) -> pd.Series:

@@ -13,7 +13,7 @@ import numpy as np
 from pdexplore import checks, memory
 from pdexplore.checks import Array
 from pdexplore.methods.base import Method
-from pdexplore.model.problem import Problem
+from pdexplore.model.problem import Measures, Problem
 from pdexplore.runs.ergodic import ErgodicAverage
 from pdexplore.runs.metrics import Sample, largest_null_norm
 from pdexplore.runs.result import Result, Status
@@ -25,6 +25,8 @@ _clock = time.perf_counter if sys.platform == "win32" else time.thread_time
 # While ‖Nx‖ still grows, M is also at least the problem's own estimate.
 _BOUND_MARGIN, _SETTLED = 2.0, 0.8
 _BLOWN_UP = 1e10
+# Beyond rounding and this share of the value, a negative gap cannot come from a prox that is merely inexact.
+_CLEARLY_NEGATIVE = 1e-4
 
 
 def check_arguments(problem: Any, method: Any) -> None:
@@ -118,7 +120,25 @@ class Run:
         halfway = self.samples[bisect_right(self.samples, last.iteration // 2, key=lambda s: s.iteration) - 1]
         settled = last.iteration > 0 and halfway.null_norm > _SETTLED * last.null_norm
         bound = max(_BOUND_MARGIN * self.bound, 0.0 if settled else self.problem.null_size)
-        return max(last.gap_base + bound * last.gap_slope, 0.0)
+        gap = last.gap_base + bound * last.gap_slope
+        # A gap further below zero than rounding explains is an error of at least that size, and no sign of the end.
+        return max(gap, -gap - self._rounding(last.value), 0.0)
+
+    def _rounding(self, value: float) -> float:
+        """A generous bound on the error of a gap."""
+        problem, first = self.problem, self.samples[0].value if self.samples else value
+        sizes = abs(first) + abs(value) + problem.primal_size * problem.dual_size
+        return 100 * float(np.finfo(problem.dtype).eps) * sizes
+
+    def _check_gap(self, measures: Measures, iteration: int) -> None:
+        """For convex terms, the gap with M = ‖Nx‖ is a sum of Fenchel–Young gaps, and none of those is negative."""
+        gap = measures.gap(measures.null_norm)
+        if gap < -_CLEARLY_NEGATIVE * abs(measures.value) - self._rounding(measures.value):
+            raise ValueError(
+                f"The duality gap is {gap:.4g} at iteration {iteration}, where the value is {measures.value:.6g}. "
+                "It cannot be negative for a convex problem. Check that each of your own terms is convex, "
+                "that its prox belongs to its value, and that each adjoint is exact."
+            )
 
     @property
     def relative_gap(self) -> float:
@@ -191,6 +211,8 @@ class Run:
         lengths = steps.tau, steps.tau_perp, steps.tau_tilde, steps.sigma
         optional = self._average.measure(x, y) if self._average else ()
         iteration = self.stages[-1][0] + self._iteration.done
+        if not self.diverged:
+            self._check_gap(measures, iteration)
         self.samples.append(Sample(iteration, seconds, *measures, distance, *lengths, *optional))
         self.metric_seconds += _clock() - began
 

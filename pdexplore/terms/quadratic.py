@@ -1,11 +1,12 @@
 """G(u) = ½‖Au − f‖², where A*A is diagonal in an orthonormal basis."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from pdexplore.checks import Array
+from pdexplore.terms.primal import DataSums
 
 
 class Basis(Protocol):
@@ -17,17 +18,8 @@ class Basis(Protocol):
     def synthesise(self, coefficients: Array) -> Array: ...
 
 
-class DataSums(NamedTuple):
-    """The data term's share of `Measures`, without its constant."""
-
-    misfit: float
-    conjugate: float
-    slope_squared: float
-    null_squared: float
-
-
 @dataclass(frozen=True)
-class DataTerm:
+class Quadratic:
     """G(u) = ½ Σ gain·|û − centre|² + constant, over the coefficients û of u."""
 
     basis: Basis
@@ -41,8 +33,18 @@ class DataTerm:
     #: Half the squared norm of the part of f outside A's range.
     constant: float = 0.0
 
+    @property
+    def lipschitz(self) -> float:
+        return float(self.gain.max())
+
+    @property
+    def seen(self) -> float:
+        return float(np.mean(self.gain > 0))
+
+    def confine(self, u: Array) -> Array:
+        return u
+
     def proximal_step(self, u: Array, direction: Array, lengths: Any) -> Array:
-        """(I + T∂G)⁻¹(u − T·direction), where `lengths` is T's diagonal."""
         slope = self.basis.analyse(direction) + self.gain * (self.basis.analyse(u) - self.centre)
         return u - self.basis.synthesise(lengths / (1 + lengths * self.gain) * slope)
 
@@ -53,7 +55,6 @@ class DataTerm:
         return self.basis.synthesise(self.kept * self.basis.analyse(u))
 
     def sums(self, u: Array, direction: Array) -> DataSums:
-        """`direction` is u's part of K*y."""
         u, g, null = self.basis.analyse(u), self.basis.analyse(direction), self.gain == 0
         conjugate = abs(g) ** 2 / (2 * np.where(null, np.inf, self.gain)) - (g * self.centre.conj()).real
         terms = self.gain * abs(u - self.centre) ** 2 / 2, conjugate, null * abs(g) ** 2, null * abs(u) ** 2

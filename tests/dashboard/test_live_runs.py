@@ -5,8 +5,7 @@ import pytest
 from dashboard.visitors import PATIENCE, small_problem
 
 import pdexplore as pdx
-from pdexplore.comparisons import iterates
-from pdexplore.comparisons import live_run
+from pdexplore.comparisons import iterates, live_run
 from pdexplore.comparisons.experiment import Arena
 from pdexplore.comparisons.live_run import LiveRun
 from pdexplore.comparisons.targets import find_target

@@ -21,7 +21,7 @@ from pdexplore.engines.kernels import iterate, measures
 
 for entry in (iterate.iterate, measures.add_measures):
     (code,) = entry.inspect_llvm().values()
-    reordering = [body.split("(")[0] for body in code.split("\\ndefine ")[1:] if " reassoc " in body]
+    reordering = [body.splitlines()[0] for body in code.split("\\ndefine ")[1:] if " reassoc " in body]
     assert reordering and all(re.search(rf"\\d{entry.__name__}B", head) for head in reordering), reordering
 """
 

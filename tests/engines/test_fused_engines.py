@@ -4,14 +4,14 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from reference import case
+from moves import MOVES, SCHEDULE
+from reference import case, on_numpy
 
 import pdexplore as pdx
 from pdexplore.engines.engine import Engine
 from pdexplore.engines.fused import FusedEngine
 from pdexplore.engines.kernels.distance import squared_distance
 from pdexplore.engines.kernels.jit import kernel
-from pdexplore.model.imaging import Imaging
 
 SHAPES = [(1, 1), (1, 9), (9, 1), (2, 2), (5, 3), (13, 37), (3, 64), (4, 97)]
 KINDS = [
@@ -20,28 +20,6 @@ KINDS = [
     ("deblurring", True, "float64"),
     ("denoising", False, "float32"),
     ("deblurring", False, "float32"),
-]
-SCHEDULE = [pdx.Steps(0.9 / (1 + i), 0.1 + 0.01 * i, 0.8 + 0.01 * i, 0.3) for i in range(13)]
-
-
-def averaged(engine):
-    engine.start_average(0.5 * engine.x, 0.3 * engine.y)
-    engine.run_averaged([steps._replace(tau_perp=steps.tau) for steps in SCHEDULE], [2 / (t + 2) for t in range(1, 14)])
-
-
-def by_blocks(engine):
-    primal, dual = engine.problem.blocks.norms.shape[::-1]
-    engine.run_relaxed(pdx.Steps(0, 0, 1.0, 0, blocks=([0.2, 0.05][:primal], [0.3, 0.6][:dual])), 1.9, [1.0, 0.5, 0.3])
-    engine.restart()
-    engine.run_relaxed(SCHEDULE[0], 1.9, [0.2])
-
-
-MOVES = [
-    lambda engine: engine.run(SCHEDULE),
-    lambda engine: engine.run_relaxed(SCHEDULE[5], 1.7, [0.0] * 11 + [1.0]),
-    lambda engine: [engine.step_with_residuals(steps) for steps in SCHEDULE[:3]],
-    averaged,
-    by_blocks,
 ]
 
 
@@ -59,7 +37,7 @@ def test_every_kind_of_step_and_the_measures_match(task, color, dtype, weights):
             for got, expected in zip((fused.x, fused.y, *fused.point), (plain.x, plain.y, *plain.point), strict=True):
                 assert got.dtype == expected.dtype == dtype
                 np.testing.assert_allclose(got, expected, atol=tolerance * 10)
-        expected = Imaging.measure(problem, *plain.point)
+        expected = on_numpy(problem).measure(*plain.point)
         np.testing.assert_allclose(problem.measure(*plain.point), expected, atol=tolerance * max(map(abs, expected)))
 
 

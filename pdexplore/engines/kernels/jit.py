@@ -35,7 +35,8 @@ def summing_kernel(function: Callable[..., Any]) -> Any:
     return kernel(function, sums=True)
 
 
-inline = njit(forceinline=True, fastmath=_EXACT, **_INTERNAL)
+INLINE: dict[str, Any] = {"forceinline": True, "fastmath": _EXACT, **_INTERNAL}
+inline = njit(**INLINE)
 row_loop = njit(pipeline_class=_NoAliasCompiler, fastmath=_EXACT, **_INTERNAL)
 # A sum that stayed a function would be optimised twice, alone and within its caller, and in two orders. The process
 # that compiles it would run the first and every later process the second, so their last bits would differ.

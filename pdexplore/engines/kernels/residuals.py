@@ -6,6 +6,7 @@ from pdexplore.engines.kernels.jit import row_sum
 from pdexplore.engines.kernels.rows import dot, in_precision_of, row
 from pdexplore.engines.kernels.stencils import (
     Field,
+    Grid,
     Rows,
     add,
     divergence,
@@ -47,7 +48,9 @@ def _w_and_q_sums(fluxes: Rows, dx: Rows, dp: Rows, dq: Rows, width: int) -> Sum
 
 
 @row_sum
-def add_residual_row(sums: Any, dx: Field, dy: Field, zeros: Field, i: int, height: int, width: int) -> None:
+def add_residual_row(
+    sums: Any, dx: Field, dy: Field, zeros: Field, grid: Grid, i: int, height: int, width: int
+) -> None:
     """Add row i's share of ‖dx‖², ‖K*dy‖², ‖dy‖², ‖K dx‖² and ⟨dy, K dx⟩.
 
     dx and dy are rings of two rows, and dx has a spare column.
@@ -57,9 +60,12 @@ def add_residual_row(sums: Any, dx: Field, dy: Field, zeros: Field, i: int, heig
     for component in range(dx[0].shape[0]):
         change = row(dx, component, here)
         change[width] = change[width - 1]
-    flux, dp = flux_rows(dy, zeros, 0, here, other, i, height), (row(dy, 0, here), row(dy, 1, here))
-    add(sums, _u_and_p_sums(flux, gradient_rows(dx, zeros, here, below), dp, width))
+    flux, dp = flux_rows(dy, zeros, grid, 0, here, other, i, height), (row(dy, 0, here), row(dy, 1, here))
+    add(sums, _u_and_p_sums(flux, gradient_rows(dx, zeros, grid, here, below), dp, width))
     if dx[0].shape[0] > 1:
-        fluxes = flux_rows(dy, zeros, 1, here, other, i, height), flux_rows(dy, zeros, 2, here, other, i, height)
+        fluxes = (
+            flux_rows(dy, zeros, grid, 1, here, other, i, height),
+            flux_rows(dy, zeros, grid, 2, here, other, i, height),
+        )
         dq = row(dy, 2, here), row(dy, 3, here), row(dy, 4, here)
-        add(sums, _w_and_q_sums(fluxes, strain_rows(dx, here, below), dp, dq, width))
+        add(sums, _w_and_q_sums(fluxes, strain_rows(dx, grid, here, below), dp, dq, width))

@@ -92,12 +92,35 @@ def only_if(_typing: Any, condition: Any, pixel: Any) -> Any:
 
 @intrinsic
 def in_precision_of(_typing: Any, sample: Any, number: Any) -> Any:
-    """The number as a row or pixel would hold it, so that float32 loops stay in float32."""
+    """The number as a row, a pixel or another number would hold it, so that float32 loops stay in float32."""
 
     def generate(_context: Any, _builder: Any, _signature: Any, args: Any) -> Any:
         return args[1]
 
-    return sample.dtype(sample, sample.dtype), generate
+    dtype = getattr(sample, "dtype", sample)
+    return dtype(sample, dtype), generate
+
+
+@intrinsic
+def channels(_typing: Any, pixel: Any) -> Any:
+    """A constant, so a branch on it costs nothing."""
+    return types.intp(pixel), lambda context, *_: context.get_constant(types.intp, pixel.channels)
+
+
+@intrinsic
+def first(_typing: Any, pixel: Any) -> Any:
+    """The number in the first channel."""
+    return pixel.dtype(pixel), lambda _context, builder, _signature, args: _split(builder, args[0])[0]
+
+
+@intrinsic
+def filled(_typing: Any, sample: Any, number: Any) -> Any:
+    """A pixel like the sample, with this number in every channel."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return _join(builder, [args[1]] * sample.channels)
+
+    return sample(sample, sample.dtype), generate
 
 
 @intrinsic

@@ -12,10 +12,12 @@ HALF_ROOT = math.sqrt(0.5)
 
 Field = tuple[Any, ...]
 Rows = tuple[Any, ...]
+#: The factors of the differences down and across: the reciprocals of the spacing.
+Grid = tuple[float, float]
 
 
 @inline
-def flux_rows(y: Field, zeros: Field, component: int, here: int, above: int, i: int, height: int) -> Rows:
+def flux_rows(y: Field, zeros: Field, grid: Grid, component: int, here: int, above: int, i: int, height: int) -> Rows:
     """What `divergence` reads for one component of x in row i. `here` and `above` index y, or a ring of it.
 
     −K*y is div p for u, and p + div q for w.
@@ -27,7 +29,7 @@ def flux_rows(y: Field, zeros: Field, component: int, here: int, above: int, i: 
         down, across, down_weight = 4, 3, HALF_ROOT
     leaving = row(y, down, here) if i < height - 1 else row(zeros, 0, 0)
     entering = row(y, down, above) if i > 0 else row(zeros, 0, 0)
-    return leaving, entering, row(y, across, here), down_weight, across_weight
+    return leaving, entering, row(y, across, here), grid[0] * down_weight, grid[1] * across_weight
 
 
 @inline
@@ -41,11 +43,11 @@ def divergence(flux: Rows, j: int, width: int) -> Any:
 
 
 @inline
-def gradient_rows(x: Field, zeros: Field, here: int, below: int) -> Rows:
+def gradient_rows(x: Field, zeros: Field, grid: Grid, here: int, below: int) -> Rows:
     """What `gradient` reads. In the last row `below` is `here`, which makes the difference zero."""
     if x[0].shape[0] == 1:
-        return row(x, 0, here), row(x, 0, below), row(zeros, 0, 0), row(zeros, 0, 0)
-    return row(x, 0, here), row(x, 0, below), row(x, 1, here), row(x, 2, here)
+        return row(x, 0, here), row(x, 0, below), row(zeros, 0, 0), row(zeros, 0, 0), grid
+    return row(x, 0, here), row(x, 0, below), row(x, 1, here), row(x, 2, here), grid
 
 
 @inline
@@ -56,22 +58,22 @@ def _across(a_row: Any, j: int, has_right: bool) -> Any:
 @inline
 def gradient(rows: Rows, j: int, has_right: bool) -> tuple[Any, Any]:
     """∇u − w."""
-    u, u_below, w0, w1 = rows
-    return u_below[j] - u[j] - w0[j], _across(u, j, has_right) - w1[j]
+    u, u_below, w0, w1, (down, across) = rows
+    return down * (u_below[j] - u[j]) - w0[j], across * _across(u, j, has_right) - w1[j]
 
 
 @inline
-def strain_rows(x: Field, here: int, below: int) -> Rows:
+def strain_rows(x: Field, grid: Grid, here: int, below: int) -> Rows:
     """What `strain` reads."""
-    return row(x, 1, here), row(x, 1, below), row(x, 2, here), row(x, 2, below)
+    return row(x, 1, here), row(x, 1, below), row(x, 2, here), row(x, 2, below), grid
 
 
 @inline
 def strain(rows: Rows, j: int, has_right: bool) -> tuple[Any, Any, Any]:
     """Ew, the symmetrised gradient."""
-    w0, w0_below, w1, w1_below = rows
-    shear = _across(w0, j, has_right) + w1_below[j] - w1[j]
-    return w0_below[j] - w0[j], _across(w1, j, has_right), HALF_ROOT * shear
+    w0, w0_below, w1, w1_below, (down, across) = rows
+    shear = across * _across(w0, j, has_right) + down * w1_below[j] - down * w1[j]
+    return down * (w0_below[j] - w0[j]), across * _across(w1, j, has_right), HALF_ROOT * shear
 
 
 @inline

@@ -43,7 +43,9 @@ class StoredProblem(Problem):
     ) -> None:
         """`points` holds the x, y and solution of each run."""
         for name, kind in FACTS.items():
-            setattr(self, name, None if name == "lipschitz" and facts[name] is None else kind(facts[name]))
+            if name != "color":
+                setattr(self, name, None if name == "lipschitz" and facts[name] is None else kind(facts[name]))
+        self.channel_axis = points[0][2].ndim - 1 if facts["color"] else None
         self._points, self._recipe = points, recipe
         self.x_shape, self.y_shape, self.shape = (array.shape for array in points[0])
         self.dtype = checks.precision(points[0][0].dtype)

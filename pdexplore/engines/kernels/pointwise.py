@@ -1,0 +1,137 @@
+"""The data terms that act on each pixel alone, as functions of single numbers.
+
+Each is a type of its own, so a loop is compiled for the one that it is given and holds no test of which it is.
+f is NaN where the pixel is missing. `extra` is the weight, or the background. Numbers stay in the picture's precision.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import extending, types
+
+from pdexplore.engines.kernels.jit import INLINE, inline, summing_kernel
+from pdexplore.engines.kernels.rows import in_precision_of
+from pdexplore.terms.poisson import LEAST_RATIO
+
+
+@inline
+def clip(value: Any, lower: Any, upper: Any) -> Any:
+    # In this order, each is one instruction and NaN passes through.
+    value = lower if value < lower else value
+    return upper if value > upper else value
+
+
+class Term(NamedTuple):
+    lower: float
+    upper: float
+    #: The least weight that P keeps.
+    kept: float
+    #: As `Misfit.extent`.
+    low: float
+    high: float
+    margin: float
+
+    def step(self, u: Any, between: Any, div: Any, f: Any, extra: Any, tau: Any, tau_perp: Any) -> Any:
+        """The new u, before the bounds. A gradient step takes its gradient at `between`."""
+        raise NotImplementedError
+
+    def value(self, u: float, f: float, extra: float) -> float:
+        raise NotImplementedError
+
+    def maximiser(self, slope: float, f: float, extra: float) -> float:
+        """As `Fidelity.maximiser`."""
+        raise NotImplementedError
+
+
+class Weighted(Term):
+    def step(self, u: Any, between: Any, div: Any, f: Any, extra: Any, tau: Any, tau_perp: Any) -> Any:
+        length = tau if extra >= in_precision_of(u, self.kept) else tau_perp
+        pull = length * extra
+        return (u + length * div + pull * f) / (in_precision_of(u, 1) + pull)
+
+    def value(self, u: float, f: float, extra: float) -> float:
+        return extra / 2 * (u - f) ** 2
+
+    def maximiser(self, slope: float, f: float, extra: float) -> float:
+        return f + slope / (extra if extra > 0 else 1e-150)
+
+
+class Squared(Weighted):
+    """With weights of 1 there is nothing to divide by in the loop."""
+
+    def step(self, u: Any, between: Any, div: Any, f: Any, extra: Any, tau: Any, tau_perp: Any) -> Any:
+        keep = in_precision_of(u, 1 / (1 + tau))
+        return u + tau_perp * div if math.isnan(f) else keep * (u + tau * (div + f))
+
+
+class GradientStep(Weighted):
+    def step(self, u: Any, between: Any, div: Any, f: Any, extra: Any, tau: Any, tau_perp: Any) -> Any:
+        return u + tau * (div if math.isnan(f) else div - extra * (between - f))
+
+
+class Absolute(Term):
+    def step(self, u: Any, between: Any, div: Any, f: Any, extra: Any, tau: Any, tau_perp: Any) -> Any:
+        free = u + tau_perp * div
+        return free if math.isnan(f) else clip(f, free - tau_perp, free + tau_perp)
+
+    def value(self, u: float, f: float, extra: float) -> float:
+        return abs(u - f)
+
+    def maximiser(self, slope: float, f: float, extra: float) -> float:
+        return math.copysign(math.inf, slope) if abs(slope) > 1 else f
+
+
+class Counts(Term):
+    def step(self, u: Any, between: Any, div: Any, f: Any, extra: Any, tau: Any, tau_perp: Any) -> Any:
+        free, half = u + tau_perp * div, in_precision_of(u, 0.5)
+        middle = half * (free + extra - tau_perp)
+        # Where the middle is negative this cancels, but errs no more than the middle itself, and saves a division.
+        mean = middle + math.sqrt(middle * middle + tau_perp * f)
+        return free if math.isnan(f) else mean - extra
+
+    def value(self, u: float, f: float, extra: float) -> float:
+        mean = u + extra
+        return abs(mean) - f - f * math.log(max(mean / f, LEAST_RATIO) if f > 0 else 1.0)
+
+    def maximiser(self, slope: float, f: float, extra: float) -> float:
+        return f / (1 - slope) - extra if slope < 1 else math.inf
+
+
+def _method(name: str) -> Any:
+    """Lets compiled code call this method of a term. The function below it picks the one of the term's own class."""
+    options: dict[str, Any] = {"jit_options": INLINE, "strict": False}
+    return extending.overload_method(types.NamedUniTuple, name, **options)
+
+
+@_method("step")
+def _step(self: Any, u: Any, between: Any, div: Any, f: Any, extra: Any, tau: Any, tau_perp: Any) -> Any:
+    return self.instance_class.step
+
+
+@_method("value")
+def _value(self: Any, u: float, f: float, extra: float) -> Any:
+    return self.instance_class.value
+
+
+@_method("maximiser")
+def _maximiser(self: Any, slope: float, f: float, extra: float) -> Any:
+    return self.instance_class.maximiser
+
+
+@summing_kernel
+def pointwise_sums(term: Any, u: Any, direction: Any, f: Any, extra: Any) -> tuple[float, float]:
+    """`Misfit.value` and `Misfit.conjugate` at −direction, for one channel. `extra` may have a single row."""
+    misfit = conjugate = 0.0
+    for i in range(len(u)):
+        extras = extra[i % len(extra)]
+        for j in range(u.shape[1]):
+            z, slope = clip(np.float64(u[i, j]), term.lower, term.upper), -np.float64(direction[i, j])
+            data, more = np.float64(f[i, j]), np.float64(extras[j])
+            seen = not math.isnan(data)
+            best = term.maximiser(slope, data, more) if seen else math.copysign(math.inf, slope)
+            best = clip(best, clip(z, -math.inf, term.low) - term.margin, clip(z, term.high, math.inf) + term.margin)
+            best = clip(best, term.lower, term.upper)
+            misfit += term.value(z, data, more) if seen else 0.0
+            conjugate += slope * best - (term.value(best, data, more) if seen else 0.0)
+    return misfit, conjugate

@@ -1,0 +1,109 @@
+"""Engines for pictures whose step on u needs all of u at once. The rest of the iteration is still one fused pass."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pdexplore.checks import Array
+from pdexplore.engines.engine import Residuals, Steps
+from pdexplore.engines.fused import FusedEngine, Lengths, Move, Picture, as_plan
+from pdexplore.engines.kernels import fourier, spectra
+from pdexplore.engines.kernels.measures import write_u_adjoint
+from pdexplore.engines.memory_layout import aligned_zeros, flat
+from pdexplore.engines.planar import PixelData, Planar
+
+_STANDSTILL = Steps(0.0, 0.0, 0.0, 0.0)
+
+
+class SplitEngine(FusedEngine):
+    """Takes G's step, and that of any dualised term, from the terms' own NumPy code."""
+
+    def __init__(self, problem: Picture, planar: Planar, x: Array, y: Array) -> None:
+        super().__init__(problem, planar, x, y)
+        self._picture = aligned_zeros(self.x[:, 0].shape, problem.dtype)
+        self._source = PixelData(tuple(self._picture[:, None]), np.ones((1, x.shape[-1]), np.uint8))
+        self._compile(self._source)
+        self._write_adjoint()
+
+    def step_with_residuals(self, steps: Steps) -> Residuals:
+        if self.problem.dual_term is None:
+            return super().step_with_residuals(steps)
+        x, y = self.x.copy(), self.y.copy()
+        self.run([steps])
+        return self._residuals(self.x - x, self.y - y)
+
+    def _perform(self, moves: Sequence[Move], records: Any, sums: Array) -> None:
+        lengths, dualised = [self.problem.lengths(move.steps) for move in moves], self.problem.dual_term
+        # The new u is ready, so the pass takes all of the source and none of the rest.
+        plan = as_plan([move.planned((0, 0, 1, 0, 0), own) for move, own in zip(moves, lengths, strict=True)])
+        plan["leaves_adjoint"][:-1] = True
+        self._write_adjoint()
+        for k, move in enumerate(moves):
+            if dualised:
+                self._picture += dualised.adjoint(self.problem.split(self.y)[1])
+            self._step_u(lengths[k], move)
+            if dualised:
+                self._step_r(lengths[k].sigma_r, move)
+            self._iterate(self._source, plan[k : k + 1], records, sums)
+
+    def _write_adjoint(self) -> None:
+        write_u_adjoint(self._source.source, self._fields[1], self._planar.zeros, self._planar.grid)
+
+    def _step_u(self, lengths: Lengths, move: Move) -> None:
+        """Turn the picture from u's part of K*y into the new u."""
+        data, u, b = self._planar.data, self.x[:, 0], move.weight
+        if b is None:
+            self._picture[...] = data.proximal_step(u, self._picture, lengths.of_u)
+        else:
+            slope = self._picture + data.gradient((1 - b) * self.point[0][:, 0] + b * u)
+            self._picture[...] = data.confine(u - lengths.tau * slope)
+
+    def _step_r(self, sigma: float, move: Move) -> None:
+        """While the picture holds the new u, and x still the old."""
+        term, r = self.problem.dual_term, self.problem.split(self.y)[1]
+        assert term
+        extrapolated = self._picture - self.x[:, 0]
+        extrapolated *= move.steps.omega
+        extrapolated += self._picture
+        new = term.step(r, term.forward(extrapolated), sigma)
+        if move.record:
+            (a, b, c), shown = move.record[3:], self.problem.split(self.point[1])[1]
+            shown[...] = a * shown + b * new + c * r
+        r[...] = new if move.rho == 1 else (1 - move.rho) * r + move.rho * new
+
+
+class FourierEngine(SplitEngine):
+    """For deblurring and MRI. It carries u's spectrum along, so G's step takes one FFT and one inverse, in place."""
+
+    def __init__(self, problem: Picture, planar: Planar, x: Array, y: Array) -> None:
+        super().__init__(problem, planar, x, y)
+        assert planar.spectral
+        self._spectrum = planar.spectrum_of(self.x[:, 0])
+        self._average: Array | None = None
+        self._direction = aligned_zeros(self._spectrum.shape, self._spectrum.dtype)
+        self._data = flat(planar.spectral.centre), planar.spectral.gain.ravel()
+        self._step_u(problem.lengths(_STANDSTILL), Move(_STANDSTILL))
+
+    def start_average(self, x: Array, y: Array) -> None:
+        super().start_average(x, y)
+        self._average = self._planar.spectrum_of(self.point[0][:, 0])
+        self._step_u(self.problem.lengths(_STANDSTILL), Move(_STANDSTILL, weight=0.0))
+
+    def restart(self) -> None:
+        super().restart()
+        self._picture[...] = self.x[:, 0]
+        fourier.analyse(self._picture, self._spectrum)
+
+    def hidden_state(self) -> dict[str, Array]:
+        spectra = {"spectrum": self._spectrum, "average_spectrum": self._average}
+        real = {name: array.view(self.x.dtype) for name, array in spectra.items() if array is not None}
+        return super().hidden_state() | real
+
+    def _step_u(self, lengths: Lengths, move: Move) -> None:
+        common = self._picture, self._direction, flat(self._spectrum), *self._data, float(lengths.tau)
+        if move.weight is None:
+            spectra.proximal_step(*common, float(lengths.tau_perp), lengths.share.ravel(), move.rho)
+        else:
+            assert self._average is not None
+            spectra.gradient_step(*common, flat(self._average), move.weight)

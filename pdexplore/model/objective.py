@@ -1,0 +1,99 @@
+"""The terms that a user asks for, checked against the data and with every open setting filled in."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from pdexplore import checks
+from pdexplore.checks import Array
+from pdexplore.model.noise import Noise
+from pdexplore.operators.layout import Layout
+from pdexplore.terms import registry
+from pdexplore.terms.bounds import Bounds
+from pdexplore.terms.misfit import Misfit
+from pdexplore.terms.penalty import Penalty
+from pdexplore.terms.regulariser import Regulariser, Scales
+from pdexplore.terms.tv import TV
+
+# Beyond these, the squares of the weights would leave the floating-point range.
+_SPACINGS = {"at_least": 1e-30, "at_most": 1e30}
+_SAMPLED_POINTS = 100_000
+
+
+class Objective:
+    """misfit(Au) + penalty(u), within bounds."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        misfit: Misfit,
+        assess_noise: Callable[[], Noise],
+        observed: Array,
+        regulariser: Any,
+        bounds: Any,
+        spacing: Any,
+    ) -> None:
+        """`observed` is a first look at u, in the user's layout. The noise is assessed only if it is needed."""
+        regulariser = TV() if regulariser is None else regulariser
+        if not isinstance(regulariser, Regulariser):
+            raise ValueError(
+                f"regulariser is {regulariser!r}. Give pdx.TV(alpha), pdx.TGV(alpha, beta) or pdx.HuberTV()."
+            )
+        self.layout, self.misfit, self.observed = layout, misfit, observed
+        self.bounds = Bounds.checked(bounds, layout.is_complex, layout.dtype)
+        self.spacing = _checked_spacing(spacing, layout)
+        self.notes = (layout.doubt,) if layout.doubt and spacing is None else ()
+        self.is_built_in = registry.is_built_in(regulariser) and registry.is_built_in(misfit.fidelity)
+        if not registry.is_built_in(misfit.fidelity):
+            misfit.check()
+
+        noise, finest = cache(assess_noise), min(self.spacing)
+        #: The weight of the L2 term that this one resembles over the length of a run's steps.
+        self.curvature = misfit.curvature(1.0 if misfit.is_quadratic else max(noise().level, noise().spread / 2) or 1.0)
+        alpha = regulariser.alpha
+        if alpha is None:
+            alpha = noise().alpha * misfit.curvature(noise().level or 1.0) * finest
+        slope = (float(observed.flat[:: (observed.size // _SAMPLED_POINTS) | 1].std()) or 1.0) / finest
+        self.penalty = Penalty(regulariser.completed(Scales(alpha, slope, finest)), self.spacing, slope)
+        for name, radius in zip(("alpha", "beta"), self.penalty.radii, strict=False):
+            checks.number(name, radius, at_most=checks.LARGEST[layout.dtype])
+        if not registry.is_built_in(regulariser):
+            self.penalty.check((layout.channels, self.penalty.operator.blocks[-1].stop, *layout.grid))
+
+    def record(self) -> tuple[dict[str, Any], dict[str, Array]]:
+        """The settings and the arrays that give this objective again. It must be built in.
+
+        What is at its default is left out, so a problem's fingerprint does not change when an option is added.
+        """
+        layout = self.layout
+        arrays: dict[str, Array] = {}
+        settings = {
+            "regulariser": registry.to_record("regulariser", self.penalty.regulariser)[0],
+            "dtype": layout.dtype.name,
+        }
+        options: dict[str, Any] = {}
+        if not self.misfit.is_plain:
+            options["fidelity"], arrays = registry.to_record("fidelity", self.misfit.given)
+        if self.bounds.active:
+            options["bounds"] = [end if math.isfinite(end) else None for end in self.bounds]
+        if set(self.spacing) != {1}:
+            options["spacing"] = list(self.spacing)
+        return settings | options, arrays
+
+
+def _checked_spacing(spacing: Any, layout: Layout) -> tuple[float, ...]:
+    dimensions = len(layout.space)
+    if spacing is None:
+        return (1.0,) * dimensions
+    lengths = list(spacing) if isinstance(spacing, tuple | list) or np.ndim(spacing) else [spacing] * dimensions
+    if len(lengths) != dimensions:
+        channels = f", and axis {layout.channel_axis} holds channels" if layout.color else ""
+        volume = ", or color=False for a volume" * (layout.color and len(lengths) == len(layout.shape))
+        raise ValueError(
+            f"spacing has {len(lengths)} entries, but the shape {layout.shape} has {dimensions} spatial axes"
+            f"{channels}. Give one length for each spatial axis{volume}."
+        )
+    return tuple(checks.number("spacing", checks.number("spacing", length, above=0), **_SPACINGS) for length in lengths)

@@ -1,0 +1,99 @@
+"""Forward operators: from the solver's u, shaped (channel, *grid), to an array that is laid out as the data."""
+
+import math
+from typing import Protocol
+
+import numpy as np
+from scipy import fft
+
+from pdexplore.checks import Array
+from pdexplore.operators.fourier import from_kspace, to_kspace
+from pdexplore.operators.layout import Layout
+from pdexplore.operators.linear import Operator, norm_squared_bound
+
+
+class Forward(Protocol):
+    #: A bound on ‖A‖.
+    norm: float
+
+    def apply(self, u: Array) -> Array: ...
+
+    def adjoint(self, r: Array) -> Array: ...
+
+
+class Identity:
+    norm = 1.0
+
+    def apply(self, u: Array) -> Array:
+        return u
+
+    def adjoint(self, r: Array) -> Array:
+        return r
+
+
+def transfer_function(kernel: Array, grid: tuple[int, ...]) -> Array:
+    """â, the real FFT of the kernel once its centre is at the origin."""
+    wrapped = np.zeros(grid)
+    places = np.ix_(*((np.arange(k) - k // 2) % n for k, n in zip(kernel.shape, grid, strict=True)))
+    np.add.at(wrapped, places, kernel)
+    return np.fft.rfftn(wrapped)
+
+
+class Convolution:
+    """A periodic convolution on the solver's grid, of which only the user's part is seen."""
+
+    def __init__(self, transfer: Array, layout: Layout) -> None:
+        self._layout, self._axes = layout, tuple(range(1, len(layout.grid) + 1))
+        self._transfer = transfer.astype(np.result_type(layout.dtype, np.complex64))
+        self._reversed = self._transfer.conj()
+        self.norm = float(np.abs(transfer).max())
+
+    def apply(self, u: Array) -> Array:
+        return self._layout.from_channels(self._filtered(u, self._transfer))
+
+    def adjoint(self, r: Array) -> Array:
+        parts = self._layout.channels_first(r)
+        return self._filtered(
+            np.concatenate([parts.real, parts.imag]) if self._layout.is_complex else parts, self._reversed
+        )
+
+    def _filtered(self, u: Array, transfer: Array) -> Array:
+        """A u that lacks the margin is padded with zeros."""
+        spectrum = fft.rfftn(u, self._layout.grid, self._axes)
+        spectrum *= transfer
+        return fft.irfftn(spectrum, self._layout.grid, self._axes, overwrite_x=True)
+
+
+class ToKSpace:
+    """The centred Fourier transform of each channel."""
+
+    norm = 1.0
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+
+    def apply(self, u: Array) -> Array:
+        return to_kspace(self._layout.from_channels(u), self._layout.spatial_axes)
+
+    def adjoint(self, r: Array) -> Array:
+        return self._layout.to_channels(from_kspace(r, self._layout.spatial_axes))
+
+
+class OwnOperator:
+    """The user's operator, which acts on their array, flattened."""
+
+    def __init__(self, operator: Operator, layout: Layout, data_shape: tuple[int, ...]) -> None:
+        self._operator, self._layout, self._data_shape = operator, layout, data_shape
+        self._dtype = np.result_type(layout.dtype, np.complex64) if layout.is_complex else layout.dtype
+        self.norm = math.sqrt(norm_squared_bound(self._normal, layout.channels * math.prod(layout.grid)))
+
+    def apply(self, u: Array) -> Array:
+        image = self._operator.apply(self._layout.from_channels(u))
+        return image.astype(self._dtype, copy=False).reshape(self._data_shape)
+
+    def adjoint(self, r: Array) -> Array:
+        vector = r.astype(complex) if self._layout.is_complex else r
+        return self._layout.to_channels(self._operator.apply_adjoint(vector).reshape(self._layout.shape))
+
+    def _normal(self, vector: Array) -> Array:
+        return self.adjoint(self.apply(vector.reshape(-1, *self._layout.grid))).ravel().astype(float)

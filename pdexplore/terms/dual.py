@@ -1,0 +1,66 @@
+"""A term H(Au) that the dual carries, because G cannot take its prox."""
+
+import math
+from typing import Protocol
+
+import numpy as np
+
+from pdexplore.checks import Array
+from pdexplore.operators.forward import Forward
+from pdexplore.terms.bounds import Bounds
+
+
+class Dualisable(Protocol):
+    def value(self, z: Array, slope: Array | None = None) -> float: ...
+
+    def conjugate_prox(self, r: Array, sigma: float) -> Array: ...
+
+    def conjugate(self, slope: Array, z: Array) -> float: ...
+
+
+class Constraint:
+    """Bounds, as a term to dualise. Its value is only ever taken at a u that has been clipped."""
+
+    def __init__(self, bounds: Bounds) -> None:
+        self.bounds = bounds
+
+    def value(self, z: Array, slope: Array | None = None) -> float:
+        return 0.0
+
+    def conjugate_prox(self, r: Array, sigma: float) -> Array:
+        return self.bounds.conjugate_prox(r, sigma)
+
+    def conjugate(self, slope: Array, z: Array) -> float:
+        return self.bounds.support(slope)
+
+
+class DualTerm:
+    """Its dual r is real and flat. A is scaled to a given norm, which H* undoes, so that one σ suits all of K."""
+
+    def __init__(self, function: Dualisable, operator: Forward, like: Array, norm: float) -> None:
+        """`like` has the shape and the type of Au."""
+        self.function, self.operator, self.norm, self.scale = function, operator, norm, norm / operator.norm
+        self._shape, self._dtype, self._real = like.shape, like.dtype, like.real.dtype
+        self.size = math.prod(like.shape) * (2 if np.iscomplexobj(like) else 1)
+
+    def forward(self, u: Array) -> Array:
+        return self.scale * self._flat(self.operator.apply(u))
+
+    def adjoint(self, r: Array) -> Array:
+        return self.scale * self.operator.adjoint(self._shaped(r))
+
+    def step(self, r: Array, direction: Array, sigma: float) -> Array:
+        """The prox of σH* at r + σ·direction."""
+        point = self._shaped(self.scale * (r + sigma * direction))
+        return self._flat(self.function.conjugate_prox(point, sigma * self.scale**2)) / self.scale
+
+    def sums(self, u: Array, r: Array) -> tuple[float, float]:
+        """H(Au) and H*(r)."""
+        z, slope = self.operator.apply(u), self._shaped(self.scale * r)
+        return self.function.value(z, slope), self.function.conjugate(slope, z)
+
+    def _flat(self, array: Array) -> Array:
+        return np.ascontiguousarray(array, self._dtype).ravel().view(self._real)
+
+    def _shaped(self, r: Array) -> Array:
+        return np.ascontiguousarray(r, self._real).view(self._dtype).reshape(self._shape)

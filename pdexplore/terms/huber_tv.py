@@ -1,0 +1,59 @@
+"""Total variation with its kink rounded off."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from pdexplore.checks import Array
+from pdexplore.linalg import squared_norm
+from pdexplore.operators.differences import magnitude
+from pdexplore.terms.regulariser import Regulariser, Scales
+
+_EPSILON_SHARE = 1 / 16
+
+
+@dataclass(frozen=True)
+class HuberTV(Regulariser):
+    """α Σ h(|∇u|), where h(t) = t²/2ε up to ε and t − ε/2 beyond. Gentle slopes stay smooth, and edges sharp.
+
+    With no α, the problem chooses one from the estimated noise. With no ε, it is a sixteenth of the picture's
+    standard deviation for each pixel: about 4 for a photograph on the scale 0–255.
+    """
+
+    epsilon: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check("epsilon")
+
+    def value(self, g: Array) -> float:
+        alpha, epsilon = self._settings
+        size = magnitude(g)
+        inside = np.minimum(size, epsilon)
+        return alpha * float(np.sum(size - inside + inside**2 / (2 * epsilon or 1), dtype=np.float64))
+
+    def prox(self, g: Array, step: float) -> Array:
+        alpha, epsilon = self._settings
+        return g * (1 - step * alpha / np.maximum(magnitude(g), epsilon + step * alpha or 1.0))
+
+    def dual_step(self, y: Array, direction: Array, sigmas: Sequence[float]) -> Array:
+        (alpha, epsilon), (sigma,) = self._settings, sigmas
+        point = y + sigma * direction
+        return point * (alpha / np.maximum(magnitude(point), alpha + sigma * epsilon or 1.0))
+
+    def conjugate(self, y: Array, slope: float) -> float:
+        alpha, epsilon = self._settings
+        return epsilon * squared_norm(y) / (2 * alpha or 1)
+
+    def completed(self, scales: Scales) -> Self:
+        return self._with_defaults(alpha=scales.alpha, epsilon=_EPSILON_SHARE * scales.slope)
+
+    def formula(self) -> str:
+        return f"{self.alpha:.4g} Huber(∇u; ε = {self.epsilon:.4g})"
+
+    @property
+    def _settings(self) -> tuple[float, float]:
+        assert self.alpha is not None and self.epsilon is not None
+        return self.alpha, self.epsilon

@@ -1,0 +1,167 @@
+"""A fidelity with its data."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pdexplore import checks
+from pdexplore.checks import Array
+from pdexplore.linalg import inner, squared_norm
+from pdexplore.operators.layout import Layout
+from pdexplore.terms import duality
+from pdexplore.terms.bounds import Bounds
+from pdexplore.terms.fidelity import Fidelity
+from pdexplore.terms.l2 import L2
+
+_UNBOUNDED = Bounds()
+# The share of the data's range by which `conjugate` looks beyond it.
+_MARGIN = 0.25
+_SHORT_STEP = 1e-12
+
+
+class Misfit:
+    """Σ fidelity(z, f) over the entries that are known. Arrays are laid out as the user's data."""
+
+    def __init__(self, fidelity: Any, f: Array, layout: Layout, known: Array | None = None) -> None:
+        """f is zero where it is not known."""
+        fidelity = L2() if fidelity is None else fidelity
+        if not isinstance(fidelity, Fidelity):
+            raise ValueError(f"fidelity is {fidelity!r}. Give pdx.L2(), pdx.L1() or pdx.Poisson().")
+        #: As the user gave it.
+        self.given, self._layout, self._data = fidelity, layout, f
+        self.fidelity = fidelity.fitted(f, self._fit)
+        #: Whether it is the built-in L2, and then its weights if it has any.
+        self.is_quadratic = type(fidelity) is L2
+        self.weights: Array | None = getattr(self.fidelity, "weights", None) if self.is_quadratic else None
+        if self.weights is not None:
+            known = (self.weights > 0) & (True if known is None else known)
+        self.known = None if known is None else np.broadcast_to(known, f.shape)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is the paper's ½‖z − f‖²."""
+        return self.is_quadratic and self.weights is None
+
+    @cached_property
+    def f(self) -> Array:
+        dtype = self._layout.dtype
+        f = self._data.astype(np.result_type(dtype, np.complex64) if self._layout.is_complex else dtype, copy=False)
+        f.flags.writeable = False
+        return f
+
+    @property
+    def gain(self) -> Array:
+        """For L2, the weight of each entry, or zero where it is missing. It broadcasts to the data."""
+        return self._known_only(np.asarray(1.0 if self.weights is None else self.weights), 0.0)
+
+    @property
+    def seen(self) -> Array:
+        return self.f.ravel() if self.known is None else self.f[self.known]
+
+    def channels(self) -> Array:
+        """Data that is laid out as u, shaped (channel, *space), with NaN where it is missing."""
+        values = self._layout.to_channels(self._data)
+        return values if self.known is None else np.where(self._layout.per_channel(self.known), values, np.nan)
+
+    @cached_property
+    def extent(self) -> tuple[float, float, float]:
+        """An interval that holds the data, or its real and imaginary parts; and a margin."""
+        values = self.seen
+        values = np.concatenate([values.real, values.imag]) if self._layout.is_complex else values
+        low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
+        return low, high, _MARGIN * (high - low or abs(high) or 1.0)
+
+    @property
+    def is_finite_around_zero(self) -> bool:
+        with np.errstate(all="ignore"):
+            values = self.fidelity.value(np.full_like(self.f, -self.extent[1] - self.extent[2]), self.f)
+        return bool(np.isfinite(self._known_only(values, 0)).all())
+
+    def value(self, z: Array, slope: Array | None = None) -> float:
+        """Outside the fidelity's domain, it is the value nearby plus the distance, at a rate above any dual `slope`.
+
+        An iterate whose term is dualised meets the domain only in the limit, and would otherwise have no value.
+        """
+        values = self._known_only(self.fidelity.value(z, self.f), 0)
+        if np.isfinite(total := values.sum(dtype=np.float64)) or not np.isfinite(z).all():
+            return float(total)
+        outside = ~np.isfinite(values)
+        near = np.where(outside, self.prox(z, _SHORT_STEP * self.extent[2]), z)
+        rate = 1.0 if slope is None else 1 + 2 * np.abs(slope)
+        values = self._known_only(self.fidelity.value(near, self.f), 0) + rate * np.abs(near - z)
+        return float(values.sum(dtype=np.float64))
+
+    def prox(self, z: Array, step: Any) -> Array:
+        return self._known_only(self.fidelity.prox(z.copy(), self.f, step), z)
+
+    def conjugate_prox(self, r: Array, sigma: float) -> Array:
+        return self._known_only(self.fidelity.conjugate_prox(r, self.f, sigma), 0)
+
+    def conjugate(self, slope: Array, z: Array, bounds: Bounds = _UNBOUNDED) -> float:
+        """The largest ⟨slope, v⟩ − value(v) within the bounds, over a box that holds the data and z with a margin.
+
+        Without the box it would often be infinite. The gap is still zero only at a solution, since z is inside.
+        """
+        if self.is_plain and self.known is None and not bounds.active:
+            return squared_norm(slope) / 2 + inner(slope, self.f)
+        low, high, margin = self.extent
+        best = self._known_only(self.fidelity.maximiser(slope, self.f, margin), np.sign(slope) * np.float64(1e150))
+
+        def boxed(best: Array, z: Array) -> Array:
+            return bounds.clip(np.clip(best, np.minimum(z, low) - margin, np.maximum(z, high) + margin))
+
+        if not self._layout.is_complex:
+            best = boxed(best, z)
+        elif self.is_quadratic:
+            best = boxed(best.real, z.real) + 1j * boxed(best.imag, z.imag)
+        else:  # A function of the modulus needs a disc.
+            radius, offset = np.maximum(np.abs(z - self.f), high - low) + margin, best - self.f
+            best = self.f + offset * (radius / np.maximum(np.abs(offset), radius))
+        return inner(slope, best) - self.value(best)
+
+    def curvature(self, distance: float) -> float:
+        """The weight of the L2 term that is as steep as this one, at a typical entry and this far above its best."""
+        if self.is_quadratic:
+            return 1.0 if self.weights is None else _median(np.broadcast_to(self.weights, self.f.shape)[self.known])
+        best = self.fidelity.maximiser(np.zeros(self.f.shape), self.f, distance)
+        nearer, further = (self.fidelity.value(best + share * distance, self.f) for share in (0.9, 1.1))
+        slopes = (further - nearer) / (0.2 * distance)
+        return _median(slopes if self.known is None else slopes[self.known]) / distance
+
+    def check(self) -> None:
+        """Refuse a user's fidelity whose value and prox describe different functions."""
+        name, f = type(self.fidelity).__name__, self.f.astype(np.result_type(self.f, np.float64))
+        f.flags.writeable = False
+        if np.shape(self.fidelity.value(f + self.extent[2], f)) != f.shape:
+            raise ValueError(
+                f"{name}.value must return the misfit of each entry, in an array shaped like f: not a sum."
+            )
+        duality.check_prox(
+            name,
+            lambda z: float(np.sum(self.fidelity.value(z, f))),
+            lambda z, step: self.fidelity.prox(z, f, step),
+            f,
+            self.extent[2],
+        )
+
+    def _known_only(self, array: Array, elsewhere: Any) -> Array:
+        return array if self.known is None else np.where(self.known, array, elsewhere)
+
+    def _fit(self, name: str, array: Array) -> Array:
+        shape = self._data.shape
+        fitted = self._layout.spread(array) if shape == self._layout.shape else array
+        if fitted.size == self._data.size and 1 in (fitted.ndim, len(shape)):
+            fitted = fitted.reshape(shape)
+        if fitted.ndim > len(shape) or any(
+            n not in (1, m) for n, m in zip(fitted.shape[::-1], shape[::-1], strict=False)
+        ):
+            raise ValueError(
+                f"{name} has shape {array.shape}. Give a number, or an array of the data's shape, {shape}."
+            )
+        return checks.finite(name, fitted, self._layout.dtype).astype(self._layout.dtype, copy=False)
+
+
+def _median(values: Array) -> float:
+    usable = values[np.isfinite(values) & (values > 0)]
+    return float(np.median(usable)) if usable.size else 1.0

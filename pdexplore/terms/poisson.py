@@ -1,0 +1,64 @@
+"""The Kullback-Leibler divergence, for counts."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from pdexplore import checks
+from pdexplore.checks import Array
+from pdexplore.terms.fidelity import Fidelity, Fit
+
+#: The logarithm takes a mean as at least this share of its count, so that one rounded to zero keeps a finite value.
+LEAST_RATIO = 1e-30
+
+
+@dataclass(frozen=True, eq=False)
+class Poisson(Fidelity):
+    """Σ z + b − f + f·log(f/(z + b)), for counts f ≥ 0 whose mean is z + b.
+
+    The `background` b ≥ 0 is a number, or an array that broadcasts to the data. The term keeps z + b ≥ 0. To keep
+    u itself from going negative, give the problem bounds=(0, None).
+    """
+
+    background: Any = 0.0
+
+    def __post_init__(self) -> None:
+        background = checks.non_negative("background", self.background)
+        object.__setattr__(self, "background", background if background.ndim else float(background))
+
+    def fitted(self, f: Array, fit: Fit) -> Self:
+        if np.iscomplexobj(f):
+            raise ValueError("The data is complex, and Poisson() is for counts, which are real. Use L2() or L1().")
+        if negative := np.count_nonzero(f < 0):
+            raise ValueError(
+                f"The data is negative in {negative} places, down to {f.min():g}, and Poisson() needs counts ≥ 0. "
+                "If a background was subtracted, give the raw counts and Poisson(background=…)."
+            )
+        return self._replaced("background", fit("background", self.background)) if np.ndim(self.background) else self
+
+    def value(self, z: Array, f: Array) -> Array:
+        # Added in z's precision, in which the prox has kept it from going negative.
+        mean, counts = (z + self.background).astype(np.float64), f.astype(np.float64, copy=False)
+        ratio = np.divide(mean, counts, out=np.ones_like(mean), where=counts > 0)
+        return np.where(mean < 0, np.inf, mean - counts - counts * np.log(np.maximum(ratio, LEAST_RATIO)))
+
+    def prox(self, z: Array, f: Array, step: Any) -> Array:
+        return _positive_root(z + self.background - step, step * f) - self.background
+
+    def conjugate_prox(self, r: Array, f: Array, sigma: float) -> Array:
+        return 1 - _positive_root(1 - sigma * self.background - r, sigma * f)
+
+    def maximiser(self, slope: Array, f: Array, size: float) -> Array:
+        room = 1 - slope.astype(np.float64)
+        return np.divide(f, room, out=np.full_like(room, np.inf), where=room > 0) - self.background
+
+    def formula(self, prediction: str, residual: str) -> str:
+        background = " + b" if np.ndim(self.background) else f" + {self.background:.4g}" * bool(self.background)
+        return f"KL(f, {prediction}{background})"
+
+
+def _positive_root(b: Array, c: Array) -> Array:
+    """The root m ≥ 0 of m² − bm = c, without cancellation."""
+    larger = (np.abs(b) + np.sqrt(b * b + 4 * c)) / 2
+    return np.divide(c, larger, out=larger, where=b < 0)

@@ -1,0 +1,82 @@
+"""Total variation, and the sums of norms that it shares with TGV."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from pdexplore import checks
+from pdexplore.checks import Array
+from pdexplore.operators.differences import magnitude
+from pdexplore.terms.regulariser import Regulariser, Scales
+
+# A sum over the axes is about a quarter larger than the Euclidean norm.
+_ANISOTROPIC_SHARE = 0.8
+
+
+@dataclass(frozen=True)
+class SumOfNorms(Regulariser):
+    """Σ weight·|part of g| over all points. Its conjugate is zero on a product of balls."""
+
+    isotropic: bool = field(default=True, kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "isotropic", checks.switch("isotropic", self.isotropic))
+
+    def value(self, g: Array) -> float:
+        return sum(radius * float(magnitude(g[:, part]).sum(dtype=np.float64)) for _, part, radius in self._balls(g))
+
+    def prox(self, g: Array, step: float) -> Array:
+        out = g.copy()
+        for _, part, radius in self._balls(g):
+            out[:, part] *= 1 - _onto_ball(g[:, part], step * radius)
+        return out
+
+    def dual_step(self, y: Array, direction: Array, sigmas: Sequence[float]) -> Array:
+        out = y.copy()
+        for block, part, radius in self._balls(y):
+            out[:, part] += sigmas[block] * direction[:, part]
+            out[:, part] *= _onto_ball(out[:, part], radius)
+        return out
+
+    def conjugate(self, y: Array, slope: float) -> float:
+        return 0.0
+
+    def completed(self, scales: Scales) -> Self:
+        return self._with_defaults(alpha=scales.alpha * (1.0 if self.isotropic else _ANISOTROPIC_SHARE))
+
+    @property
+    def _norm(self) -> str:
+        return "₁" if self.isotropic else "₁,₁"
+
+    def _balls(self, g: Array) -> Iterator[tuple[int, slice, float]]:
+        """The number of the block, the components that share a norm, and its weight."""
+        for number, (block, weight) in enumerate(zip(self._blocks(g), self.weights, strict=True)):
+            if self.isotropic:
+                yield number, block, weight
+                continue
+            for k in range(block.start, block.stop):
+                # A component past a block's diagonal is √2 times an entry that stands twice in the matrix.
+                yield number, slice(k, k + 1), weight * (math.sqrt(2) if k - block.start >= g.ndim - 2 else 1)
+
+
+def _onto_ball(part: Array, radius: float) -> Array:
+    """The factor that projects each point."""
+    return radius / np.maximum(magnitude(part), radius or 1.0)
+
+
+@dataclass(frozen=True, repr=False)
+class TV(SumOfNorms):
+    """Total variation, α‖∇u‖₁. With no α, the problem chooses one from the estimated noise.
+
+    With isotropic=False it is α Σ|Dₐu|, a sum over the axes. Either way, the channels of a point share one norm.
+    """
+
+    def formula(self) -> str:
+        return f"{self.alpha:.4g}‖∇u‖{self._norm}"
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(alpha={self.alpha}{'' if self.isotropic else ', isotropic=False'})"

@@ -1,0 +1,69 @@
+"""The fused kernels against NumPy, for bounds, weights, the other fidelities and regularisers, and spacing."""
+
+import numpy as np
+import pytest
+from general_reference import model
+from moves import MOVES, averaged
+from reference import on_numpy
+
+import pdexplore as pdx
+from pdexplore.engines.engine import Engine
+from pdexplore.engines.fused import PixelEngine
+from pdexplore.engines.split import FourierEngine, SplitEngine
+
+ISOTROPIC, ANISOTROPIC = ("TV", "HuberTV", "TGV"), ("anisotropic TV", "anisotropic TGV")
+BOUNDS = (15, 70)
+# Each row compiles a kernel or two, so the rows share the channels, precisions and norms out between them.
+CASES = [
+    (PixelEngine, "inpainting", "L2", BOUNDS, 0, "float64", ISOTROPIC),
+    (PixelEngine, "denoising", "weighted", None, 0, "float64", ISOTROPIC),
+    (PixelEngine, "inpainting", "L1", BOUNDS, 0, "float64", ISOTROPIC),
+    (PixelEngine, "inpainting", "Poisson", None, 0, "float64", ISOTROPIC),
+    (PixelEngine, "denoising", "L2", None, 0, "float64", ANISOTROPIC),
+    (PixelEngine, "inpainting", "weighted", BOUNDS, 2, "float64", ANISOTROPIC),
+    (PixelEngine, "complex", "weighted", None, 0, "float64", ANISOTROPIC),
+    (PixelEngine, "denoising", "Poisson", BOUNDS, 2, "float32", ANISOTROPIC),
+    (FourierEngine, "deblurring", "L2", BOUNDS, 0, "float64", ISOTROPIC + ANISOTROPIC),
+    (FourierEngine, "mri", "weighted", None, 0, "float64", ISOTROPIC),
+    (SplitEngine, "complex", "L1", None, 0, "float64", ISOTROPIC),
+    (SplitEngine, "extend", "Poisson", (0, None), 0, "float64", ISOTROPIC + ANISOTROPIC),
+    (SplitEngine, "inverse", "L1", BOUNDS, 0, "float64", ISOTROPIC),
+]
+
+
+@pytest.mark.parametrize(("engine", "task", "fidelity", "bounds", "channels", "dtype", "regularisers"), CASES)
+def test_every_kind_of_step_and_the_measures_match(engine, task, fidelity, bounds, channels, dtype, regularisers):
+    generator, tolerance = np.random.default_rng(0), 1e-9 if dtype == "float64" else 1e-3
+    for regulariser in regularisers:
+        for space, spacing in [((2, 9), (1, 2)), ((9, 1), (0.3, 0.1)), ((7, 37), (1.5, 0.5)), ((6, 5), None)]:
+            problem = model(task, fidelity, regulariser, bounds, space, channels, spacing, dtype=dtype).problem
+            plain = on_numpy(problem)
+            start = (
+                40 + 20 * generator.normal(size=problem.x_shape),
+                plain.feasible(generator.normal(size=plain.y_shape)),
+            )
+            for move in MOVES:
+                if move is averaged and problem.lipschitz is None:
+                    continue
+                fused, defined = problem.engine(*start), plain.engine(*start)
+                assert type(fused) is engine and type(defined) is Engine
+                np.testing.assert_allclose(move(fused) or 0, move(defined) or 0, rtol=tolerance, atol=tolerance)
+                for got, expected in zip(
+                    (fused.x, fused.y, *fused.point), (defined.x, defined.y, *defined.point), strict=True
+                ):
+                    assert got.dtype == expected.dtype == dtype
+                    np.testing.assert_allclose(got, expected, atol=tolerance * 10)
+                expected = plain.measure(*defined.point)
+                np.testing.assert_allclose(
+                    problem.measure(*defined.point), expected, atol=tolerance * max(map(abs, expected))
+                )
+
+
+def test_a_background_and_a_mask_for_each_channel_reach_the_kernel():
+    generator = np.random.default_rng(0)
+    counts, known = generator.poisson(3, (2, 7, 9)), generator.random((2, 7, 9)) < 0.7
+    options = {"fidelity": pdx.Poisson(generator.random((2, 7, 9))), "channel_axis": 0, "dtype": "float32"}
+    problem = pdx.inpainting(counts, known, pdx.TV(0.3, isotropic=False), **options)
+    fused, plain = (pdx.solve(p, pdx.PDHGM(), iterations=50, tol=0) for p in (problem, on_numpy(problem)))
+    np.testing.assert_allclose(fused.solution, plain.solution, atol=1e-4)
+    np.testing.assert_allclose(fused.history[["value", "gap"]], plain.history[["value", "gap"]], rtol=1e-3)
