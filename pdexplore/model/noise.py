@@ -38,8 +38,12 @@ class Noise(NamedTuple):
     #: The deviations of the noise and of the data itself.
     level: float
     spread: float
-    #: The weight of TV that suits this noise, beside ½‖Au − f‖².
-    alpha: float
+    #: The weight of TV that suits noise of deviation 1, beside ½‖Au − f‖².
+    factor: float
+
+    @property
+    def alpha(self) -> float:
+        return self.factor * self.level
 
 
 def assessed(noise: float, f: Array, factor: float, least: float) -> Noise:
@@ -48,4 +52,4 @@ def assessed(noise: float, f: Array, factor: float, least: float) -> Noise:
     spread = float(seen.std(dtype=np.float64)) if seen.size else 0.0
     level = max(noise, least * spread)
     # The norm at a point runs over all channels, and so does its noise.
-    return Noise(level, spread, factor * level * math.sqrt(len(f)))
+    return Noise(level, spread, factor * math.sqrt(len(f)))

@@ -55,7 +55,7 @@ class Objective:
         self.curvature = misfit.curvature(1.0 if misfit.is_quadratic else max(noise().level, noise().spread / 2) or 1.0)
         alpha = regulariser.alpha
         if alpha is None:
-            alpha = noise().alpha * misfit.curvature(noise().level or 1.0) * finest
+            alpha = noise().factor * misfit.slope_noise(noise().level) * finest
         slope = (float(observed.flat[:: (observed.size // _SAMPLED_POINTS) | 1].std()) or 1.0) / finest
         self.penalty = Penalty(regulariser.completed(Scales(alpha, slope, finest)), self.spacing, slope)
         for name, radius in zip(("alpha", "beta"), self.penalty.radii, strict=False):

@@ -67,8 +67,8 @@ def deblurring(
     if not (transfer := transfer_function(taps, layout.grid)).any():
         raise ValueError("kernel is zero, so f says nothing about u. Give a kernel that sums to about 1.")
 
-    seen = misfit.channels()
-    noise = assessed(noise_level(seen), seen, factor=0.5 * math.sqrt(np.sum(taps**2)), least=0.005)
+    seen, factor = misfit.channels(), (0.5 if misfit.is_quadratic else 0.7) * math.sqrt(np.sum(taps**2))
+    noise = assessed(noise_level(seen), seen, factor, least=0.005)
     objective = Objective(layout, misfit, lambda: noise, blurred, regulariser, bounds, spacing)
     settings = {"boundary": boundary, "cutoff": cutoff, "keep": keep, **layout.arguments}
     recipe = Recipe("deblurring", {"f": blurred, "kernel": taps}, settings)

@@ -46,8 +46,10 @@ def inpainting(
     misfit = Misfit(fidelity, checks.finite("f", damaged, precision), layout, seen)
 
     def assess_noise() -> Noise:
-        values = misfit.channels()
-        return assessed(noise_level(values), values, factor=0.4 * float(seen.mean()), least=0.05)
+        values, share = misfit.channels(), float(seen.mean())
+        # An outlier among few known pixels takes nearly as large an α to remove as one among many.
+        factor = 0.4 * share if misfit.is_quadratic else 0.7 * share**0.2
+        return assessed(noise_level(values), values, factor, least=0.05)
 
     recipe = Recipe("inpainting", {"f": damaged, "known": seen}, layout.arguments)
     description = Description("inpainting", "Su", "S(u − f)", recipe, truth)

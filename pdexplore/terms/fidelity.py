@@ -41,6 +41,13 @@ class Fidelity(ABC):
         """Ready for this data, or refused with a ValueError."""
         return self
 
+    def slope_noise(self, f: Array, level: float) -> float | None:
+        """How much noise makes the slope vary at the truth, which sets the default α; or None to judge by the value.
+
+        f holds the known entries, and `level` is an estimate of their noise.
+        """
+        return None
+
     # These two follow from the prox. The built-in fidelities have closed forms for them.
 
     def conjugate_prox(self, r: Array, f: Array, sigma: float) -> Array:

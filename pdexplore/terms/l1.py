@@ -27,6 +27,10 @@ class L1(Fidelity):
     def maximiser(self, slope: Array, f: Array, size: float) -> Array:
         return f + np.where(np.abs(slope) > 1, _FAR * size * slope.astype(np.result_type(slope, np.float64)), 0)
 
+    def slope_noise(self, f: Array, level: float) -> float:
+        # The slope is ±1 at an outlier, and less where u fits.
+        return 0.85
+
     def formula(self, prediction: str, residual: str) -> str:
         return f"‖{residual}‖₁"
 

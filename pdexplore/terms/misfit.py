@@ -1,5 +1,6 @@
 """A fidelity with its data."""
 
+import math
 from functools import cached_property
 from typing import Any
 
@@ -119,6 +120,16 @@ class Misfit:
             radius, offset = np.maximum(np.abs(z - self.f), high - low) + margin, best - self.f
             best = self.f + offset * (radius / np.maximum(np.abs(offset), radius))
         return inner(slope, best) - self.value(best)
+
+    def slope_noise(self, level: float) -> float:
+        """As `Fidelity.slope_noise`. For plain L2 it is the noise itself."""
+        if self.weights is not None and self.seen.size:
+            weights = np.broadcast_to(self.weights, self.f.shape)[self.known].astype(np.float64)
+            weights = weights.clip(np.median(weights) / 100)
+            # The level is about that at the geometric mean, and α must suit the noisier entries.
+            return level * math.sqrt(np.exp(np.log(weights).mean())) * math.sqrt(np.quantile(weights, 0.25))
+        own = self.fidelity.slope_noise(self.seen, level) if self.seen.size else None
+        return level * self.curvature(level or 1.0) if own is None else own
 
     def curvature(self, distance: float) -> float:
         """The weight of the L2 term that is as steep as this one, at a typical entry and this far above its best."""

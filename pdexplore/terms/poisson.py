@@ -1,5 +1,6 @@
 """The Kullback-Leibler divergence, for counts."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -52,6 +53,15 @@ class Poisson(Fidelity):
     def maximiser(self, slope: Array, f: Array, size: float) -> Array:
         room = 1 - slope.astype(np.float64)
         return np.divide(f, room, out=np.full_like(room, np.inf), where=room > 0) - self.background
+
+    def slope_noise(self, f: Array, level: float) -> float | None:
+        """√variance/mean, at the brightness that most counts come from. The noisier they are, the more is added."""
+        if not (mean := float(f.mean(dtype=np.float64))):
+            return None
+        # Whole numbers are counts. Anything else has been rescaled, and its variance with it.
+        variance = mean if (f == f.round()).all() else level**2
+        signal = max(float(f.var(dtype=np.float64)) - variance, variance / 9)
+        return 0.85 * math.sqrt(variance / (mean**2 + signal)) * (1 + math.sqrt(variance / (signal or 1.0)))
 
     def formula(self, prediction: str, residual: str) -> str:
         background = " + b" if np.ndim(self.background) else f" + {self.background:.4g}" * bool(self.background)
