@@ -18,7 +18,7 @@ import xarray as xr
 import pdexplore as pdx
 from pdexplore.cli import main
 from pdexplore.dashboard import links
-from pdexplore.dashboard.app import Opening
+from pdexplore.dashboard.app import PageArguments
 from pdexplore.dashboard.state import State
 
 ARCHIVE = zipfile.ZipFile(Path(__file__).parent / "fixtures" / "release-0.1.zip")
@@ -59,13 +59,13 @@ def test_a_sweep_goes_on_from_its_file(tmp_path):
 
 @pytest.mark.parametrize("query", EXPECTED["links"])
 def test_a_link_opens_the_same_page(query):
-    state, expected = State(Opening()), EXPECTED["links"][query]
+    state, expected = State(PageArguments()), EXPECTED["links"][query]
     links.follow(state, query)
     while state.built is None:
         time.sleep(0.05)
         state.poll()
     state.close()
-    problem, entries = state.built.problem, state.roster.ticked
+    problem, entries = state.built.problem, state.method_list.ticked
     assert not state.notice and repr(problem) == expected["problem"]
     assert pdx.solve(problem, pdx.PDHGM(), iterations=3, tol=0).value == pytest.approx(expected["value"], rel=1e-5)
     assert [[e.label, type(e.base).__name__, e.multiples, e.pinned] for e in entries] == expected["methods"]

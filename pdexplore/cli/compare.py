@@ -58,20 +58,20 @@ def compare(
             raise ValueError(f"{saved} sets the problem, methods, target and sampling. Leave out those options.")
         comparison = load(saved)
     else:
-        problem, methods = _entrants(options, method or [])
+        problem, methods = _problem_and_methods(options, method or [])
     with console.stoppable() as stop:
         if not saved:
-            comparison = _lined_up(problem, methods, every, target, stop)
+            comparison = _at_start(problem, methods, every, target, stop)
         if stop.is_set():
             console.note("Stopped before the methods began, so there is nothing to keep.")
             return
         if iterations:
-            comparison = _raced(comparison, iterations, workers, stop)
+            comparison = _continued(comparison, iterations, workers, stop)
         _tell(comparison, levels)
         outputs.write(lambda path: comparison.export(path, **(levels if path.suffix.lower() in _TABLES else {})))
 
 
-def _entrants(options: ProblemOptions, texts: list[str]) -> tuple["Problem", dict[str, Any]]:
+def _problem_and_methods(options: ProblemOptions, texts: list[str]) -> tuple["Problem", dict[str, Any]]:
     from pdexplore.cli.inputs import read_input
     from pdexplore.cli.specs import parse_method
     from pdexplore.comparisons.race import labelled, unused_label
@@ -87,7 +87,7 @@ def _entrants(options: ProblemOptions, texts: list[str]) -> tuple["Problem", dic
     return problem, methods
 
 
-def _lined_up(problem: "Problem", methods: dict[str, Any], every: int, target: bool, stop: Event) -> "Comparison":
+def _at_start(problem: "Problem", methods: dict[str, Any], every: int, target: bool, stop: Event) -> "Comparison":
     """A comparison at iteration 0, once the target is known."""
     from pdexplore.api import compare as run
     from pdexplore.comparisons.targets import TargetSearch
@@ -99,7 +99,7 @@ def _lined_up(problem: "Problem", methods: dict[str, Any], every: int, target: b
     return run(problem, methods, iterations=0, every=every, target=search.target or False)
 
 
-def _raced(comparison: "Comparison", iterations: int, workers: int | None, stop: Event) -> "Comparison":
+def _continued(comparison: "Comparison", iterations: int, workers: int | None, stop: Event) -> "Comparison":
     before, total = sum(run.iterations for run in comparison.results.values()), iterations * len(comparison.results)
     with console.progress_bar() as show:
         return comparison.resume(

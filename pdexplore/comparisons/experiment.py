@@ -79,7 +79,7 @@ class Solution(Errand):
         return not (self.converged or run.diverged or run.iterations >= ITERATIONS)
 
 
-class Arena:
+class Experiment:
     """One problem, its target once that is found, and how its runs are measured."""
 
     def __init__(self, problem: Problem, iterations: int, every: int, target: Target | None = None) -> None:
@@ -98,12 +98,12 @@ class Arena:
         """Whether new runs record the ergodic gap, which needs the saddle point."""
         return self.ergodic and self.target is not None and self.target.x is not None
 
-    def seek_target(self) -> None:
+    def start_target_search(self) -> None:
         idle = self.searching is None or not (self.searching.busy or self.searching.error)
         if idle and self.target is None:
             self.searching = Errand(self.search.turn)
 
-    def stop_seeking(self) -> None:
-        """`seek_target` takes the search up again."""
+    def stop_target_search(self) -> None:
+        """`start_target_search` takes the search up again."""
         if self.searching:
             self.searching.cancel()

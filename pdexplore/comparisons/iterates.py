@@ -1,4 +1,4 @@
-"""Stills of a live run, kept in bounded memory so that a viewer can go back through its iterations."""
+"""Some iterates of a live run, kept in bounded memory so that a viewer can go back through its iterations."""
 
 import math
 from typing import NamedTuple
@@ -11,11 +11,11 @@ from pdexplore.problems.lasso import Lasso
 
 BUDGET_BYTES = 16 * 2**20
 _MOST, _FEWEST = 40, 3
-# Each still is taken this many times later than the one before.
+# Each iterate is saved this many times later than the one before.
 _SPACING = 1.25
 
 
-class Still(NamedTuple):
+class SavedIterate(NamedTuple):
     """What can be shown of one iterate, in single precision."""
 
     iteration: int
@@ -27,12 +27,12 @@ class Still(NamedTuple):
         return self.solution.nbytes + sum(field.nbytes for field in self.fields.values())
 
 
-def take_still(problem: Problem, iteration: int, x: Array, y: Array) -> Still:
+def save_iterate(problem: Problem, iteration: int, x: Array, y: Array) -> SavedIterate:
     with np.errstate(all="ignore"):
         fields = {name: _compact(field) for name, field in problem.fields(x, y).items()}
         if isinstance(problem, Lasso):
             fields = {"dual": _compact(np.abs(y)), "support": problem.support(x, y)}
-        return Still(iteration, _compact(problem.solution(x)), fields)
+        return SavedIterate(iteration, _compact(problem.solution(x)), fields)
 
 
 def _compact(array: Array) -> Array:
@@ -42,21 +42,21 @@ def _compact(array: Array) -> Array:
     return np.array(array, (np.complex64 if np.iscomplexobj(array) else np.float32) if fits else None, order="C")
 
 
-class Film:
-    """All runs of a comparison keep the same iterations. When the film is full, every other still goes."""
+class IterateHistory:
+    """All runs of a comparison keep the same iterations. When the history is full, every other iterate goes."""
 
     def __init__(self, every: int) -> None:
         self._every, self._spacing = every, _SPACING
         #: Replaced and never changed, so that any thread may read it.
-        self.stills: tuple[Still, ...] = ()
+        self.iterates: tuple[SavedIterate, ...] = ()
 
     def wants(self, iteration: int) -> bool:
-        if not self.stills:
+        if not self.iterates:
             return True
-        return iteration % self._every == 0 and iteration >= self._spacing * self.stills[-1].iteration
+        return iteration % self._every == 0 and iteration >= self._spacing * self.iterates[-1].iteration
 
-    def add(self, still: Still) -> None:
-        stills = (*self.stills, still)
-        if len(stills) > max(_FEWEST, min(_MOST, math.floor(BUDGET_BYTES / still.nbytes))):
-            stills, self._spacing = stills[::2], self._spacing**2
-        self.stills = stills
+    def add(self, iterate: SavedIterate) -> None:
+        iterates = (*self.iterates, iterate)
+        if len(iterates) > max(_FEWEST, min(_MOST, math.floor(BUDGET_BYTES / iterate.nbytes))):
+            iterates, self._spacing = iterates[::2], self._spacing**2
+        self.iterates = iterates

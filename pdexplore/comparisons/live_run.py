@@ -9,8 +9,8 @@ from threading import Lock
 import numpy as np
 
 from pdexplore.checks import Array
-from pdexplore.comparisons.experiment import Arena, described
-from pdexplore.comparisons.iterates import Film, Still, take_still
+from pdexplore.comparisons.experiment import Experiment, described
+from pdexplore.comparisons.iterates import IterateHistory, SavedIterate, save_iterate
 from pdexplore.methods.base import Method
 from pdexplore.runs import quality
 from pdexplore.runs.metrics import Sample, largest_null_norm
@@ -26,28 +26,28 @@ VALUE, _DISTANCE = map(Sample._fields.index, ("value", "distance"))
 class LiveRun:
     """Other settings make another LiveRun, so what it publishes can never be stale. Any thread may read it."""
 
-    def __init__(self, arena: Arena, method: Method, saved: Result | None = None) -> None:
+    def __init__(self, experiment: Experiment, method: Method, saved: Result | None = None) -> None:
         #: Nothing runs until `run_to` sets the goal.
-        self.arena, self.goal = arena, -1
+        self.experiment, self.goal = experiment, -1
         self.stages = saved.stages if saved else ((0, method),)
         #: A row for each sample. It is replaced, and never changed.
         self.table: Array = np.empty((0, len(Sample._fields)))
-        self.film = Film(arena.every)
+        self.history = IterateHistory(experiment.every)
         #: The largest ‖Nx‖ so far, and whether a worker has more to do.
         self.bound, self.busy = 0.0, False
         self.diverged, self.error = False, ""
-        self.ergodic = "ergodic_x" in saved.hidden_state if saved else arena.measures_rates
+        self.ergodic = "ergodic_x" in saved.hidden_state if saved else experiment.measures_rates
         self._saved, self._switch_to = saved, method
         self._run: Run | None = None
         self._replay: Iterator[None] | None = None
-        self._latest: Still | None = None
-        self._scored = (-1, math.nan)
-        self._looked = self._woken = self._cancelled = self._has_target = False
+        self._latest: SavedIterate | None = None
+        self._ssim = (-1, math.nan)
+        self._was_read = self._woken = self._cancelled = self._has_target = False
         self._working, self._scheduling = Lock(), Lock()
         if saved:
             self.table, self.bound = np.array(list(saved.samples)), largest_null_norm(saved.samples)
             self.diverged = saved.status == Status.DIVERGED
-            self._latest = take_still(saved.problem, saved.iterations, saved.x, saved.y)
+            self._latest = save_iterate(saved.problem, saved.iterations, saved.x, saved.y)
 
     @property
     def iterations(self) -> int:
@@ -58,26 +58,26 @@ class LiveRun:
         """Whether it can go no further."""
         return self.diverged or bool(self.error) or self._cancelled
 
-    def still(self, iteration: int | None = None) -> Still | None:
+    def iterate(self, iteration: int | None = None) -> SavedIterate | None:
         """The latest, or else the last one kept up to this iteration."""
-        self._looked, latest = True, self._latest
+        self._was_read, latest = True, self._latest
         if iteration is None or latest is None or latest.iteration <= iteration:
             return latest
-        return next((still for still in reversed(self.film.stills) if still.iteration <= iteration), None)
+        return next((iterate for iterate in reversed(self.history.iterates) if iterate.iteration <= iteration), None)
 
     def ssim(self) -> float:
-        """Of the latest still. It is slow, so it is kept."""
-        problem, still = self.arena.problem, self._latest
-        if still is None or problem.truth is None:
+        """Of the latest iterate. It is slow, so it is kept."""
+        problem, iterate = self.experiment.problem, self._latest
+        if iterate is None or problem.truth is None:
             return math.nan
-        if self._scored[0] != still.iteration:
-            self._scored = still.iteration, quality.ssim(still.solution, problem.truth, problem.color)
-        return self._scored[1]
+        if self._ssim[0] != iterate.iteration:
+            self._ssim = iterate.iteration, quality.ssim(iterate.solution, problem.truth, problem.color)
+        return self._ssim[1]
 
     def run_to(self, goal: int) -> None:
         """Go on to this iteration, or pause if it has been passed. This also takes up a target that has arrived."""
-        if (goal, self.arena.target is not None) != (self.goal, self._has_target):
-            self.goal, self._has_target = goal, self.arena.target is not None
+        if (goal, self.experiment.target is not None) != (self.goal, self._has_target):
+            self.goal, self._has_target = goal, self.experiment.target is not None
             self._wake()
 
     def switch(self, method: Method) -> None:
@@ -93,7 +93,7 @@ class LiveRun:
         with self._working:
             if self._run is None or self.error:
                 return self._saved
-            status = Status.ITERATION_LIMIT if self._run.iterations >= self.arena.iterations else Status.STOPPED
+            status = Status.ITERATION_LIMIT if self._run.iterations >= self.experiment.iterations else Status.STOPPED
             return dataclasses.replace(self._run.result(status), samples=tuple(self._run.samples))
 
     def _wake(self) -> None:
@@ -118,8 +118,8 @@ class LiveRun:
         if (method := self._switch_to) is not run.stages[-1][1] and not run.diverged:
             run.switch(method)
             self.stages = run.stages
-        if run.target is None and self.arena.target is not None:
-            run.target, self._replay = self.arena.target, self._fill_distances(run, len(run.samples))
+        if run.target is None and self.experiment.target is not None:
+            run.target, self._replay = self.experiment.target, self._fill_distances(run, len(run.samples))
         if self._replay and next(self._replay, "ended") == "ended":
             self._replay = None
         moving = self._advance(run)
@@ -127,20 +127,20 @@ class LiveRun:
         return moving or self._replay is not None
 
     def _start(self) -> Run:
-        problem, target = self.arena.problem, self.arena.target
+        problem, target = self.experiment.problem, self.experiment.target
         if self._saved is None:
             run = Run(problem, self.stages[0][1], target=target, ergodic=self.ergodic)
         else:
             run = Run.resumed(self._saved, None if math.isnan(self._saved.samples[-1].distance) else target)
-        self.film.add(take_still(problem, run.iterations, *run.point))
+        self.history.add(save_iterate(problem, run.iterations, *run.point))
         return run
 
     def _advance(self, run: Run) -> bool:
         deadline = time.perf_counter() + TURN_SECONDS
         while (goal := self.goal) > run.iterations and not (run.diverged or self._cancelled):
-            run.advance_to_sample(self.arena.every, goal)
-            if self.film.wants(run.iterations):
-                self.film.add(take_still(run.problem, run.iterations, *run.point))
+            run.advance_to_sample(self.experiment.every, goal)
+            if self.history.wants(run.iterations):
+                self.history.add(save_iterate(run.problem, run.iterations, *run.point))
             if time.perf_counter() > deadline:
                 return True
         return False
@@ -151,14 +151,14 @@ class LiveRun:
         changes = {start for start, _ in run.stages}
         fresh = [s for s in fresh if s.iteration in changes or self._keeps(s.iteration)]
         run.samples[settled:] = [*fresh, last]
-        # Nobody may be looking, and a still of a large picture costs several iterations.
-        if self._latest is None or (self._latest.iteration != run.iterations and (self._looked or not moving)):
-            self._looked, self._latest = False, take_still(run.problem, run.iterations, *run.point)
+        # Nobody may be looking, and saving an iterate of a large picture costs several iterations.
+        if self._latest is None or (self._latest.iteration != run.iterations and (self._was_read or not moving)):
+            self._was_read, self._latest = False, save_iterate(run.problem, run.iterations, *run.point)
         self.bound, self.diverged = run.bound, run.diverged
         self.table = np.concatenate([self.table[:settled], run.samples[settled:]])
 
     def _keeps(self, iteration: int) -> bool:
-        every = self.arena.every
+        every = self.experiment.every
         return iteration % (every << (iteration // (every * DENSE_SAMPLES)).bit_length()) == 0
 
     def _fill_distances(self, run: Run, count: int) -> Iterator[None]:
@@ -170,7 +170,7 @@ class LiveRun:
             while (left := run.samples[index].iteration - replay.iterations) > 0 and not replay.diverged:
                 while switches and switches[0][0] <= replay.iterations:
                     replay.switch(switches.pop(0)[1])
-                replay.advance(min(left, self.arena.every))
+                replay.advance(min(left, self.experiment.every))
                 del replay.samples[1:-1]
                 if time.perf_counter() > deadline:
                     self._show_distances(column)

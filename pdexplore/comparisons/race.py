@@ -56,7 +56,7 @@ def race(
 ) -> dict[str, Result]:
     """Take each run `iterations` further, on all cores. One that diverges ends, and the others go on."""
     further = iterations if isinstance(iterations, Mapping) else dict.fromkeys(runs, iterations)
-    goals = {label: run.iterations + further[label] for label, run in runs.items()}
+    settings = {label: run.iterations + further[label] for label, run in runs.items()}
     waiting: PriorityQueue[tuple[float, str]] = PriorityQueue()
     for label in runs:
         waiting.put((0.0, label))
@@ -64,8 +64,8 @@ def race(
     def turn() -> bool:
         """The run that lags goes next, so that none is left to finish alone on one core."""
         _, label = waiting.get()
-        if again := take_turn(runs[label], goals[label], every):
-            waiting.put((1 - (goals[label] - runs[label].iterations) / further[label], label))
+        if again := take_turn(runs[label], settings[label], every):
+            waiting.put((1 - (settings[label] - runs[label].iterations) / further[label], label))
         return again
 
     pool = Pool(cores() if workers is None else checks.count("workers", workers))
@@ -80,6 +80,6 @@ def race(
     finally:
         pool.close()
     return {
-        label: run.result(Status.ITERATION_LIMIT if run.iterations >= goals[label] else Status.STOPPED, final=True)
+        label: run.result(Status.ITERATION_LIMIT if run.iterations >= settings[label] else Status.STOPPED, final=True)
         for label, run in runs.items()
     }

@@ -19,10 +19,10 @@ MOST_ITERATIONS = 10_000_000
 MOST_EVERY = 1000
 
 
-class Opening(NamedTuple):
-    """What a page opens on. With no subject, that is the samples."""
+class PageArguments(NamedTuple):
+    """What a page opens on. With no problem or study, that is the samples."""
 
-    subject: "Problem | Study | None" = None
+    problem: "Problem | Study | None" = None
     methods: "dict[str, Method] | None" = None
     iterations: int = 2000
     every: int = 10
@@ -31,13 +31,13 @@ class Opening(NamedTuple):
 class Dashboard(Viewable):
     """Each display of it, in a notebook or to a visitor, gets a page with a state of its own."""
 
-    def __init__(self, opening: Opening) -> None:
+    def __init__(self, arguments: PageArguments) -> None:
         super().__init__(sizing_mode="stretch_width", margin=0)
-        self._opening = opening
+        self._arguments = arguments
         self._shells: dict[str, Shell] = {}
 
     def _get_model(self, doc: Any, root: Any = None, parent: Any = None, comm: Any = None) -> Any:
-        shell = Shell(self._opening, whole_page=comm is None and doc.session_context is not None)
+        shell = Shell(self._arguments, whole_page=comm is None and doc.session_context is not None)
         model = shell._get_model(doc, root, parent, comm)
         reference = (root or model).ref["id"]
         self._shells[reference], self._models[reference] = shell, (model, parent)
@@ -69,15 +69,15 @@ def explore(
     if kernel_shell() and not (pn.state.curdoc and pn.state.curdoc.session_context):
         # Every time, since running a cell again clears the output that holds Panel's scripts.
         pn.extension(inline=True)
-    return Dashboard(Opening(problem, named, int(iterations), int(every)))
+    return Dashboard(PageArguments(problem, named, int(iterations), int(every)))
 
 
-def _checked(subject: Any, methods: Any) -> "dict[str, Method] | None":
+def _checked(given: Any, methods: Any) -> "dict[str, Method] | None":
     # The solver is slow to import, and the default page is painted without waiting for it.
     from pdexplore.comparisons.race import labelled
     from pdexplore.comparisons.study import Study
     from pdexplore.problems.demos import demo
 
-    problem = demo() if subject is None else subject.problem if isinstance(subject, Study) else subject
+    problem = demo() if given is None else given.problem if isinstance(given, Study) else given
     named = labelled(problem, methods)
     return None if methods is None else named

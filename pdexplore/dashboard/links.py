@@ -9,8 +9,8 @@ import param
 
 from pdexplore import checks
 from pdexplore.comparisons.race import unused_label
-from pdexplore.dashboard.method_entry import Entry
-from pdexplore.dashboard.method_list import MOST_METHODS, Roster
+from pdexplore.dashboard.method_entry import MethodEntry
+from pdexplore.dashboard.method_list import MOST_METHODS, MethodList
 from pdexplore.dashboard.settings import Options, read, read_switch, spelled
 from pdexplore.dashboard.setup import BLUR_SIZES, Setup, task_defaults
 from pdexplore.dashboard.state import State
@@ -26,7 +26,7 @@ def _linked(kind: type[param.Parameterized]) -> dict[str, param.Parameter]:
 
 def query_of(state: State) -> str:
     """Only what differs from the defaults. It is empty where the problem needs the user's own files."""
-    setup, entries = state.setup, state.roster.ticked
+    setup, entries = state.setup, state.method_list.ticked
     if setup is None or setup.data or setup.mask or setup.taps:
         return ""
     plain = {name: declared.default for name, declared in _linked(Setup).items()} | task_defaults(setup.task)
@@ -63,11 +63,11 @@ def follow(state: State, query: str) -> None:
         elif key in _linked(Options):
             setattr(state.options, key, read(Options.param[key], text))
         elif number in entries and name:
-            _set(state.roster, entries[number], name, text)
+            _set(state.method_list, entries[number], name, text)
         else:
             raise ValueError("There is no such setting.")
 
-    entries = {str(number): entry for number, entry in enumerate(state.roster.ticked, start=1)}
+    entries = {str(number): entry for number, entry in enumerate(state.method_list.ticked, start=1)}
     if (listed := pairs.pop("methods", None)) is not None:
         names = listed.split(",")[:MOST_METHODS] if listed else []
         labels: dict[str, str] = {}
@@ -76,8 +76,8 @@ def follow(state: State, query: str) -> None:
             if name in METHODS:
                 labels[unused_label(METHODS[name].label, labels)] = str(number)
         if labels or not names:
-            state.roster.fill({label: METHODS[names[int(number) - 1]]() for label, number in labels.items()})
-            entries = dict(zip(labels.values(), state.roster.entries, strict=False))
+            state.method_list.fill({label: METHODS[names[int(number) - 1]]() for label, number in labels.items()})
+            entries = dict(zip(labels.values(), state.method_list.entries, strict=False))
     for key, text in pairs.items():
         attempt(key, partial(take, key, text))
     if complaints:
@@ -86,9 +86,9 @@ def follow(state: State, query: str) -> None:
     state.propose(Setup().changed(**changes))
 
 
-def _set(roster: Roster, entry: Entry, name: str, text: str) -> None:
+def _set(method_list: MethodList, entry: MethodEntry, name: str, text: str) -> None:
     if name == "label":
-        roster.rename(entry, text)
+        method_list.rename(entry, text)
     elif name == "pinned":
         entry.pinned = read_switch(name, text)
     else:

@@ -12,7 +12,7 @@ from pdexplore.model.problem import Problem
 
 
 @dataclass(eq=False)
-class Entry:
+class MethodEntry:
     #: Names its controls. Unlike the label, it never changes.
     key: str
     label: str
@@ -26,7 +26,7 @@ class Entry:
     #: The samples of the setting before.
     ghost: Array | None = None
     #: Whether the run's setting is one that a slider is only passing through.
-    passing: bool = False
+    dragging: bool = False
     #: Why it has no run.
     refusal: str = ""
 

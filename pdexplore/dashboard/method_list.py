@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from itertools import count
 from typing import Any
 
-from pdexplore.comparisons.experiment import Arena, described
+from pdexplore.comparisons.experiment import Experiment, described
 from pdexplore.comparisons.live_run import VALUE, LiveRun
 from pdexplore.comparisons.race import unused_label
 from pdexplore.dashboard.app import MOST_ITERATIONS
-from pdexplore.dashboard.method_entry import Entry
+from pdexplore.dashboard.method_entry import MethodEntry
 from pdexplore.dashboard.settings import Options
 from pdexplore.io.exports.text import one_line
 from pdexplore.io.studies.placeholders import StoredMethod, StoredProblem
@@ -21,20 +21,20 @@ MOST_METHODS = 20
 _LONGEST_LABEL = 60
 
 
-class Roster:
+class MethodList:
     def __init__(self, options: Options) -> None:
         self._options, self._numbers = options, count(1)
-        self.entries: list[Entry] = []
-        self.arena: Arena | None = None
+        self.entries: list[MethodEntry] = []
+        self.experiment: Experiment | None = None
         self.running = True
-        self.selected: Entry
+        self.selected: MethodEntry
 
     @property
-    def ticked(self) -> list[Entry]:
+    def ticked(self) -> list[MethodEntry]:
         return [entry for entry in self.entries if entry.enabled]
 
     @property
-    def runs(self) -> list[tuple[Entry, LiveRun]]:
+    def runs(self) -> list[tuple[MethodEntry, LiveRun]]:
         return [(entry, entry.run) for entry in self.entries if entry.run]
 
     @property
@@ -53,74 +53,76 @@ class Roster:
         # The paper is about Algorithms 3 and 4, so the page opens on the sliders of one of them.
         self.selected = self.entries[1 if methods is None else 0]
 
-    def add(self, label: str, method: Method) -> Entry:
+    def add(self, label: str, method: Method) -> MethodEntry:
         key, label = f"m{next(self._numbers)}", unused_label(tidy_label(label), (e.label for e in self.entries))
         candidates = colors_for({str(k): method for k in range(len(self.entries) + 1)}).values()
         color = next(color for color in candidates if all(color != entry.color for entry in self.entries))
-        self.entries.append(Entry(key, label, color, method))
+        self.entries.append(MethodEntry(key, label, color, method))
         return self.entries[-1]
 
-    def enter(self, arena: Arena, saved: Mapping[str, Result] | None = None) -> None:
+    def enter(self, experiment: Experiment, saved: Mapping[str, Result] | None = None) -> None:
         """Start every method on another problem, or take up saved runs."""
         self.stop()
-        self.arena, arena.ergodic, self.running = arena, self._options.ergodic, True
+        self.experiment, experiment.ergodic, self.running = experiment, self._options.ergodic, True
         results = list((saved or {}).values())
         for index, entry in enumerate(self.entries):
-            entry.ghost, entry.passing = None, False
+            entry.ghost, entry.dragging = None, False
             if index < len(results):
-                entry.run = run = LiveRun(arena, entry.base, results[index])
-                if isinstance(arena.problem, StoredProblem) or isinstance(entry.base, StoredMethod):
+                entry.run = run = LiveRun(experiment, entry.base, results[index])
+                if isinstance(experiment.problem, StoredProblem) or isinstance(entry.base, StoredMethod):
                     run.cancel()
             else:
                 self.restart(entry)
 
-    def restart(self, entry: Entry, *, catch_up: bool = True) -> None:
+    def restart(self, entry: MethodEntry, *, catch_up: bool = True) -> None:
         """While the runs are paused, the new one goes as far as the others, so that a slider still shows."""
         reached = catch_up * max((max(run.goal, run.iterations) for _, run in self.runs), default=0)
-        if self.arena is None or (entry.run and self.is_frozen(entry)):
+        if self.experiment is None or (entry.run and self.is_frozen(entry)):
             return
         entry.stop()
         try:
-            problem = self.arena.problem
+            problem = self.experiment.problem
             method = entry.method(problem)
             entry.refusal = problem.obstacle if isinstance(problem, StoredProblem) else method.refusal(problem) or ""
         except Exception as error:  # It may be the user's own code.
             entry.refusal = described(error)
         if entry.enabled and not entry.refusal:
-            entry.run = LiveRun(self.arena, method)
+            entry.run = LiveRun(self.experiment, method)
             entry.run.run_to(self._options.iterations if self.running else min(reached, self._options.iterations))
 
-    def is_frozen(self, entry: Entry) -> bool:
+    def is_frozen(self, entry: MethodEntry) -> bool:
         """Whether it came from a file that could not hold its code, and so can only be looked at."""
-        return isinstance(entry.base, StoredMethod) or isinstance(self.arena and self.arena.problem, StoredProblem)
+        return isinstance(entry.base, StoredMethod) or isinstance(
+            self.experiment and self.experiment.problem, StoredProblem
+        )
 
-    def set(self, entry: Entry, multiples: Mapping[str, Any], *, passing: bool = False) -> None:
-        """Change one method's settings. `passing` says that a slider is still being dragged."""
-        if self.arena is None:
+    def set(self, entry: MethodEntry, multiples: Mapping[str, Any], *, dragging: bool = False) -> None:
+        """Change one method's settings. `dragging` says that a slider is still being dragged."""
+        if self.experiment is None:
             entry.multiples |= multiples
             return
-        problem, run = self.arena.problem, entry.run
+        problem, run = self.experiment.problem, entry.run
         method = entry.method(problem, **multiples)
         method.resolved(problem)
         changed = any(value != entry.multiple(name, problem) for name, value in multiples.items())
         entry.multiples |= multiples
         if self._options.apply == "continue" and run and not run.ended:
-            if not passing and method != run.stages[-1][1]:
+            if not dragging and method != run.stages[-1][1]:
                 if run.iterations >= self._options.iterations:
                     self._double_iterations()  # Or there would be nothing to see.
                 run.switch(method)
             return
         if changed:
-            if run and not entry.passing and len(run.table) > 1:
+            if run and not entry.dragging and len(run.table) > 1:
                 entry.ghost = run.table
             self.restart(entry)
-        entry.passing = passing and (changed or entry.passing)
+        entry.dragging = dragging and (changed or entry.dragging)
 
-    def restore_defaults(self, entry: Entry) -> None:
+    def restore_defaults(self, entry: MethodEntry) -> None:
         entry.multiples, entry.ghost = {}, entry.run.table if entry.run else None
         self.restart(entry)
 
-    def tick(self, entry: Entry, enabled: bool) -> None:
+    def tick(self, entry: MethodEntry, enabled: bool) -> None:
         entry.enabled, entry.ghost = enabled, None
         if not (entry.run and self.is_frozen(entry)):
             self.restart(entry)
@@ -129,14 +131,14 @@ class Roster:
         if enabled or self.selected is entry:
             self.selected = entry if enabled else next(iter(self.ticked), entry)
 
-    def rename(self, entry: Entry, label: str) -> None:
+    def rename(self, entry: MethodEntry, label: str) -> None:
         if not (label := tidy_label(label)):
             raise ValueError("The label is empty. Give the run a name.")
         if any(other.label == label for other in self.entries if other is not entry):
             raise ValueError(f"The label {label!r} is taken. Give another.")
         entry.label = label
 
-    def copy(self, entry: Entry, *, pin: bool) -> None:
+    def copy(self, entry: MethodEntry, *, pin: bool) -> None:
         if len(self.entries) >= MOST_METHODS:
             raise ValueError(f"The page holds at most {MOST_METHODS} methods. Remove one first.")
         entry.pinned, entry.ghost = entry.pinned or pin, None
@@ -145,10 +147,10 @@ class Roster:
         self.entries.insert(self.entries.index(entry) + 1, self.entries.pop())
         self.restart(twin)
 
-    def siblings(self, entry: Entry) -> list[Entry]:
+    def siblings(self, entry: MethodEntry) -> list[MethodEntry]:
         return [other for other in self.entries if other is not entry and type(other.base) is type(entry.base)]
 
-    def remove(self, entry: Entry) -> None:
+    def remove(self, entry: MethodEntry) -> None:
         if entry in self.entries and (others := self.siblings(entry)):
             entry.stop()
             self.entries.remove(entry)
@@ -183,39 +185,39 @@ class Roster:
                 entry.ghost = None
                 self.restart(entry, catch_up=False)
 
-    def keep_up(self) -> None:
+    def update_runs(self) -> None:
         """Pass the options, and a target that has arrived, on to the runs."""
-        if (arena := self.arena) is None:
+        if (experiment := self.experiment) is None:
             return
         options = self._options
-        resample = arena.every != options.every
-        arena.iterations, arena.every, arena.ergodic = options.iterations, options.every, options.ergodic
-        if not isinstance(arena.problem, StoredProblem):
-            arena.seek_target()
+        resample = experiment.every != options.every
+        experiment.iterations, experiment.every, experiment.ergodic = options.iterations, options.every, options.ergodic
+        if not isinstance(experiment.problem, StoredProblem):
+            experiment.start_target_search()
         for entry, run in self.runs:
-            if (resample or (arena.measures_rates and not run.ergodic)) and not self.is_frozen(entry):
+            if (resample or (experiment.measures_rates and not run.ergodic)) and not self.is_frozen(entry):
                 self.restart(entry)
             else:
                 run.run_to(options.iterations if self.running else max(run.goal, 0))
 
     def suspend(self) -> None:
-        """Until `keep_up` is next called."""
+        """Until `update_runs` is next called."""
         for _, run in self.runs:
             run.run_to(0)
-        if self.arena:
-            self.arena.stop_seeking()
+        if self.experiment:
+            self.experiment.stop_target_search()
 
     def stop(self) -> None:
         for entry in self.entries:
             entry.stop()
-        if self.arena:
-            self.arena.stop_seeking()
+        if self.experiment:
+            self.experiment.stop_target_search()
 
     def scale(self, *, provisional: bool = True) -> tuple[float, float | None]:
-        """The one M of all runs that have not diverged, and the optimum, for which the lowest value may stand in."""
+        """The one M of all runs that have not diverged, and the optimum, or provisionally the lowest value."""
         sound = [run for _, run in self.runs if not run.diverged and len(run.table)]
         lowest = min((float(run.table[:, VALUE].min()) for run in sound), default=None) if provisional else None
-        target = self.arena and self.arena.target
+        target = self.experiment and self.experiment.target
         return max((run.bound for run in sound), default=0.0), target.value if target else lowest
 
 

@@ -9,11 +9,11 @@ from bokeh.models import Row
 
 from pdexplore.comparisons.experiment import described
 from pdexplore.dashboard import links
-from pdexplore.dashboard.app import Opening
+from pdexplore.dashboard.app import PageArguments
 from pdexplore.dashboard.form import Form, Handler
 from pdexplore.dashboard.markup import Html, tag
 from pdexplore.dashboard.state import State
-from pdexplore.dashboard.uploads import Arrival
+from pdexplore.dashboard.uploads import UploadBuffer
 from pdexplore.dashboard.views import bars, method, problem, table, tuning
 from pdexplore.dashboard.views.curves import Curves
 from pdexplore.dashboard.views.export import Export
@@ -27,19 +27,19 @@ _log = logging.getLogger(__name__)
 
 
 class Page:
-    def __init__(self, opening: Opening, query: str, curves: Row, detail: Row) -> None:
-        self.state = State(opening)
-        if opening.subject is None:
+    def __init__(self, arguments: PageArguments, query: str, curves: Row, detail: Row) -> None:
+        self.state = State(arguments)
+        if arguments.problem is None:
             links.follow(self.state, query)
         self._rows = curves, detail
-        self._pictures, self._export, self._arrival = Pictures(), Export(), Arrival()
+        self._pictures, self._export, self._upload = Pictures(), Export(), UploadBuffer()
         self._refusals: dict[str, str] = {}
         #: The controls of this frame and of the one before, which the browser may still have been showing.
         self._handlers: tuple[dict[str, Handler], ...] = ({}, {})
         self._shown: dict[str, Html] = {}
         self._start_afresh()
-        self._acted = self._lively = time.monotonic()
-        self._passing = False
+        self._last_action = self._last_progress = time.monotonic()
+        self._dragging = False
 
     def close(self) -> None:
         self.state.close()
@@ -53,16 +53,16 @@ class Page:
         was_busy = self.state.busy
         self.state.poll()
         busy, now = was_busy or self.state.busy, time.monotonic()
-        if now - self._acted < _FIRST_SAMPLES_SECONDS and self._starting():
+        if now - self._last_action < _FIRST_SAMPLES_SECONDS and self._starting():
             return {}
         if not self._starting():
-            self._lively = now
-        regions = self._draw(stalled=now - max(self._lively, self._acted))
+            self._last_progress = now
+        regions = self._draw(stalled=now - max(self._last_progress, self._last_action))
         changed = {name: str(html) for name, html in regions.items() if self._shown.get(name) != html}
         self._shown = regions
         frame = {"regions": changed, "names": list(regions), "busy": busy, "query": links.query_of(self.state)}
         frame["figures"] = [figure.id for row in self._rows for figure in row.children]
-        return frame | self._export.take_parcels()
+        return frame | self._export.take_downloads()
 
     def _start_afresh(self) -> None:
         """Assume nothing about what the browser has, since a broken connection loses changes to figures too."""
@@ -72,15 +72,15 @@ class Page:
         self._shown = {}
 
     def _starting(self) -> bool:
-        waiting = (run.busy and len(run.table) < 2 for _, run in self.state.roster.runs)
-        return "problem" in self.state.chores or any(waiting)
+        waiting = (run.busy and len(run.table) < 2 for _, run in self.state.method_list.runs)
+        return "problem" in self.state.pending or any(waiting)
 
     def _act(self, action: Mapping[str, Any]) -> None:
         name = str(action["name"])
-        self._acted, self._passing, self._refusals = time.monotonic(), bool(action.get("more")), {}
+        self._last_action, self._dragging, self._refusals = time.monotonic(), bool(action.get("more")), {}
         try:
             if name in _FILE_SLOTS:
-                if file := self._arrival.add(action):
+                if file := self._upload.add(action):
                     self.state.receive(name, *file)
             elif handler := self._handlers[0].get(name) or self._handlers[1].get(name):
                 handler(str(action["value"]))
@@ -96,12 +96,12 @@ class Page:
         form = Form(refused | self._refusals)
         form.region("header", bars.header(form, state))
         form.region("problem", problem.view(form, state))
-        form.region("method", method.view(form, state, lambda: self._passing))
+        form.region("method", method.view(form, state, lambda: self._dragging))
         form.region("toolbar", bars.toolbar(form, state))
         form.region("legend", bars.legend(form, state))
         form.region("notes", bars.notes(state))
         form.region("tabs", bars.tabs(form, state))
-        form.region("notice", bars.notice(form, state, stalled, self._arrival.fraction))
+        form.region("notice", bars.notice(form, state, stalled, self._upload.fraction))
         self._curves.draw(state, ("gap_db", "target_db", state.options.value))
         content = self._panel(form) if state.built else None
         form.region("panel", tag(f"div.{state.options.tab}", content, data_key=state.options.tab, inert=state.outdated))

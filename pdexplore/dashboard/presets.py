@@ -49,7 +49,7 @@ def apply(state: State, name: str) -> None:
     if name not in PRESETS:  # The menu's own title.
         return
     state.options.param.update({key: getattr(Options, key) for key in Options.param if key != "name"})
-    state.roster.fill(None)
-    state.roster.arena = None
+    state.method_list.fill(None)
+    state.method_list.experiment = None
     links.follow(state, PRESETS[name].query)
     state.lesson = PRESETS[name].lesson

@@ -8,8 +8,8 @@ import numpy as np
 import param
 
 from pdexplore.comparisons.experiment import Computation, described
-from pdexplore.dashboard.method_entry import Entry
-from pdexplore.dashboard.method_list import Roster
+from pdexplore.dashboard.method_entry import MethodEntry
+from pdexplore.dashboard.method_list import MethodList
 from pdexplore.dashboard.settings import Choice
 from pdexplore.methods.base import Method
 
@@ -23,7 +23,7 @@ _LONGEST_TRIAL = 20_000
 class Search:
     """A tuner or a sweeper. A worker makes it, since Optuna and xarray are slow to import."""
 
-    def __init__(self, entry: Entry, make: Callable[[], "Background"]) -> None:
+    def __init__(self, entry: MethodEntry, make: Callable[[], "Background"]) -> None:
         self.entry, self.cancelled = entry, False
         self._making = Computation(make)
         self._ended: Future[None] | None = None
@@ -56,21 +56,21 @@ class Search:
             self.work.cancel()
 
 
-class Goals(param.Parameterized):
+class SearchSettings(param.Parameterized):
     level = param.Number(-80, bounds=(-300, -1), label="To a gap of")
     cost = Choice({"iterations": "iterations", "seconds": "seconds"}, label="Fewest")
     trials = param.Integer(40, bounds=(2, 500), label="Trials")
     after = param.Integer(100, bounds=(1, _LONGEST_TRIAL), label="Gap after")
 
 
-def sliding(method: Method) -> list[str]:
+def slider_parameters(method: Method) -> list[str]:
     """The parameters that have a range."""
     return [name for name, declared in method.parameters().items() if declared.span]
 
 
 class Searches:
-    def __init__(self, roster: Roster) -> None:
-        self._roster, self.goals = roster, Goals()
+    def __init__(self, method_list: MethodList) -> None:
+        self._method_list, self.settings = method_list, SearchSettings()
         self.tuning: Search | None = None
         self.landscape: Search | None = None
         #: The parameters that the user has chosen for the landscape's two axes.
@@ -80,33 +80,38 @@ class Searches:
     def busy(self) -> bool:
         return any(search and search.busy for search in (self.tuning, self.landscape))
 
-    def axes(self, entry: Entry) -> list[str]:
+    def axes(self, entry: MethodEntry) -> list[str]:
         """Across, and then up."""
-        names = sorted(sliding(entry.base), key=lambda name: not entry.base.parameters()[name].tuned)
+        names = sorted(slider_parameters(entry.base), key=lambda name: not entry.base.parameters()[name].tuned)
         chosen: list[str] = []
         for wanted in self.wanted_axes[: len(names)]:
             free = [name for name in names if name not in chosen]
             chosen.append(wanted if wanted in free else free[0])
         return chosen
 
-    def tune(self, entry: Entry) -> None:
-        arena, goals = self._roster.arena, self.goals
-        assert arena
-        method, limit = entry.method(arena.problem), min(arena.iterations, _LONGEST_TRIAL)
-        options = {"gap_db": goals.level, "cost": goals.cost, "trials": goals.trials, "every": arena.every}
+    def tune(self, entry: MethodEntry) -> None:
+        experiment, settings = self._method_list.experiment, self.settings
+        assert experiment
+        method, limit = entry.method(experiment.problem), min(experiment.iterations, _LONGEST_TRIAL)
+        options = {
+            "gap_db": settings.level,
+            "cost": settings.cost,
+            "trials": settings.trials,
+            "every": experiment.every,
+        }
 
         def make() -> "Background":
             from pdexplore.tuning.tuner import Tuner
 
-            return Tuner(arena.problem, method, iterations=limit, **options)
+            return Tuner(experiment.problem, method, iterations=limit, **options)
 
         if self.tuning:
             self.tuning.cancel()
         self.tuning = Search(entry, make)
 
-    def survey(self, entry: Entry) -> None:
-        arena, iterations = self._roster.arena, self.goals.after
-        assert arena
+    def map_landscape(self, entry: MethodEntry) -> None:
+        experiment, iterations = self._method_list.experiment, self.settings.after
+        assert experiment
         grid = {name: _spread(entry.base, name) for name in self.axes(entry)}
         # The others keep their multiples, as they do when the two sliders move.
         grid |= {name: [value] for name, value in entry.multiples.items() if name not in grid and value is not None}
@@ -114,8 +119,8 @@ class Searches:
         def make() -> "Background":
             from pdexplore.tuning.sweeps import Sweeper
 
-            options: dict[str, Any] = {"iterations": iterations, "every": min(arena.every, iterations)}
-            return Sweeper(arena.problem, entry.base, grid, multiples=True, target=False, **options)
+            options: dict[str, Any] = {"iterations": iterations, "every": min(experiment.every, iterations)}
+            return Sweeper(experiment.problem, entry.base, grid, multiples=True, target=False, **options)
 
         if self.landscape:
             self.landscape.cancel()
@@ -129,10 +134,10 @@ class Searches:
             if not (tuning.busy or tuning.cancelled or tuning.error) and tuning.result().improved:
                 self.adopt(tuning.entry, tuning.result().multiples)
 
-    def adopt(self, entry: Entry, multiples: dict[str, float]) -> None:
+    def adopt(self, entry: MethodEntry, multiples: dict[str, float]) -> None:
         """Move the sliders, unless the method has been pinned or removed meanwhile."""
-        if entry in self._roster.entries and not entry.pinned:
-            self._roster.set(entry, multiples)
+        if entry in self._method_list.entries and not entry.pinned:
+            self._method_list.set(entry, multiples)
 
     def cancel(self) -> None:
         for search in (self.tuning, self.landscape):

@@ -18,7 +18,7 @@ from panel.custom import Child, JSComponent
 from pdexplore.dashboard.notebook import Watchdog
 
 if TYPE_CHECKING:
-    from pdexplore.dashboard.app import Opening
+    from pdexplore.dashboard.app import PageArguments
     from pdexplore.dashboard.page import Page
 
 _NOTEBOOK_HEIGHT = 760
@@ -48,14 +48,14 @@ class Shell(JSComponent):
     _esm = _static("morph.js", "zoom.js", "files.js", "shell.js")
     _stylesheets: ClassVar[list[Any]] = [_static("layout.css", "controls.css", "panels.css")]
 
-    def __init__(self, opening: "Opening", whole_page: bool) -> None:
+    def __init__(self, arguments: "PageArguments", whole_page: bool) -> None:
         # In a notebook, a syncable row would echo its figures back, and Bokeh would warn of each.
         self._rows = [Row(sizing_mode="stretch_both", spacing=6, syncable=False) for _ in range(2)]
         curves, detail = (pn.pane.Bokeh(row, sizing_mode="stretch_both", margin=0) for row in self._rows)
         size: dict[str, Any] = {"styles": {"height": "100vh"}} if whole_page else {"height": _NOTEBOOK_HEIGHT}
-        linked = whole_page and opening.subject is None and opening.methods is None
+        linked = whole_page and arguments.problem is None and arguments.methods is None
         super().__init__(curves=curves, detail=detail, linked=linked, sizing_mode="stretch_width", margin=0, **size)
-        self._opening, self._closed, self._lock = opening, False, Lock()
+        self._arguments, self._closed, self._lock = arguments, False, Lock()
         self._session: Any = None
         self._watchdog = None if whole_page else Watchdog(self._pause)
         self.page: Page | None = None
@@ -86,7 +86,7 @@ class Shell(JSComponent):
         if (document := pn.state.curdoc) and document.session_context:
             self._session = document.session_context
             document.add_periodic_callback(self._watch_connection, _WATCH_MILLISECONDS)
-        return Page(self._opening, query, *self._rows)
+        return Page(self._arguments, query, *self._rows)
 
     def _watch_connection(self) -> None:
         """Panel reports a closed tab only after many seconds, but its connection drops at once."""
@@ -98,4 +98,4 @@ class Shell(JSComponent):
         """The output may have been cleared. If it was only out of sight, its next request resumes the runs."""
         with self._lock:
             if self.page:
-                self.page.state.roster.suspend()
+                self.page.state.method_list.suspend()

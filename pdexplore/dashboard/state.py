@@ -6,11 +6,11 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
-from pdexplore.comparisons.experiment import Arena, Computation, Solution, described
+from pdexplore.comparisons.experiment import Computation, Experiment, Solution, described
 from pdexplore.comparisons.study import Study
-from pdexplore.dashboard.app import MOST_EVERY, MOST_ITERATIONS, Opening
+from pdexplore.dashboard.app import MOST_EVERY, MOST_ITERATIONS, PageArguments
 from pdexplore.dashboard.building import Built, build
-from pdexplore.dashboard.method_list import Roster
+from pdexplore.dashboard.method_list import MethodList
 from pdexplore.dashboard.searches import Searches
 from pdexplore.dashboard.settings import Options
 from pdexplore.dashboard.setup import Setup
@@ -21,7 +21,7 @@ from pdexplore.io.studies.file import load_study
 from pdexplore.runs.run import require_memory
 
 
-class Chore(NamedTuple):
+class PendingJob(NamedTuple):
     """Work for a worker, and what the page's thread does with its outcome."""
 
     what: str
@@ -31,11 +31,11 @@ class Chore(NamedTuple):
 
 
 class State:
-    def __init__(self, opening: Opening) -> None:
-        self.options = Options(iterations=opening.iterations, every=opening.every)
-        self.roster = Roster(self.options)
-        self.roster.fill(opening.methods)
-        self.searches = Searches(self.roster)
+    def __init__(self, arguments: PageArguments) -> None:
+        self.options = Options(iterations=arguments.iterations, every=arguments.every)
+        self.method_list = MethodList(self.options)
+        self.method_list.fill(arguments.methods)
+        self.searches = Searches(self.method_list)
         #: What the controls show, and what the runs are on. Both are None for a problem that was given.
         self.setup: Setup | None = None
         self._built_setup: Setup | None = None
@@ -49,13 +49,13 @@ class State:
         self.slice: int | None = None
         self.full_size: Solution | None = None
         #: At most one of each kind.
-        self.chores: dict[str, Chore] = {}
-        if isinstance(opening.subject, Study):
-            self._take_study(opening.subject)
-            for label, method in (opening.methods or {}).items():
-                self.roster.restart(self.roster.add(label, method))
-        elif opening.subject is not None:
-            self._enter(Built(opening.subject))
+        self.pending: dict[str, PendingJob] = {}
+        if isinstance(arguments.problem, Study):
+            self._take_study(arguments.problem)
+            for label, method in (arguments.methods or {}).items():
+                self.method_list.restart(self.method_list.add(label, method))
+        elif arguments.problem is not None:
+            self._enter(Built(arguments.problem))
 
     @property
     def outdated(self) -> bool:
@@ -65,29 +65,29 @@ class State:
     @property
     def busy(self) -> bool:
         """Whether a later frame may differ from this one. Ask before `poll`, so that no last result is missed."""
-        arena = self.roster.arena
-        errands = [self.full_size, arena and arena.searching]
+        experiment = self.method_list.experiment
+        jobs = [self.full_size, experiment and experiment.searching]
         return (
-            any(errand and errand.busy for errand in errands)
-            or bool(self.chores)
+            any(job and job.busy for job in jobs)
+            or bool(self.pending)
             or self.searches.busy
-            or any(run.busy for _, run in self.roster.runs)
+            or any(run.busy for _, run in self.method_list.runs)
         )
 
     def poll(self) -> None:
-        for kind, chore in list(self.chores.items()):
-            if not chore.computation.busy and self.chores.get(kind) is chore:
-                del self.chores[kind]
-                error = chore.computation.error
-                chore.refuse(described(error)) if error else chore.accept(chore.computation.value)
+        for kind, pending in list(self.pending.items()):
+            if not pending.computation.busy and self.pending.get(kind) is pending:
+                del self.pending[kind]
+                error = pending.computation.error
+                pending.refuse(described(error)) if error else pending.accept(pending.computation.value)
         self.searches.poll()
-        self.roster.keep_up()
+        self.method_list.update_runs()
 
     def begin(self, kind: str, what: str, compute: Callable[[], Any], accept: Callable, refuse: Any = None) -> None:
-        """It replaces an earlier chore of its kind, whose outcome is dropped."""
-        if earlier := self.chores.get(kind):
+        """It replaces an earlier job of its kind, whose outcome is dropped."""
+        if earlier := self.pending.get(kind):
             earlier.computation.cancel()
-        self.chores[kind] = Chore(what, Computation(compute), accept, refuse or partial(setattr, self, "notice"))
+        self.pending[kind] = PendingJob(what, Computation(compute), accept, refuse or partial(setattr, self, "notice"))
 
     def change(self, name: str, value: Any) -> None:
         assert self.setup
@@ -100,7 +100,7 @@ class State:
 
         The controls show a `tentative` setup only once it has been built.
         """
-        runs, self.refused = len(self.roster.ticked) + 1, None
+        runs, self.refused = len(self.method_list.ticked) + 1, None
         if not tentative:
             self.setup = setup
 
@@ -151,37 +151,39 @@ class State:
 
     def snapshot(self) -> Callable[[], Study]:
         """A function that gives the runs as a study. It waits for their turns to end, so a worker should call it."""
-        arena, runs = self.roster.arena, {entry.label: run for entry, run in self.roster.runs}
+        experiment, runs = self.method_list.experiment, {entry.label: run for entry, run in self.method_list.runs}
 
         def study() -> Study:
             results = {label: result for label, run in runs.items() if (result := run.result())}
-            if not (arena and results):
+            if not (experiment and results):
                 raise ValueError("There is no run to export. Tick a method first.")
-            return Study(arena.problem, results, arena.target, arena.every)
+            return Study(experiment.problem, results, experiment.target, experiment.every)
 
         return study
 
     def suspend(self) -> None:
         """Stop the work while nobody is connected. The runs go on at the next `poll`."""
-        self.roster.suspend()
+        self.method_list.suspend()
         self.searches.cancel()
         if self.full_size and self.full_size.busy:
             self.stop_full_size()
 
     def close(self) -> None:
         self.suspend()
-        self.roster.stop()
-        for chore in self.chores.values():
-            chore.computation.cancel()
-        self.chores.clear()
+        self.method_list.stop()
+        for pending in self.pending.values():
+            pending.computation.cancel()
+        self.pending.clear()
 
     def _enter(self, built: Built, setup: Setup | None = None, study: Study | None = None) -> None:
         self.built, self.setup, self._built_setup = built, setup, setup
         self.scrubbed = self.slice = None
         self.stop_full_size()
         self.searches.clear()
-        arena = Arena(built.problem, self.options.iterations, self.options.every, study.target if study else None)
-        self.roster.enter(arena, study.results if study else None)
+        experiment = Experiment(
+            built.problem, self.options.iterations, self.options.every, study.target if study else None
+        )
+        self.method_list.enter(experiment, study.results if study else None)
 
     def _open_study(self, name: str, content: bytes) -> None:
         def load() -> Study:
@@ -201,9 +203,9 @@ class State:
         self.options.every = min(study.every, MOST_EVERY)
         self.options.ergodic = all(not math.isnan(r.samples[-1].ergodic_gap) for r in study.results.values())
         self.lesson = ""
-        self.roster.fill(study.methods)
+        self.method_list.fill(study.methods)
         self._enter(Built(study.problem), study=study)
-        self.roster.running = all(result.iterations == reached for result in study.results.values())
+        self.method_list.running = all(result.iterations == reached for result in study.results.values())
 
 
 def _whole_problem(setup: Setup) -> Any:

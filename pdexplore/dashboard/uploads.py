@@ -72,7 +72,7 @@ class Upload:
             raise
 
 
-class Arrival:
+class UploadBuffer:
     """Puts a file together from the pieces in which the browser sends it."""
 
     def __init__(self) -> None:

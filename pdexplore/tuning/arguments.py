@@ -9,11 +9,11 @@ from pdexplore.model.problem import Problem
 from pdexplore.runs.run import check_arguments
 from pdexplore.runs.target import Target
 from pdexplore.tuning.background import Turn
-from pdexplore.tuning.executors import Subject
+from pdexplore.tuning.executors import ProblemAndTarget
 
 Problems = Problem | Mapping[Any, Problem] | Sequence[Problem]
 #: A target that is known, one that is still to be found, or none.
-Wanted = Target | TargetSearch | None
+WantedTarget = Target | TargetSearch | None
 
 
 def as_method(method: Any) -> Method:
@@ -34,7 +34,7 @@ def by_name(argument: str, problems: Any, method: Method, first: int = 0) -> dic
     return dict(problems)
 
 
-def wanted_targets(problems: Mapping[Any, Problem], target: Any) -> list[Wanted]:
+def wanted_targets(problems: Mapping[Any, Problem], target: Any) -> list[WantedTarget]:
     """From `target` as in `compare`, or from a dict of such by the problem's name."""
     if isinstance(target, Mapping):
         if unknown := [name for name in target if name not in problems]:
@@ -47,13 +47,13 @@ def wanted_targets(problems: Mapping[Any, Problem], target: Any) -> list[Wanted]
     return [TargetSearch(p) if one is None or one is True else as_target(p, one) for p, one in given]
 
 
-def find_subjects(
-    problems: Sequence[Problem], wanted: Sequence[Wanted], workers: int
-) -> Generator[Sequence[Turn], None, list[Subject]]:
+def find_targets(
+    problems: Sequence[Problem], wanted: Sequence[WantedTarget], workers: int
+) -> Generator[Sequence[Turn], None, list[ProblemAndTarget]]:
     """The stages that find the missing targets."""
     searches = [one.turn for one in wanted if isinstance(one, TargetSearch)]
     for first in range(0, len(searches), workers):
         yield searches[first : first + workers]
     found = [one.target if isinstance(one, TargetSearch) else one for one in wanted]
     # The saddle point is left behind: it is several times the size, and would travel to every worker.
-    return [Subject(p, t and Target(t.solution, t.value)) for p, t in zip(problems, found, strict=True)]
+    return [ProblemAndTarget(p, t and Target(t.solution, t.value)) for p, t in zip(problems, found, strict=True)]

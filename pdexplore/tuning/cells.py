@@ -8,7 +8,7 @@ import xarray as xr
 
 from pdexplore.checks import Array
 from pdexplore.runs.metrics import Sample, curves
-from pdexplore.tuning.executors import Track
+from pdexplore.tuning.executors import RunRecord
 
 METRICS = ("gap_db", "target_db", "value_db", "value", "gap", "seconds")
 #: The names that a grid cannot use.
@@ -31,11 +31,11 @@ class Cells:
         self._bounds = np.zeros(shape)
         self._samples = np.full((*shape, len(self._iterations), len(Sample._fields)), np.nan)
 
-    def add(self, cell: Cell, track: Track) -> None:
-        kept = track.samples if self._history else track.samples[[0] if track.diverged else [0, -1]]
+    def add(self, cell: Cell, record: RunRecord) -> None:
+        kept = record.samples if self._history else record.samples[[0] if record.diverged else [0, -1]]
         self._samples[cell][: len(kept)] = kept
-        self._bounds[cell] = track.bound
-        self.status[cell] = "diverged" if track.diverged else "finished"
+        self._bounds[cell] = record.bound
+        self.status[cell] = "diverged" if record.diverged else "finished"
 
     def metrics(self) -> xr.Dataset:
         bounds = self._bounds.reshape(len(self.optima), -1).max(axis=1)

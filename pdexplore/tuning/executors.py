@@ -18,24 +18,24 @@ from pdexplore.runs.target import Target
 from pdexplore.tuning.background import Turn
 
 
-class Subject(NamedTuple):
-    """What all the attempts on one problem share."""
+class ProblemAndTarget(NamedTuple):
+    """What all the runs on one problem share."""
 
     problem: Problem
     target: Target | None
 
 
-class Attempt(NamedTuple):
-    #: An index into the subjects.
-    subject: int
+class RunRequest(NamedTuple):
+    #: An index into the executor's problems.
+    problem_index: int
     method: Method
     iterations: int
     every: int
     #: Whether a run may end before its iterations are up.
-    settled: Callable[[Run], bool] | None = None
+    should_stop: Callable[[Run], bool] | None = None
 
 
-class Track(NamedTuple):
+class RunRecord(NamedTuple):
     #: A row for each sample, and a column for each field of `Sample`.
     samples: Array
     #: The largest ‖Nx‖, or 0 if the run diverged: it would drown the others.
@@ -43,23 +43,28 @@ class Track(NamedTuple):
     diverged: bool
 
 
-#: Takes an attempt's key and its track. It may be called from several threads at once.
-Deliver = Callable[[Any, Track], None]
-#: Gives the turns that make some attempts, by key, and deliver each track as it ends.
-Executor = Callable[[Mapping[Any, Attempt], Deliver], list[Turn]]
+#: Takes a request's key and its record. It may be called from several threads at once.
+Deliver = Callable[[Any, RunRecord], None]
+#: Gives the turns that make some runs, by key, and deliver each record as it ends.
+Executor = Callable[[Mapping[Any, RunRequest], Deliver], list[Turn]]
 
 
-def tracking(subject: Subject, attempt: Attempt) -> Iterator[Track | None]:
-    """Make an attempt, pausing with None after each sample, and give its track last."""
+def record_run(problem_and_target: ProblemAndTarget, request: RunRequest) -> Iterator[RunRecord | None]:
+    """Make a run, pausing with None after each sample, and give its record last."""
+    problem, target = problem_and_target
     try:
-        run = Run(subject.problem, attempt.method, target=subject.target)
+        run = Run(problem, request.method, target=target)
     except ArithmeticError:  # The very first steps left the floating-point range.
-        yield Track(np.full((1, len(Sample._fields)), np.nan), 0.0, True)
+        yield RunRecord(np.full((1, len(Sample._fields)), np.nan), 0.0, True)
         return
-    while run.iterations < attempt.iterations and not run.diverged and not (attempt.settled and attempt.settled(run)):
+    while (
+        run.iterations < request.iterations
+        and not run.diverged
+        and not (request.should_stop and request.should_stop(run))
+    ):
         yield None
-        run.advance_to_sample(attempt.every, attempt.iterations)
-    yield Track(np.array(run.samples), 0.0 if run.diverged else run.bound, run.diverged)
+        run.advance_to_sample(request.every, request.iterations)
+    yield RunRecord(np.array(run.samples), 0.0 if run.diverged else run.bound, run.diverged)
 
 
 def check_client(client: Any) -> None:
@@ -68,13 +73,13 @@ def check_client(client: Any) -> None:
 
 
 @contextmanager
-def executor(subjects: Sequence[Subject], workers: int, client: Any) -> Iterator[Executor]:
+def executor(problems: Sequence[ProblemAndTarget], workers: int, client: Any) -> Iterator[Executor]:
     if client is None:
-        yield lambda attempts, deliver: _local_turns(subjects, workers, attempts, deliver)
+        yield lambda requests, deliver: _local_turns(problems, workers, requests, deliver)
         return
     from pdexplore.tuning.cluster import Cluster  # It needs the optional package distributed.
 
-    cluster = Cluster(client, subjects)
+    cluster = Cluster(client, problems)
     try:
         yield cluster.turns
     finally:
@@ -82,24 +87,24 @@ def executor(subjects: Sequence[Subject], workers: int, client: Any) -> Iterator
 
 
 def _local_turns(
-    subjects: Sequence[Subject], workers: int, attempts: Mapping[Any, Attempt], deliver: Deliver
+    problems: Sequence[ProblemAndTarget], workers: int, requests: Mapping[Any, RunRequest], deliver: Deliver
 ) -> list[Turn]:
     """One run at a time for each worker, which bounds both the memory and the share of the pool."""
-    waiting = deque(attempts.items())
+    waiting = deque(requests.items())
 
     def work() -> Iterator[bool]:
         deadline = time.perf_counter() + TURN_SECONDS
         while True:
             try:
-                key, attempt = waiting.popleft()
+                key, request = waiting.popleft()
             except IndexError:
                 break
-            for track in tracking(subjects[attempt.subject], attempt):
-                if track:
-                    deliver(key, track)
+            for record in record_run(problems[request.problem_index], request):
+                if record:
+                    deliver(key, record)
                 if time.perf_counter() > deadline:
                     yield True
                     deadline = time.perf_counter() + TURN_SECONDS
         yield False
 
-    return [work().__next__ for _ in range(min(workers, len(attempts)))]
+    return [work().__next__ for _ in range(min(workers, len(requests)))]

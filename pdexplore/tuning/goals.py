@@ -11,7 +11,7 @@ from pdexplore import checks
 from pdexplore.checks import Array
 from pdexplore.runs.metrics import Sample, curves, decibels
 from pdexplore.runs.run import Run
-from pdexplore.tuning.executors import Track
+from pdexplore.tuning.executors import RunRecord
 
 _DEFAULT_GAP_DB = -80.0
 # For guessing what a run that fell short would have cost: between the rates O(1/N) and O(1/N²).
@@ -65,10 +65,10 @@ class Goal:
         metric = np.where(np.isnan(columns[self.metric]), np.inf, columns[self.metric])
         return columns["iteration" if self.cost == "iterations" else "seconds"], np.minimum.accumulate(metric)
 
-    def score(self, track: Track, scale: Scale) -> Score:
-        if track.diverged:
+    def score(self, record: RunRecord, scale: Scale) -> Score:
+        if record.diverged:
             return Score(math.inf, math.inf, math.inf)
-        costs, lowest = self.progress(track.samples, track.bound, scale)
+        costs, lowest = self.progress(record.samples, record.bound, scale)
         # value_db is about proportional to the error, so it takes one more logarithm to fall like the others.
         short = decibels(lowest.clip(0) / self.level) if self.metric == "value_db" else lowest - self.level
         if lowest[-1] > self.level:
@@ -77,28 +77,28 @@ class Goal:
         around = [first, max(first - 1, 0)]
         return Score(float(costs[first]), float(lowest[first]), float(np.interp(0, short[around], costs[around])))
 
-    def referee(self, leader: Track, scale: Scale) -> "Referee":
+    def stopping_rule(self, leader: RunRecord, scale: Scale) -> "StoppingRule":
         """The rule that ends a trial, given the best run so far."""
         if leader.diverged:
-            return Referee(self, scale, ())
+            return StoppingRule(self, scale, ())
         costs, lowest = self.progress(leader.samples, leader.bound, scale)
         cost = min(self.score(leader, scale).cost, float(costs[-1]))
         early = float(lowest[np.searchsorted(costs, _CHECKPOINT * cost / _SLOWER, "right") - 1])
-        return Referee(self, scale, ((_CHECKPOINT * cost, early), (_PATIENCE * cost, self.level)))
+        return StoppingRule(self, scale, ((_CHECKPOINT * cost, early), (_PATIENCE * cost, self.level)))
 
 
 @dataclass(frozen=True)
-class Referee:
-    """Ends a run that has reached the level, or has missed a hurdle."""
+class StoppingRule:
+    """Ends a run that has reached the level, or has missed a checkpoint."""
 
     goal: Goal
     scale: Scale
     #: Pairs of a cost, and the level to have reached by then.
-    hurdles: tuple[tuple[float, float], ...]
+    checkpoints: tuple[tuple[float, float], ...]
 
     def __call__(self, run: Run) -> bool:
         (_, cost), (_, metric) = self.goal.progress([run.samples[0], run.samples[-1]], run.bound, self.scale)
         if metric <= self.goal.level:
             return True
-        due = min((level for deadline, level in self.hurdles if cost >= deadline), default=math.inf)
+        due = min((level for deadline, level in self.checkpoints if cost >= deadline), default=math.inf)
         return bool(metric > due and self.goal.progress(run.samples, run.bound, self.scale)[1][-1] > due)

@@ -29,10 +29,10 @@ from pdexplore.methods.pdhgm import PDHGM
 from pdexplore.model.problem import Problem
 from pdexplore.runs.solve import solve
 from pdexplore.runs.target import Target
-from pdexplore.tuning.arguments import Problems, Wanted, as_method, by_name, find_subjects, wanted_targets
+from pdexplore.tuning.arguments import Problems, WantedTarget, as_method, by_name, find_targets, wanted_targets
 from pdexplore.tuning.background import Background, Stages, Turn
 from pdexplore.tuning.cells import RESERVED, Cell, Cells
-from pdexplore.tuning.executors import Attempt, Track, check_client, executor
+from pdexplore.tuning.executors import RunRecord, RunRequest, check_client, executor
 from pdexplore.tuning.progress import Progress
 from pdexplore.tuning.sweep_file import SweepFile
 
@@ -68,7 +68,7 @@ class Sweeper(Background):
         names = np.array(list(named) if all(isinstance(n, int | float) for n in named) else list(map(str, named)))
         self._cells = Cells({"problem": names} | self._axes, self._iterations, self._every, history)
         self.total = self._cells.status.size
-        self._attempts = {cell: self._attempt(cell) for cell in np.ndindex(self._cells.status.shape)}
+        self._requests = {cell: self._request(cell) for cell in np.ndindex(self._cells.status.shape)}
         self._targets = wanted_targets(named, target)
 
         self._file = None if path is None else SweepFile(path, self._identity(names, history))
@@ -106,28 +106,28 @@ class Sweeper(Background):
                 dataset[name].attrs.update(long_name=declared.symbol, **units)
         return dataset if self._several else dataset.isel(problem=0, drop=True)
 
-    def _attempt(self, cell: Cell) -> Attempt:
+    def _request(self, cell: Cell) -> RunRequest:
         k, *place = cell
         values = {name: axis[i].item() for (name, axis), i in zip(self._axes.items(), place, strict=True)}
-        return Attempt(k, self.method_at(values, k), self._iterations, self._every)
+        return RunRequest(k, self.method_at(values, k), self._iterations, self._every)
 
     def _stages(self) -> Stages:
-        pending = {cell: attempt for cell, attempt in self._attempts.items() if self._cells.status[cell] == "pending"}
+        pending = {cell: request for cell, request in self._requests.items() if self._cells.status[cell] == "pending"}
         if pending:
             self.activity = "Finding the target"
-            subjects = yield from find_subjects(self._problems, self._targets, self.workers)
-            self._cells.optima[:] = [subject.target.value if subject.target else np.nan for subject in subjects]
+            with_targets = yield from find_targets(self._problems, self._targets, self.workers)
+            self._cells.optima[:] = [target.value if target else np.nan for _, target in with_targets]
             self.activity = "Sweeping"
             try:
-                with executor(subjects, self.workers, self._client) as execute:
+                with executor(with_targets, self.workers, self._client) as execute:
                     yield [partial(self._turn_and_save, turn) for turn in execute(pending, self._receive)]
             finally:
                 self._save()
         self.activity = "Finished"
 
-    def _receive(self, cell: Cell, track: Track) -> None:
+    def _receive(self, cell: Cell, record: RunRecord) -> None:
         with self._lock:
-            self._cells.add(cell, track)
+            self._cells.add(cell, record)
         self._changed.set()
 
     def _turn_and_save(self, turn: Turn) -> bool:
@@ -153,12 +153,12 @@ class Sweeper(Background):
     def _identity(self, names: Array, history: bool) -> dict[str, Any]:
         fixed = {name: value for name, value in self._method.settings().items() if name not in self._axes}
         return {
-            "problems": [self._several, names.tolist(), [_problem_mark(problem) for problem in self._problems]],
+            "problems": [self._several, names.tolist(), [_problem_identity(problem) for problem in self._problems]],
             "method": [type(self._method).__name__, fixed],
             "grid": [bool(self._multiples), [(name, axis.tolist()) for name, axis in self._axes.items()]],
             "iterations": self._iterations,
             "sampling": [self._every, bool(history)],
-            "target": [_target_mark(target) for target in self._targets],
+            "target": [_target_identity(target) for target in self._targets],
         }
 
 
@@ -178,7 +178,7 @@ def _axes(grid: Any) -> dict[str, Array]:
     return axes
 
 
-def _problem_mark(problem: Problem) -> str:
+def _problem_identity(problem: Problem) -> str:
     if problem.fingerprint:
         return f"{problem.fingerprint} {problem.dtype}"
     # The user's own code cannot be hashed, so it is known by how a short run goes.
@@ -186,7 +186,7 @@ def _problem_mark(problem: Problem) -> str:
     return " ".join([str(problem.x_shape), *(f"{sample.value:.9g}" for sample in probe.samples)])
 
 
-def _target_mark(target: Wanted) -> str:
+def _target_identity(target: WantedTarget) -> str:
     if isinstance(target, Target):
         return hashlib.sha256(np.ascontiguousarray(target.solution).data).hexdigest()
     return "computed" if target else "none"

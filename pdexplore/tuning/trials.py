@@ -66,7 +66,7 @@ class Tuning:
     _trials: Sequence[Trial]
     _best: Trial | None
     #: By the problem's name: whether it was held out, and the scores of the baseline and of the best.
-    _duels: Mapping[Any, tuple[bool, Score, Score]]
+    _baseline_and_best: Mapping[Any, tuple[bool, Score, Score]]
 
     @property
     def improved(self) -> bool:
@@ -101,8 +101,13 @@ class Tuning:
     @cached_property
     def report(self) -> pd.DataFrame:
         """A row for each problem: the cost of the baseline and of the best. Missing means never."""
-        rows = [(held, _finite(before.cost), _finite(after.cost)) for held, before, after in self._duels.values()]
-        table = pd.DataFrame(rows, pd.Index(list(self._duels), name="problem"), ["held_out", "baseline", "best"])
+        rows = [
+            (held, _finite(before.cost), _finite(after.cost))
+            for held, before, after in self._baseline_and_best.values()
+        ]
+        table = pd.DataFrame(
+            rows, pd.Index(list(self._baseline_and_best), name="problem"), ["held_out", "baseline", "best"]
+        )
         table = table.astype({"held_out": bool, "baseline": float, "best": float})
         return table.assign(speedup=table.baseline / table.best)
 
@@ -145,5 +150,5 @@ class Tuning:
         )
 
     def _repr_html_(self) -> str:
-        table = self.report.to_html(float_format="{:.4g}".format, na_rep="–") if self._duels else ""
+        table = self.report.to_html(float_format="{:.4g}".format, na_rep="–") if self._baseline_and_best else ""
         return display.card(f"Tuning of {self.baseline!r}", self._facts()) + table

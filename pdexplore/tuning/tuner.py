@@ -17,10 +17,10 @@ from typing import Any
 
 from pdexplore import checks
 from pdexplore.methods.base import Method
-from pdexplore.tuning.arguments import Problems, as_method, by_name, find_subjects, wanted_targets
+from pdexplore.tuning.arguments import Problems, as_method, by_name, find_targets, wanted_targets
 from pdexplore.tuning.background import Background, Stages
-from pdexplore.tuning.executors import Attempt, Executor, Track, check_client, executor
-from pdexplore.tuning.goals import Goal, Referee, Scale, Score
+from pdexplore.tuning.executors import Executor, RunRecord, RunRequest, check_client, executor
+from pdexplore.tuning.goals import Goal, Scale, Score, StoppingRule
 from pdexplore.tuning.progress import Progress
 from pdexplore.tuning.search import Multiples, Proposer, Space
 from pdexplore.tuning.trials import Trial, Tuning
@@ -73,7 +73,7 @@ class Tuner(Background):
 
         self._proposals: dict[int, Multiples] = {0: self._space.start}
         #: By the numbers of the trial and the problem.
-        self._tracks: dict[tuple[int, int], Track] = {}
+        self._records: dict[tuple[int, int], RunRecord] = {}
         self._trials: dict[int, Trial] = {}
         self._optima: list[float | None] = []
         self._winner: Trial | None = None
@@ -86,19 +86,21 @@ class Tuner(Background):
         with self._lock:
             trials = [self._trials[number] for number in sorted(self._trials)]
             best = self._winner or (self._leader() if trials else None)
-            duels = {
-                name: (k in self._held_out, *self._duel(best.number, k))
+            baseline_and_best = {
+                name: (k in self._held_out, *self._scores_with_baseline(best.number, k))
                 for k, name in enumerate(self._names)
-                if best and {(0, k), (best.number, k)} <= self._tracks.keys()
+                if best and {(0, k), (best.number, k)} <= self._records.keys()
             }
-            finished = self._winner is not None and len(duels) == len(self._names)
-        return Tuning(self._baseline, self._goal, finished, self._problems[0], self._space.start, trials, best, duels)
+            finished = self._winner is not None and len(baseline_and_best) == len(self._names)
+        return Tuning(
+            self._baseline, self._goal, finished, self._problems[0], self._space.start, trials, best, baseline_and_best
+        )
 
     def _stages(self) -> Stages:
         self.activity = "Finding the target"
-        subjects = yield from find_subjects(self._problems, self._targets, self.workers)
-        self._optima = [subject.target.value if subject.target else None for subject in subjects]
-        with executor(subjects, self.workers, self._client) as execute:
+        with_targets = yield from find_targets(self._problems, self._targets, self.workers)
+        self._optima = [target.value if target else None for _, target in with_targets]
+        with executor(with_targets, self.workers, self._client) as execute:
             self.activity = "Running the baseline"
             yield execute(self._full_runs([0], self._tuned), self._receive)
             proposer = Proposer(self._space, self._seed, self._trials[0].estimate)
@@ -106,20 +108,20 @@ class Tuner(Background):
                 yield from self._batch(execute, proposer, range(first, min(first + _BATCH, self.total)))
             self.activity = "Checking the best"
             yield from self._final(execute)
-        self.activity = self._standing()
+        self.activity = self._best_so_far()
 
     def _batch(self, execute: Executor, proposer: Proposer, numbers: range) -> Stages:
-        self.activity = self._standing()
+        self.activity = self._best_so_far()
         self._proposals |= zip(numbers, proposer.ask(len(numbers)), strict=True)
-        referees = [self._goal.referee(self._tracks[self._leader().number, k], self._scale(k)) for k in self._tuned]
-        attempts: dict[tuple[int, int], Attempt] = {}
+        rules = [self._goal.stopping_rule(self._records[self._leader().number, k], self._scale(k)) for k in self._tuned]
+        requests: dict[tuple[int, int], RunRequest] = {}
         for number in numbers:
             if self._space.allows(multiples := self._proposals[number]):
-                attempts |= {(number, k): self._attempt(number, k, referees[k]) for k in self._tuned}
+                requests |= {(number, k): self._request(number, k, rules[k]) for k in self._tuned}
             else:
                 with self._lock:
                     self._trials[number] = Trial(number, multiples, "not allowed", [Score(*[math.inf] * 3)])
-        yield execute(attempts, self._receive)
+        yield execute(requests, self._receive)
         proposer.tell([self._trials[number].estimate for number in numbers])
 
     def _final(self, execute: Executor) -> Stages:
@@ -131,43 +133,43 @@ class Tuner(Background):
         self._winner = winner = min((self._trials[number] for number in confirmed), key=lambda trial: trial.rank)
         yield execute(self._full_runs({0, winner.number}, self._held_out), self._receive)
 
-    def _attempt(self, number: int, k: int, referee: Referee | None) -> Attempt:
+    def _request(self, number: int, k: int, rule: StoppingRule | None) -> RunRequest:
         multiples = self._proposals[number] if number else {}
         method = self._baseline.with_multiples(self._problems[k], **multiples)
-        return Attempt(k, method, self._iterations, self._every, referee)
+        return RunRequest(k, method, self._iterations, self._every, rule)
 
-    def _full_runs(self, numbers: Iterable[int], problems: range) -> dict[tuple[int, int], Attempt]:
-        return {(number, k): self._attempt(number, k, None) for number in numbers for k in problems}
+    def _full_runs(self, numbers: Iterable[int], problems: range) -> dict[tuple[int, int], RunRequest]:
+        return {(number, k): self._request(number, k, None) for number in numbers for k in problems}
 
-    def _receive(self, key: tuple[int, int], track: Track) -> None:
+    def _receive(self, key: tuple[int, int], record: RunRecord) -> None:
         with self._lock:
-            self._tracks[key] = track
+            self._records[key] = record
             number = key[0]
-            if all((number, k) in self._tracks for k in self._tuned):
-                tracks = [self._tracks[number, k] for k in self._tuned]
-                scores = [self._goal.score(track, self._scale(k)) for k, track in enumerate(tracks)]
-                self._trials[number] = Trial(number, self._proposals[number], self._status(tracks, scores), scores)
+            if all((number, k) in self._records for k in self._tuned):
+                records = [self._records[number, k] for k in self._tuned]
+                scores = [self._goal.score(record, self._scale(k)) for k, record in enumerate(records)]
+                self._trials[number] = Trial(number, self._proposals[number], self._status(records, scores), scores)
         self._changed.set()
 
-    def _status(self, tracks: list[Track], scores: list[Score]) -> str:
-        if any(track.diverged for track in tracks):
+    def _status(self, records: list[RunRecord], scores: list[Score]) -> str:
+        if any(record.diverged for record in records):
             return "diverged"
-        ends = [track.samples[-1, 0] for track, score in zip(tracks, scores, strict=True) if score.cost == math.inf]
+        ends = [record.samples[-1, 0] for record, score in zip(records, scores, strict=True) if score.cost == math.inf]
         return "reached" if not ends else "cut short" if min(ends) < self._iterations else "not reached"
 
     def _scale(self, k: int) -> Scale:
-        return Scale(self._tracks[0, k].bound, self._optima[k])
+        return Scale(self._records[0, k].bound, self._optima[k])
 
-    def _duel(self, number: int, k: int) -> tuple[Score, Score]:
+    def _scores_with_baseline(self, number: int, k: int) -> tuple[Score, Score]:
         """The baseline and a trial, as a comparison of the two scores them."""
-        baseline, trial = self._tracks[0, k], self._tracks[number, k]
+        baseline, trial = self._records[0, k], self._records[number, k]
         score = partial(self._goal.score, scale=Scale(max(baseline.bound, trial.bound), self._optima[k]))
         return score(baseline), score(trial)
 
     def _leader(self) -> Trial:
         return min(self._trials.values(), key=lambda trial: trial.rank)
 
-    def _standing(self) -> str:
+    def _best_so_far(self) -> str:
         best = self._leader()
         return f"Best: {best.cost:.5g} {self._goal.cost}" if best.cost < math.inf else f"Nearest: {best.nearest:.3g} dB"
 

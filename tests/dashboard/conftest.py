@@ -7,8 +7,8 @@ def visit():
     """Opens pages without a browser, and closes them after the test."""
     visitors = []
 
-    def open_page(query="", opening=None):
-        visitors.append(Visitor(query, opening))
+    def open_page(query="", arguments=None):
+        visitors.append(Visitor(query, arguments))
         return visitors[-1]
 
     yield open_page

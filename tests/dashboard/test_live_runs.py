@@ -6,7 +6,7 @@ from dashboard.visitors import PATIENCE, small_problem
 
 import pdexplore as pdx
 from pdexplore.comparisons import iterates, live_run
-from pdexplore.comparisons.experiment import Arena
+from pdexplore.comparisons.experiment import Experiment
 from pdexplore.comparisons.live_run import LiveRun
 from pdexplore.comparisons.targets import find_target
 from pdexplore.runs.metrics import Sample
@@ -28,11 +28,11 @@ def rested(run, goal):
 @pytest.mark.parametrize("method", [pdx.DualPenalty(), pdx.Relaxed(), pdx.Adaptive(), pdx.Auto()])
 def test_a_late_target_fills_in_the_distances_across_a_change_of_settings(method):
     problem = small_problem()
-    target, arena = find_target(problem), Arena(problem, 100, 10)
-    live = rested(LiveRun(arena, method), 30)
+    target, experiment = find_target(problem), Experiment(problem, 100, 10)
+    live = rested(LiveRun(experiment, method), 30)
     live.switch(pdx.PDHGM(tau0=0.5))
     assert np.isnan(rested(live, 70).table[:, DISTANCE]).all()
-    arena.search.target = target
+    experiment.search.target = target
     rested(live, 100)
 
     plain = Run(problem, method, target=target)
@@ -47,18 +47,18 @@ def test_a_late_target_fills_in_the_distances_across_a_change_of_settings(method
 def test_a_replay_that_differs_invents_no_distances():
     problem = small_problem()
     saved = pdx.solve(problem, pdx.PDHGM(), iterations=30, tol=0, start=problem.observed)
-    live = rested(LiveRun(Arena(problem, 50, 10, find_target(problem)), saved.method, saved), 50)
+    live = rested(LiveRun(Experiment(problem, 50, 10, find_target(problem)), saved.method, saved), 50)
     assert np.isnan(live.table[:, DISTANCE]).tolist() == [True] * 4 + [False] * 2
 
 
-def test_a_long_run_keeps_a_bounded_history_and_film(monkeypatch):
+def test_a_long_run_keeps_a_bounded_number_of_samples_and_iterates(monkeypatch):
     problem = small_problem()
     monkeypatch.setattr(live_run, "DENSE_SAMPLES", 16)
     monkeypatch.setattr(iterates, "BUDGET_BYTES", budget := 8 * 3 * 4 * 16 * 24)
-    live = rested(LiveRun(Arena(problem, 2048, 1), pdx.PDHGM()), 2048)
+    live = rested(LiveRun(Experiment(problem, 2048, 1), pdx.PDHGM()), 2048)
     assert len(live.table) == len(live.result().samples) == 16 + 7 * 8 + 1
-    assert sum(still.nbytes for still in live.film.stills) <= budget
-    earlier = live.still(500)
+    assert sum(iterate.nbytes for iterate in live.history.iterates) <= budget
+    earlier = live.iterate(500)
     assert 0 < earlier.iteration <= 500
     expected = pdx.solve(problem, pdx.PDHGM(), iterations=earlier.iteration, tol=0).solution
     np.testing.assert_array_equal(earlier.solution, expected.astype(np.float32))

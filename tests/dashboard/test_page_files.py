@@ -82,10 +82,10 @@ def test_other_choices_that_a_file_leaves_open(visit):
 )
 def test_a_refused_upload_leaves_the_page_as_it_was(visit, name, content, slot, reason):
     visitor = visit(QUICK).settle().upload("a.png", png(PICTURE)).do("task", "inpainting").finish()
-    before = visitor.state.setup, visitor.roster.runs, visitor.regions["tile:m1"]
+    before = visitor.state.setup, visitor.method_list.runs, visitor.regions["tile:m1"]
     message = visitor.upload(name, content, slot).text("problem")
     assert name in message and reason in message
-    assert (visitor.state.setup, visitor.roster.runs, visitor.regions["tile:m1"]) == before
+    assert (visitor.state.setup, visitor.method_list.runs, visitor.regions["tile:m1"]) == before
 
 
 def test_a_huge_file_is_refused_by_its_size_alone(visit):
@@ -112,7 +112,7 @@ def test_a_large_image_is_explored_in_part_and_solved_in_full(visit):
 
 def test_every_export_and_a_reopened_study_that_goes_on(visit):
     methods = {"=A": pdx.Relaxed(), "B": pdx.DualPenalty(q=0.5)}
-    visitor = visit(opening=given(methods, iterations=50)).settle().do("tab", "export")
+    visitor = visit(arguments=given(methods, iterations=50)).settle().do("tab", "export")
     for suffix in ("csv", "md", "tex", "svg", "pdf", "html", "nc"):
         visitor.do(f"export.{suffix}")
     files = visitor.do("result.png").do("result.tif").do("result.npy").settle().downloads
@@ -124,7 +124,7 @@ def test_every_export_and_a_reopened_study_that_goes_on(visit):
     assert all(mark in files[name] for name, mark in marks.items())
 
     longer = comparison.resume(50).history[["target_db", "gap_db"]]
-    for again in (visit(QUICK).settle().upload("s.nc", files["study.nc"]), visit(opening=given(problem=comparison))):
+    for again in (visit(QUICK).settle().upload("s.nc", files["study.nc"]), visit(arguments=given(problem=comparison))):
         np.testing.assert_array_equal(again.settle().do("run").settle().study().history[longer.columns], longer)
 
 

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pdexplore.dashboard import links
-from pdexplore.dashboard.app import Opening
+from pdexplore.dashboard.app import PageArguments
 from pdexplore.dashboard.presets import PRESETS
 from pdexplore.dashboard.state import State
 
@@ -28,11 +28,13 @@ SAMPLES = [
 @pytest.mark.parametrize("query", SAMPLES)
 def test_the_script_and_the_link_reproduce_a_sample(visit, query, capsys):
     visitor = visit(f"{query}&iterations=20").finish()
-    assert not visitor.state.notice and not any(run.error for _, run in visitor.roster.runs)
+    assert not visitor.state.notice and not any(run.error for _, run in visitor.method_list.runs)
     for show in ("error", "dual", "result"):
         visitor.do("show", show)
-    visitor.roster.arena.seek_target = lambda: None  # The distances are checked elsewhere, on a smaller problem.
-    visitor.roster.arena.stop_seeking()
+    visitor.method_list.experiment.start_target_search = lambda: (
+        None
+    )  # The distances are checked elsewhere, on a smaller problem.
+    visitor.method_list.experiment.stop_target_search()
     history = visitor.study().history
     visitor.do("tab", "export").do("script").until(lambda: visitor.frame["clipboard"])
     exec(visitor.frame["clipboard"], names := {})
@@ -47,7 +49,7 @@ def test_a_link_keeps_copies_labels_and_pins(visit):
     visitor.do("m1:tick", "false").do("m7:tick", "true").settle()
     again = visit(visitor.frame["query"]).settle()
     assert again.study().methods == visitor.study().methods
-    assert [entry.label for entry in again.roster.entries if entry.pinned] == ["Alg. 3"]
+    assert [entry.label for entry in again.method_list.entries if entry.pinned] == ["Alg. 3"]
 
 
 def test_bad_values_in_a_link_are_reported_and_the_others_kept(visit):
@@ -68,7 +70,7 @@ KEYS = ["task", "alpha", "every", "methods", "1.tau0", "2.zeta", "3.q", "6.horiz
 @settings(max_examples=60)
 @given(st.dictionaries(st.sampled_from(KEYS), st.text(max_size=6) | st.floats().map(str) | st.just("Auto,x")))
 def test_any_link_is_followed_or_reported(pairs):
-    state, proposed = State(Opening()), []
+    state, proposed = State(PageArguments()), []
     state.propose = proposed.append
     links.follow(state, urlencode(pairs))
     assert len(proposed) == 1 and proposed[0].data is proposed[0].taps is None

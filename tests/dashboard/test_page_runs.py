@@ -37,8 +37,8 @@ class Shrinking(pdx.StepRule):
 
 
 def test_the_curves_and_the_table_are_those_of_compare(visit):
-    visitor = visit(opening=given()).settle()
-    methods = {entry.label: entry.base for entry in visitor.roster.ticked}
+    visitor = visit(arguments=given()).settle()
+    methods = {entry.label: entry.base for entry in visitor.method_list.ticked}
     comparison = pdx.compare(small_problem(), methods, iterations=100)
     assert list(methods) == ["PDHGM", "Alg. 3", "Alg. 4", "Relax", "Adapt", "C-L-O"]
     assert_draws(visitor, comparison)
@@ -54,7 +54,7 @@ def test_the_curves_and_the_table_are_those_of_compare(visit):
 def test_gap_curves_do_not_wait_for_the_target(visit, monkeypatch):
     released, turn = threading.Event(), TargetSearch.turn
     monkeypatch.setattr(TargetSearch, "turn", lambda search: not released.wait(0.005) or turn(search))
-    visitor = visit(opening=given({"A": pdx.PDHGM()})).finish()
+    visitor = visit(arguments=given({"A": pdx.PDHGM()})).finish()
     assert np.isfinite(visitor.drawn()["A"]).sum() == 10
     assert np.isnan(visitor.drawn("target_db")["A"]).all()
     released.set()
@@ -62,12 +62,12 @@ def test_gap_curves_do_not_wait_for_the_target(visit, monkeypatch):
 
 
 def test_a_drag_restarts_one_method_and_leaves_the_ghost_of_where_it_began(visit):
-    visitor = visit(opening=given()).settle()
-    before, others = visitor.drawn("target_db")["Alg. 3"], [run for e, run in visitor.roster.runs if e.key != "m2"]
+    visitor = visit(arguments=given()).settle()
+    before, others = visitor.drawn("target_db")["Alg. 3"], [run for e, run in visitor.method_list.runs if e.key != "m2"]
     for position in (0.2, 0.1, 0):
         visitor.do("m2.tau0:slider", position, more=True).finish()
     visitor.do("m2.tau0:slider", 0).settle()
-    assert [run for entry, run in visitor.roster.runs if entry.key != "m2"] == others
+    assert [run for entry, run in visitor.method_list.runs if entry.key != "m2"] == others
     ghosts = visitor.drawn("target_db", "ghosts")
     assert list(ghosts) == ["Alg. 3"]
     np.testing.assert_array_equal(ghosts["Alg. 3"], before)
@@ -75,7 +75,7 @@ def test_a_drag_restarts_one_method_and_leaves_the_ghost_of_where_it_began(visit
 
 
 def test_five_hundred_moves_end_on_the_last_with_no_leaked_thread(visit):
-    visitor = visit(opening=given({"A": pdx.DualPenalty()})).settle()
+    visitor = visit(arguments=given({"A": pdx.DualPenalty()})).settle()
     for batch in np.linspace(0.1, 1.9, 500).reshape(50, 10):
         visitor.page.answer({"actions": [{"name": "m1.q:slider", "value": str(q), "more": True} for q in batch]})
     assert_draws(visitor.settle(), pdx.compare(small_problem(), {"A": pdx.DualPenalty(q=1.9)}, iterations=100))
@@ -83,27 +83,27 @@ def test_five_hundred_moves_end_on_the_last_with_no_leaked_thread(visit):
 
 
 def test_ten_visitors_all_advance_and_keep_their_own_state(visit):
-    visitors = [visit(opening=given(iterations=10**7)) for _ in range(10)]
+    visitors = [visit(arguments=given(iterations=10**7)) for _ in range(10)]
     visitors[0].until(lambda: "m2.tau0" in visitors[0].regions["method"]).do("m2.tau0", 7)
     for visitor in visitors:
-        visitor.until(lambda v=visitor: all(run.iterations >= 100 for _, run in v.roster.runs))
+        visitor.until(lambda v=visitor: all(run.iterations >= 100 for _, run in v.method_list.runs))
     assert [visitor.entry("Alg. 3").multiples for visitor in visitors] == [{"tau0": 7}] + [{}] * 9
     assert sum(thread.name.startswith("pdexplore") for thread in threading.enumerate()) <= cores()
 
 
 def test_pause_step_and_resume_are_exact(visit):
     methods = {"A": pdx.Auto(), "B": pdx.Adaptive()}
-    visitor = visit(opening=given(methods, iterations=10**7)).until(lambda: True)
+    visitor = visit(arguments=given(methods, iterations=10**7)).until(lambda: True)
     visitor.do("run").do("reset").settle()
-    assert [run.iterations for _, run in visitor.roster.runs] == [0, 0]
+    assert [run.iterations for _, run in visitor.method_list.runs] == [0, 0]
     visitor.do("step").do("step").settle()
-    assert [run.iterations for _, run in visitor.roster.runs] == [20, 20]
+    assert [run.iterations for _, run in visitor.method_list.runs] == [20, 20]
     visitor.do("iterations", 50).do("run").settle().do("run").settle()
     assert_draws(visitor, pdx.compare(small_problem(), methods, iterations=100))
 
 
 def test_a_change_can_go_on_from_the_current_iterate_and_is_marked(visit):
-    visitor = visit(opening=given({"A": pdx.Relaxed()})).settle()
+    visitor = visit(arguments=given({"A": pdx.Relaxed()})).settle()
     visitor.do("apply", "continue").do("m1.rho:slider", 1.1, more=True).do("m1.rho:slider", 1.2).settle()
     first = pdx.solve(small_problem(), pdx.Relaxed(), iterations=100, tol=0)
     second = pdx.solve(small_problem(), pdx.Relaxed(rho=1.2), iterations=100, tol=0, start=first)
@@ -112,23 +112,23 @@ def test_a_change_can_go_on_from_the_current_iterate_and_is_marked(visit):
 
 
 def test_a_pinned_run_stays_beside_its_copy(visit):
-    visitor = visit(opening=given({"A": pdx.DualPenalty()})).settle()
+    visitor = visit(arguments=given({"A": pdx.DualPenalty()})).settle()
     pinned = visitor.entry("A").run
-    key = visitor.do("pin").roster.selected.key
+    key = visitor.do("pin").method_list.selected.key
     visitor.do(f"{key}.q", 0.5).do(f"{key}:label", "A")
     assert "The label 'A' is taken" in visitor.text("method")
     visitor.do(f"{key}:label", "<i>half</i>").do("reset").do("method", "m1").do("m1.q", 2).settle()
     assert visitor.entry("A").run is pinned
     assert visitor.study().methods == {"A": pdx.DualPenalty(), "<i>half</i>": pdx.DualPenalty(q=0.5)}
     assert "<i>half" not in "".join(visitor.regions.values())
-    assert len({entry.color for entry in visitor.roster.entries}) == len(visitor.roster.entries)
+    assert len({entry.color for entry in visitor.method_list.entries}) == len(visitor.method_list.entries)
 
 
 @pytest.mark.parametrize(
     "name, text", [("delta", "1"), ("tau0", "0"), ("tau0", "nan"), ("zeta", "1e300"), ("gamma", "x")]
 )
 def test_an_impossible_setting_is_refused_beside_its_control(visit, name, text):
-    visitor = visit(opening=given()).settle()
+    visitor = visit(arguments=given()).settle()
     run = visitor.entry("Alg. 3").run
     html = visitor.do(f"m2.{name}", text).regions["method"]
     assert html.split(f'data-name="m2.{name}"')[1].split("</div>")[0].count('role="alert"') == 1
@@ -137,10 +137,10 @@ def test_an_impossible_setting_is_refused_beside_its_control(visit, name, text):
 
 def test_trouble_in_one_method_is_shown_and_spares_the_rest(visit):
     methods = {"own": Shrinking(), "wild": pdx.Relaxed(rho=3), "bold": pdx.DualPenalty(gamma=0.8)}
-    visitor = visit(opening=given(methods, iterations=500)).settle()
+    visitor = visit(arguments=given(methods, iterations=500)).settle()
     assert "How fast τ shrinks." in visitor.text("method")
     visitor.do("m1.rate:slider", 1).settle()
-    assert [entry.trouble for entry in visitor.roster.ticked] == ["failed", "diverged", ""]
+    assert [entry.trouble for entry in visitor.method_list.ticked] == ["failed", "diverged", ""]
     assert "own: RuntimeError: <b>out of steps</b>" in visitor.text("notes")
     assert visitor.entry("bold").run.iterations == 500
     assert "breaks γ ≤ γ̄/2" in visitor.do("method", "m3").text("method")
@@ -154,7 +154,7 @@ def test_trouble_in_one_method_is_shown_and_spares_the_rest(visit):
 
 def test_the_rates_are_those_of_compare(visit):
     methods = {"A": pdx.PrimalDualPenalty()}
-    visitor = visit(opening=given(methods)).settle().do("tab", "rates").do("ergodic", "true").settle()
+    visitor = visit(arguments=given(methods)).settle().do("tab", "rates").do("ergodic", "true").settle()
     history = pdx.compare(small_problem(), methods, iterations=100, ergodic=True).history
     for metric in ("ergodic_gap", "projected_error"):
         np.testing.assert_allclose(visitor.drawn(metric, row=1)["A"], history[metric][1:])
@@ -163,7 +163,7 @@ def test_the_rates_are_those_of_compare(visit):
 
 
 def test_tuning_moves_the_sliders_and_a_cell_sets_them(visit):
-    visitor = visit(opening=given({"A": pdx.PDHGM(tau0=1e-2)}, iterations=400)).settle().do("tab", "tuning")
+    visitor = visit(arguments=given({"A": pdx.PDHGM(tau0=1e-2)}, iterations=400)).settle().do("tab", "tuning")
     visitor.do("level", -60).do("trials", 9).do("tune").settle()
     tuning = pdx.tune(small_problem(), pdx.PDHGM(tau0=1e-2), gap_db=-60, trials=9, iterations=400)
     assert tuning.improved and visitor.study().methods["A"] == tuning.best
@@ -179,7 +179,7 @@ def test_own_problems_get_the_whole_page(visit):
     A, f = generator.normal(size=(30, 20)), generator.normal(size=20)
     custom = pdx.custom(pyproximal.L2(b=f), pyproximal.L1(sigma=0.1), A, convexity=1)
     for problem in (custom, pdx.inverse(A, A @ f, pdx.TV(0.1), shape=(4, 5))):
-        visitor = visit(opening=given(problem=problem)).settle()
+        visitor = visit(arguments=given(problem=problem)).settle()
         assert np.isfinite(visitor.drawn("target_db")["PDHGM"]).all()
         visitor.do("show", "error").do("scrub", 1)
         for tab in ("table", "steps", "rates", "tuning", "export"):
@@ -188,8 +188,8 @@ def test_own_problems_get_the_whole_page(visit):
 
 
 def test_a_closed_page_stops_its_work(visit):
-    visitor = visit(opening=given(iterations=10**7)).until(lambda: True)
-    runs = [run for _, run in visitor.roster.runs]
+    visitor = visit(arguments=given(iterations=10**7)).until(lambda: True)
+    runs = [run for _, run in visitor.method_list.runs]
     visitor.page.close()
     wait_until(lambda: not any(run.busy for run in runs), "the runs to stop")
     assert all(run.iterations < 10**7 for run in runs)
@@ -212,7 +212,7 @@ def test_a_notebook_page_that_nobody_asks_for_waits_and_then_goes_on(monkeypatch
     shell = Shell(given({"A": pdx.PDHGM()}, iterations=10**7), whole_page=False)
     loader().join()
     shell._handle_msg({})
-    run = shell.page.state.roster.selected.run
+    run = shell.page.state.method_list.selected.run
     wait_until(lambda: not run.busy, "the run to wait")
     reached = run.iterations
     wait_until(lambda: shell._handle_msg({}) or run.iterations > reached, "the run to go on")
@@ -220,7 +220,7 @@ def test_a_notebook_page_that_nobody_asks_for_waits_and_then_goes_on(monkeypatch
 
 
 def test_a_browser_that_lost_its_connection_gets_everything_again(visit):
-    visitor = visit(opening=given()).settle().do("tab", "steps")
+    visitor = visit(arguments=given()).settle().do("tab", "steps")
     before, curves = visitor.settle().frame, visitor.drawn()
     assert visitor.page.answer({})["regions"] == {}
     frame = visitor.page.answer({"whole": True})

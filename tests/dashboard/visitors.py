@@ -9,17 +9,17 @@ import numpy as np
 from bokeh.models import ColumnDataSource, Row
 
 import pdexplore as pdx
-from pdexplore.dashboard.app import Opening
+from pdexplore.dashboard.app import PageArguments
 from pdexplore.dashboard.page import Page
 
 PATIENCE = 300
 
 
 class Visitor:
-    def __init__(self, query="", opening=None):
+    def __init__(self, query="", arguments=None):
         self.rows = Row(), Row()
-        self.page = Page(opening or Opening(), query, *self.rows)
-        self.state, self.roster = self.page.state, self.page.state.roster
+        self.page = Page(arguments or PageArguments(), query, *self.rows)
+        self.state, self.method_list = self.page.state, self.page.state.method_list
         self.regions, self.downloads, self.frame = {}, {}, {}
 
     def ask(self, *actions):
@@ -61,12 +61,12 @@ class Visitor:
         return {label: np.array(values) for label, values in zip(data["label"], data[metric], strict=True)}
 
     def entry(self, label):
-        return next(entry for entry in self.roster.entries if entry.label == label)
+        return next(entry for entry in self.method_list.entries if entry.label == label)
 
     def finish(self):
         """Wait for the runs, but not for the target."""
-        runs = self.roster
-        self.until(lambda: not (self.state.chores or runs.unfinished or any(run.busy for _, run in runs.runs)))
+        runs = self.method_list
+        self.until(lambda: not (self.state.pending or runs.unfinished or any(run.busy for _, run in runs.runs)))
         self.ask()
         return self
 
@@ -79,4 +79,4 @@ def small_problem(seed=0):
 
 
 def given(methods=None, problem=None, iterations=100):
-    return Opening(problem or small_problem(), methods, iterations)
+    return PageArguments(problem or small_problem(), methods, iterations)

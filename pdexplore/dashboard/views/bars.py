@@ -8,7 +8,7 @@ from pdexplore.comparisons.study import MANY_MINIMISERS
 from pdexplore.dashboard import presets
 from pdexplore.dashboard.form import Form
 from pdexplore.dashboard.markup import Html, swatch, tag
-from pdexplore.dashboard.method_entry import Entry
+from pdexplore.dashboard.method_entry import MethodEntry
 from pdexplore.dashboard.settings import Options
 from pdexplore.dashboard.state import State
 from pdexplore.dashboard.views.curves import Curves
@@ -27,17 +27,21 @@ def header(form: Form, state: State) -> list[Any]:
 
 
 def toolbar(form: Form, state: State) -> list[Any]:
-    roster, options = state.roster, state.options
-    moving = [run.iterations for _, run in roster.runs if not run.ended] or [run.iterations for _, run in roster.runs]
+    method_list, options = state.method_list, state.options
+    moving = [run.iterations for _, run in method_list.runs if not run.ended] or [
+        run.iterations for _, run in method_list.runs
+    ]
     reached = 0 if state.outdated else min(moving, default=0)
-    going = roster.running and (roster.unfinished or state.outdated)
+    going = method_list.running and (method_list.unfinished or state.outdated)
     word = "Pause" if going else "Run"
     icon = tag("svg", tag("path", d=_ICONS[word]), viewBox="0 0 12 12", aria_hidden="true")
-    hint = None if going or roster.unfinished else "Go on for as many iterations again"
+    hint = None if going or method_list.unfinished else "Go on for as many iterations again"
     return [
-        form.button("run", [icon, word], roster.pause if going else roster.resume, "primary", title=hint),
-        form.button("step", "Step", roster.step, disabled=not roster.unfinished, title="Go to the next measurement"),
-        form.button("reset", "Reset", roster.reset, title="Start every run that is not pinned again"),
+        form.button("run", [icon, word], method_list.pause if going else method_list.resume, "primary", title=hint),
+        form.button(
+            "step", "Step", method_list.step, disabled=not method_list.unfinished, title="Go to the next measurement"
+        ),
+        form.button("reset", "Reset", method_list.reset, title="Start every run that is not pinned again"),
         tag("progress", value=min(reached, options.iterations), max=options.iterations, aria_label="Progress"),
         tag("output.reached", reached),
         tag("span.limit", "of", form.setting(options, "iterations")),
@@ -47,10 +51,10 @@ def toolbar(form: Form, state: State) -> list[Any]:
 
 
 def legend(form: Form, state: State) -> list[Html]:
-    return [_chip(form, state, entry) for entry in state.roster.entries]
+    return [_chip(form, state, entry) for entry in state.method_list.entries]
 
 
-def _chip(form: Form, state: State, entry: Entry) -> Html:
+def _chip(form: Form, state: State, entry: MethodEntry) -> Html:
     trouble = entry.trouble if entry.enabled else ""
     cautions = entry.cautions(state.built.problem) if state.built and entry.enabled else []
     mark = (
@@ -62,24 +66,26 @@ def _chip(form: Form, state: State, entry: Entry) -> Html:
     )
     label = [swatch(entry.color), tag("span.name", entry.label), tag("em", "pinned") if entry.pinned else None, mark]
     why = entry.refusal or " ".join(cautions) or entry.base.summary
-    return form.switch(f"{entry.key}:tick", label, entry.enabled, partial(state.roster.tick, entry), title=why)
+    return form.switch(f"{entry.key}:tick", label, entry.enabled, partial(state.method_list.tick, entry), title=why)
 
 
 def notes(state: State) -> Html:
     """What a reader of the curves should know, the most pressing first."""
     lines = [tag("span.lesson", state.lesson)] if state.lesson else []
-    if (arena := state.roster.arena) and not state.outdated:
-        for entry, run in state.roster.runs:
+    if (experiment := state.method_list.experiment) and not state.outdated:
+        for entry, run in state.method_list.runs:
             if why := run.error or run.diverged * Status.DIVERGED.message:
                 lines.append(tag("span.bad", f"{entry.label}: {why}"))
-        for why in dict.fromkeys(entry.refusal for entry in state.roster.ticked if entry.refusal):
-            labels = ", ".join(entry.label for entry in state.roster.ticked if entry.refusal == why)
+        for why in dict.fromkeys(entry.refusal for entry in state.method_list.ticked if entry.refusal):
+            labels = ", ".join(entry.label for entry in state.method_list.ticked if entry.refusal == why)
             lines.append(tag("span", f"{labels}: {why}"))
-        if arena.target:
-            lines.append(tag("span", arena.target.accuracy, "" if arena.problem.unique else f" {MANY_MINIMISERS}"))
-        elif arena.searching and (error := arena.searching.error):
+        if experiment.target:
+            lines.append(
+                tag("span", experiment.target.accuracy, "" if experiment.problem.unique else f" {MANY_MINIMISERS}")
+            )
+        elif experiment.searching and (error := experiment.searching.error):
             lines.append(tag("span.bad", f"There is no target. {described(error)}"))
-        elif arena.searching:
+        elif experiment.searching:
             lines.append(tag("span", "Until the target is found, the value is measured against the lowest so far."))
     return tag("p", lines)
 
@@ -89,24 +95,29 @@ def tabs(form: Form, state: State) -> Html:
 
 
 def rates(form: Form, state: State, figures: Curves) -> list[Any]:
-    arena, hint = state.roster.arena, "The two quantities that the paper's theorems bound. Ticking restarts the runs."
+    experiment, hint = (
+        state.method_list.experiment,
+        "The two quantities that the paper's theorems bound. Ticking restarts the runs.",
+    )
     if state.options.ergodic:
         figures.draw(state, ("ergodic_gap", "projected_error"))
         hint = "The dashed guide is O(1/N), and the dotted one O(1/N²)."
-        if arena and not arena.measures_rates:
-            hint = "They need the saddle point, and the target " + ("has none." if arena.target else "is yet to come.")
+        if experiment and not experiment.measures_rates:
+            hint = "They need the saddle point, and the target " + (
+                "has none." if experiment.target else "is yet to come."
+            )
     kind = "div.row.with-figure" if state.options.ergodic else "div.row"
     return [tag(kind, form.setting(state.options, "ergodic"), tag("span.hint", hint))]
 
 
-def notice(form: Form, state: State, stalled: float, arrived: float | None) -> Html | None:
+def notice(form: Form, state: State, stalled: float, uploaded: float | None) -> Html | None:
     if state.notice:
         close = form.button("dismiss", "Dismiss", lambda: setattr(state, "notice", ""))
         return tag("p.notice.bad", tag("span", state.notice), close)
-    if arrived is not None:
-        return tag("p.notice.working", f"Receiving the file: {arrived:.0%}")
-    if (chore := state.chores.get("problem")) and (stalled > _QUIET_SECONDS or not state.built):
-        return tag("p.notice.working", f"{chore.what}…")
+    if uploaded is not None:
+        return tag("p.notice.working", f"Receiving the file: {uploaded:.0%}")
+    if (building := state.pending.get("problem")) and (stalled > _QUIET_SECONDS or not state.built):
+        return tag("p.notice.working", f"{building.what}…")
     if stalled > _QUIET_SECONDS:
         return tag(
             "p.notice.working", "Preparing the runs. The first time, the solver is compiled, which takes a while."

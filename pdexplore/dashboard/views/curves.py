@@ -9,7 +9,7 @@ from bokeh.models.annotations.labels import Label
 
 from pdexplore.checks import Array
 from pdexplore.comparisons.live_run import VALUE
-from pdexplore.dashboard.method_entry import Entry
+from pdexplore.dashboard.method_entry import MethodEntry
 from pdexplore.dashboard.state import State
 from pdexplore.dashboard.views.figures import blank_figure, set_range
 from pdexplore.plots.charts import RATES
@@ -33,17 +33,21 @@ class Curves:
         self._drawn: dict[str, Any] = {}
 
     def draw(self, state: State, metrics: tuple[str, ...]) -> None:
-        options, roster = state.options, state.roster
+        options, method_list = state.options, state.method_list
         if (layout := (options.x, options.log_x, *metrics)) != self._layout:
             self._build(options.x, options.log_x, metrics)
             self._layout, self._drawn = layout, {}
         if list(self._row.children) != self._plots:
             self._row.children = list(self._plots)
         # Runs on a problem that the controls have left are only ghosts.
-        live = [] if state.outdated else [(entry, run.table) for entry, run in roster.runs if len(run.table)]
-        past = [(entry, entry.run.table if state.outdated and entry.run else entry.ghost) for entry in roster.ticked]
-        ghosts = [(entry, table) for entry, table in past if table is not None and len(table) and roster.arena]
-        scale = roster.scale()
+        live = [] if state.outdated else [(entry, run.table) for entry, run in method_list.runs if len(run.table)]
+        past = [
+            (entry, entry.run.table if state.outdated and entry.run else entry.ghost) for entry in method_list.ticked
+        ]
+        ghosts = [
+            (entry, table) for entry, table in past if table is not None and len(table) and method_list.experiment
+        ]
+        scale = method_list.scale()
         lines = {"ghosts": self._lines("ghosts", ghosts, scale), "live": self._lines("live", live, scale)}
         self._update("marks", self._marks(live, scale))
         # A run that blew up leaves through the top, instead of flattening the others.
@@ -86,7 +90,7 @@ class Curves:
             plot.add_layout(self._waiting)
         return plot
 
-    def _lines(self, kind: str, pairs: list[tuple[Entry, Array]], scale: Any) -> dict[str, list[Any]]:
+    def _lines(self, kind: str, pairs: list[tuple[MethodEntry, Array]], scale: Any) -> dict[str, list[Any]]:
         x, log_x, *metrics = self._layout
         data: dict[str, list[Any]] = {name: [] for name in ("x", *metrics, "color", "label")}
         for entry, table in pairs:
@@ -99,7 +103,7 @@ class Curves:
         self._update(kind, data)
         return data
 
-    def _marks(self, pairs: list[tuple[Entry, Array]], scale: Any) -> dict[str, list[Any]]:
+    def _marks(self, pairs: list[tuple[MethodEntry, Array]], scale: Any) -> dict[str, list[Any]]:
         """Where a run changed its settings."""
         x, _, *metrics = self._layout
         data: dict[str, list[Any]] = {name: [] for name in ("x", *metrics, "color", "label")}
@@ -119,7 +123,7 @@ class Curves:
             self._sources[kind].data = self._drawn[kind] = data
 
     def _fit(self, state: State, metrics: tuple[str, ...], lines: list[dict[str, Any]]) -> None:
-        options, arena = state.options, state.roster.arena
+        options, experiment = state.options, state.method_list.experiment
         reach = _extent(lines, "x")
         if options.x == "iteration":
             first = min(options.every, options.iterations / 2)
@@ -131,8 +135,10 @@ class Curves:
         if metrics[0] in RATES:
             self._update("guides", _guides(lines, metrics, options.iterations, options.x == "iteration"))
         if self._waiting:
-            seeking = arena and not state.outdated and arena.searching and arena.searching.busy
-            self._waiting.text = f"Finding the target: {arena.search.fraction_done:.0%}" if arena and seeking else ""
+            searching = experiment and not state.outdated and experiment.searching and experiment.searching.busy
+            self._waiting.text = (
+                f"Finding the target: {experiment.search.fraction_done:.0%}" if experiment and searching else ""
+            )
 
 
 def _thinned(iterations: Array, log: bool) -> Array:

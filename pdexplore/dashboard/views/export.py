@@ -30,15 +30,15 @@ class Export:
         #: The last script, and the settings that it was written for.
         self._script: tuple[str, Any] = ("", None)
 
-    def take_parcels(self) -> dict[str, Any]:
-        parcels = {"downloads": [list(download) for download in self._downloads], "clipboard": self._clipboard}
+    def take_downloads(self) -> dict[str, Any]:
+        downloads = {"downloads": [list(download) for download in self._downloads], "clipboard": self._clipboard}
         self._downloads, self._clipboard = [], ""
-        return parcels
+        return downloads
 
     def view(self, form: Form, state: State) -> list[Any]:
-        roster = state.roster
-        labels = {entry.key: entry.label for entry, _ in roster.runs}
-        chosen = roster.selected
+        method_list = state.method_list
+        labels = {entry.key: entry.label for entry, _ in method_list.runs}
+        chosen = method_list.selected
         rows = []
         if chosen.key in labels and (run := chosen.run):
 
@@ -47,7 +47,7 @@ class Export:
                     raise ValueError(f"{chosen.label} has no result yet.")
                 return result.solution
 
-            buttons = self._images(form, state, "result", chosen.label, run.arena.problem.shape, solution)
+            buttons = self._images(form, state, "result", chosen.label, run.experiment.problem.shape, solution)
             rows.append(_row("Result", buttons, f"Of {chosen.label}, which is chosen on the left. At full depth."))
         if (full := state.full_size) and not full.busy and (whole := full.run):
             get = partial(whole.problem.solution, whole.point[0])
@@ -90,7 +90,7 @@ class Export:
         def begin() -> None:
             state.begin(key, f"Writing {name}", prepare(), lambda content: self._downloads.append((name, content)))
 
-        return form.button(key, title, begin, disabled=key in state.chores)
+        return form.button(key, title, begin, disabled=key in state.pending)
 
     def _write_script(self, state: State) -> None:
         study, settings = state.snapshot(), _settings(state)
@@ -107,7 +107,7 @@ def _row(title: str, buttons: list[Html], hint: str) -> list[Html]:
 
 
 def _settings(state: State) -> Any:
-    return state.options.iterations, [(entry.label, run, run.stages) for entry, run in state.roster.runs]
+    return state.options.iterations, [(entry.label, run, run.stages) for entry, run in state.method_list.runs]
 
 
 def _fits(suffix: str, shape: tuple[int, ...]) -> bool:

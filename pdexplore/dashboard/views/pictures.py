@@ -9,8 +9,8 @@ import numpy as np
 
 from pdexplore import display
 from pdexplore.checks import Array
-from pdexplore.comparisons.experiment import Arena
-from pdexplore.comparisons.iterates import Still
+from pdexplore.comparisons.experiment import Experiment
+from pdexplore.comparisons.iterates import SavedIterate
 from pdexplore.dashboard.form import Form
 from pdexplore.dashboard.markup import Html, number, swatch, tag
 from pdexplore.dashboard.settings import Options
@@ -27,7 +27,7 @@ _SAMPLED_VALUES = 4000
 _MEANINGS = {"error": "|u − target|, log scale", "w": "TGV's vector field", "dual": "magnitude of the dual"}
 
 
-class Look(NamedTuple):
+class PictureStyle(NamedTuple):
     """How a picture is drawn."""
 
     show: str
@@ -41,94 +41,100 @@ class Look(NamedTuple):
 class Pictures:
     def __init__(self) -> None:
         #: By tile: what it was made from and how, and then its PSNR and its picture.
-        self._made: dict[str, tuple[Any, Look, tuple[Html, Html]]] = {}
+        self._made: dict[str, tuple[Any, PictureStyle, tuple[Html, Html]]] = {}
         self._ranged: tuple[Any, tuple[float, float]] = (None, (0, 1))
         self._fields: set[str] = set()
 
     def view(self, form: Form, state: State, signals: Signals) -> list[Any]:
-        if (arena := state.roster.arena) is None:
+        if (experiment := state.method_list.experiment) is None:
             return []
-        problem, selected = arena.problem, state.roster.selected
-        stills = {entry: still for entry, run in state.roster.runs if (still := run.still(state.scrubbed))}
-        if stills:
-            self._fields = {name for still in stills.values() for name in still.fields}
+        problem, selected = experiment.problem, state.method_list.selected
+        iterates = {entry: iterate for entry, run in state.method_list.runs if (iterate := run.iterate(state.scrubbed))}
+        if iterates:
+            self._fields = {name for iterate in iterates.values() for name in iterate.fields}
         offered = {"result", "error", *self._fields}
         titles = {key: title for key, title in Options.param.show.titles.items() if key in offered}
         show = state.options.show if state.options.show in titles else "result"
         chooser = form.segments("show", "", titles, show, partial(setattr, state.options, "show"))
         if len(problem.shape) - problem.color < 2:
-            hint = tag("span.hint.push", signals.draw(arena, stills, show, selected))
+            hint = tag("span.hint.push", signals.draw(experiment, iterates, show, selected))
             return [tag("div.row.with-figure", chooser, hint, _scrubber(form, state))]
-        limits, layer = self._limits(arena, show, list(stills.values())), _layer(problem, state)
+        limits, layer = self._limits(experiment, show, list(iterates.values())), _layer(problem, state)
         tiles = self._tiles(
-            form, state, arena, stills, Look(show, limits, layer, arena.target if show == "error" else None)
+            form,
+            state,
+            experiment,
+            iterates,
+            PictureStyle(show, limits, layer, experiment.target if show == "error" else None),
         )
         rows, columns = problem.shape[len(problem.shape) - problem.color - 2 :][:2]
         gallery = tag("div.tiles", tiles, style=f"--aspect:{columns / rows:.5g};--count:{len(tiles)}")
         controls = [chooser, _key(show, limits), _slicer(form, state, problem, layer), _scrubber(form, state)]
         return [tag("div.row", controls), tag("div.gallery", gallery)]
 
-    def _tiles(self, form: Form, state: State, arena: Arena, stills: dict[Any, Still], look: Look) -> list[Html]:
-        problem, earlier, self._made = arena.problem, self._made, {}
+    def _tiles(
+        self, form: Form, state: State, experiment: Experiment, iterates: dict[Any, SavedIterate], style: PictureStyle
+    ) -> list[Html]:
+        problem, earlier, self._made = experiment.problem, self._made, {}
 
-        def tile(key: str, title: Any, source: Any, look: Look, make: Callable, trouble: str = "") -> Html:
-            if key not in earlier or earlier[key][0] is not source or earlier[key][1] != look:
-                earlier[key] = source, look, make(problem, source, look)
+        def tile(key: str, title: Any, source: Any, style: PictureStyle, make: Callable, trouble: str = "") -> Html:
+            if key not in earlier or earlier[key][0] is not source or earlier[key][1] != style:
+                earlier[key] = source, style, make(problem, source, style)
             *_, (score, picture) = self._made[key] = earlier[key]
             caption = tag("figcaption", title, tag("em.bad", trouble) if trouble else score)
             return form.region(f"tile:{key}", tag("figure", caption, picture))
 
-        plain = Look("result", self._brightness(arena), look.layer)
+        plain = PictureStyle("result", self._brightness(experiment), style.layer)
         given = {"Data": problem.observed, "Truth": problem.truth}
         tiles = [tile(title, title, array, plain, _of_given) for title, array in given.items() if array is not None]
-        for entry, run in state.roster.runs:
+        for entry, run in state.method_list.runs:
             title = [swatch(entry.color), tag("span.name", entry.label)]
-            own = look._replace(moving=run.busy and state.scrubbed is None)
-            tiles.append(tile(entry.key, title, stills.get(entry), own, _of_run, entry.trouble))
+            own = style._replace(moving=run.busy and state.scrubbed is None)
+            tiles.append(tile(entry.key, title, iterates.get(entry), own, _of_run, entry.trouble))
         return tiles
 
-    def _brightness(self, arena: Arena) -> tuple[float, float]:
-        problem = arena.problem
-        guides = (problem.truth, problem.observed, arena.target.solution if arena.target else None)
+    def _brightness(self, experiment: Experiment) -> tuple[float, float]:
+        problem = experiment.problem
+        guides = (problem.truth, problem.observed, experiment.target.solution if experiment.target else None)
         if (guide := next((array for array in guides if array is not None), None)) is None:
             return 0.0, 255.0
         if guide is not self._ranged[0]:
             self._ranged = guide, display.brightness_range(guide)
         return self._ranged[1]
 
-    def _limits(self, arena: Arena, show: str, stills: list[Still]) -> tuple[float, float]:
+    def _limits(self, experiment: Experiment, show: str, iterates: list[SavedIterate]) -> tuple[float, float]:
         """One scale for all methods. It moves in steps, so that pictures are seldom made again."""
-        low, high = self._brightness(arena)
+        low, high = self._brightness(experiment)
         if show == "result":
             return low, high
         if show == "error":
             top = float(math.floor(math.log10(high - low)))
             return top - _DECADES, top
-        fields = [still.fields[show].ravel() for still in stills if show in still.fields]
+        fields = [iterate.fields[show].ravel() for iterate in iterates if show in iterate.fields]
         with np.errstate(all="ignore"):
             tops = [float(np.percentile(field[:: (field.size // _SAMPLED_VALUES) | 1], 99.5)) for field in fields]
         return 0.0, float(number(float(np.median([top for top in tops if 0 < top < math.inf] or [1.0])), 2))
 
 
-def _of_given(problem: Problem, array: Array, look: Look) -> tuple[Html, Html]:
+def _of_given(problem: Problem, array: Array, style: PictureStyle) -> tuple[Html, Html]:
     score = tag("em") if array is problem.truth else _score(problem, array, "PSNR")
-    return score, frame(plane(array, problem.color, look.layer), look.limits)
+    return score, frame(plane(array, problem.color, style.layer), style.limits)
 
 
-def _of_run(problem: Problem, still: Still | None, look: Look) -> tuple[Html, Html]:
-    if still is None:
+def _of_run(problem: Problem, iterate: SavedIterate | None, style: PictureStyle) -> tuple[Html, Html]:
+    if iterate is None:
         return tag("em"), tag("div.frame.empty")
-    score = _score(problem, still.solution, f"PSNR at iteration {still.iteration:,}")
-    if look.show == "result":
-        return score, frame(plane(still.solution, problem.color, look.layer), look.limits, moving=look.moving)
-    if (array := _error(problem, still, look.target) if look.target else still.fields.get(look.show)) is None:
-        return score, tag("div.frame.empty", "No target yet" if look.show == "error" else "")
-    return score, frame(plane(array, False, look.layer), look.limits, moving=look.moving, heat=True)
+    score = _score(problem, iterate.solution, f"PSNR at iteration {iterate.iteration:,}")
+    if style.show == "result":
+        return score, frame(plane(iterate.solution, problem.color, style.layer), style.limits, moving=style.moving)
+    if (array := _error(problem, iterate, style.target) if style.target else iterate.fields.get(style.show)) is None:
+        return score, tag("div.frame.empty", "No target yet" if style.show == "error" else "")
+    return score, frame(plane(array, False, style.layer), style.limits, moving=style.moving, heat=True)
 
 
-def _error(problem: Problem, still: Still, target: Target) -> Array:
+def _error(problem: Problem, iterate: SavedIterate, target: Target) -> Array:
     with np.errstate(all="ignore"):
-        error = np.abs(still.solution - target.solution)
+        error = np.abs(iterate.solution - target.solution)
         return np.log10(np.maximum(error.max(axis=-1) if problem.color else error, 1e-300, dtype=float))
 
 
@@ -160,8 +166,11 @@ def _slicer(form: Form, state: State, problem: Problem, layer: int | None) -> Ht
 
 def _scrubber(form: Form, state: State) -> Html:
     """Its last place follows the runs."""
-    films = [run.film.stills for _, run in state.roster.runs]
-    marks = [still.iteration for still in max(films, key=lambda film: film[-1].iteration if film else 0, default=())]
+    histories = [run.history.iterates for _, run in state.method_list.runs]
+    marks = [
+        iterate.iteration
+        for iterate in max(histories, key=lambda saved: saved[-1].iteration if saved else 0, default=())
+    ]
     place = len(marks) if state.scrubbed is None else sum(mark < state.scrubbed for mark in marks)
 
     def scrub(position: float) -> None:

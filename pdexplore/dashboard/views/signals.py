@@ -6,10 +6,10 @@ import numpy as np
 from bokeh.models import ColumnDataSource, HoverTool, PlainText, Row
 
 from pdexplore.checks import Array
-from pdexplore.comparisons.experiment import Arena
-from pdexplore.comparisons.iterates import Still
+from pdexplore.comparisons.experiment import Experiment
+from pdexplore.comparisons.iterates import SavedIterate
 from pdexplore.dashboard.markup import number
-from pdexplore.dashboard.method_entry import Entry
+from pdexplore.dashboard.method_entry import MethodEntry
 from pdexplore.dashboard.views.figures import blank_figure, set_range
 from pdexplore.problems.lasso import Lasso
 
@@ -21,35 +21,41 @@ _MOST_NAMED = 30
 class Signals:
     def __init__(self, row: Row) -> None:
         self._row = row
-        self._arena: Arena | None = None
+        self._experiment: Experiment | None = None
         self._drawn: list[Any] = []
 
-    def draw(self, arena: Arena, stills: dict[Entry, Still], show: str, selected: Entry) -> str:
+    def draw(
+        self, experiment: Experiment, iterates: dict[MethodEntry, SavedIterate], show: str, selected: MethodEntry
+    ) -> str:
         """The selected method is drawn on top. Returns a line on how to read the graph."""
-        problem, is_lasso = arena.problem, isinstance(arena.problem, Lasso)
+        problem, is_lasso = experiment.problem, isinstance(experiment.problem, Lasso)
         if not is_lasso:
-            stills = dict(sorted(stills.items(), key=lambda item: item[0] is selected))
-        if arena is not self._arena:
-            self._arena, self._drawn = arena, []
-            self._build(arena)
+            iterates = dict(sorted(iterates.items(), key=lambda item: item[0] is selected))
+        if experiment is not self._experiment:
+            self._experiment, self._drawn = experiment, []
+            self._build(experiment)
         if list(self._row.children) != [self._plot]:
             self._row.children = [self._plot]
-        state = [show, arena.target is None, *((entry.label, entry.run, s.iteration) for entry, s in stills.items())]
+        state = [
+            show,
+            experiment.target is None,
+            *((entry.label, entry.run, s.iteration) for entry, s in iterates.items()),
+        ]
         if state != self._drawn:
             self._drawn = state
-            self._fill(arena, stills, show)
-        if show == "error" and arena.target is None:
+            self._fill(experiment, iterates, show)
+        if show == "error" and experiment.target is None:
             return "There is no target yet."
         if is_lasso:
-            size = stills[selected].fields["support"].sum() if selected in stills else None
+            size = iterates[selected].fields["support"].sum() if selected in iterates else None
             counted = "" if size is None else f": {size} of {problem.shape[0]} for {selected.label}"
             truth = " Grey bars are the truth." if problem.truth is not None and show == "result" else ""
             return f"Filled dots are the support{counted}.{truth}"
         given = [("Dots are the data.", problem.observed), ("The grey line is the truth.", problem.truth)]
         return " ".join(text for text, array in given if array is not None and show == "result")
 
-    def _build(self, arena: Arena) -> None:
-        problem = arena.problem
+    def _build(self, experiment: Experiment) -> None:
+        problem = experiment.problem
         length = problem.shape[0]
         self._plot = plot = blank_figure("Column" if isinstance(problem, Lasso) else "Position", "")
         self._places = np.arange(0, length, 1 if isinstance(problem, Lasso) else 1 + length // _POINTS)
@@ -80,19 +86,19 @@ class Signals:
         values = np.abs(array) if np.iscomplexobj(array) else array
         return np.nan_to_num(values.reshape(len(values), -1).mean(axis=1)[self._places].astype(float)).clip(-1e99, 1e99)
 
-    def _fill(self, arena: Arena, stills: dict[Entry, Still], show: str) -> None:
-        problem, target = arena.problem, arena.target
+    def _fill(self, experiment: Experiment, iterates: dict[MethodEntry, SavedIterate], show: str) -> None:
+        problem, target = experiment.problem, experiment.target
         data: dict[str, list[Any]] = {name: [] for name in self._source.data}
         scale = [self._line(a) for a in (problem.observed, problem.truth) if a is not None and show == "result"]
-        for k, (entry, still) in enumerate(stills.items()):
-            error = None if target is None else still.solution - target.solution
-            if (array := {"result": still.solution, "error": error, **still.fields}.get(show)) is None:
+        for k, (entry, iterate) in enumerate(iterates.items()):
+            error = None if target is None else iterate.solution - target.solution
+            if (array := {"result": iterate.solution, "error": error, **iterate.fields}.get(show)) is None:
                 continue
             values = self._line(array)
             scale += [] if entry.trouble else [values]
             if isinstance(problem, Lasso):
                 # Side by side, so that methods which agree do not hide each other.
-                rows = _dots(problem, values, still.fields["support"], shift=0.7 * ((k + 0.5) / len(stills) - 0.5))
+                rows = _dots(problem, values, iterate.fields["support"], shift=0.7 * ((k + 0.5) / len(iterates) - 0.5))
             else:
                 rows = {"x": [self._places.tolist()], "y": [values.tolist()]}
             alike = {"color": entry.color, "label": entry.label}

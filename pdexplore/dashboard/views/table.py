@@ -8,7 +8,7 @@ import numpy as np
 from pdexplore.comparisons.live_run import LiveRun
 from pdexplore.dashboard.form import Form
 from pdexplore.dashboard.markup import Html, swatch, tag
-from pdexplore.dashboard.method_entry import Entry
+from pdexplore.dashboard.method_entry import MethodEntry
 from pdexplore.dashboard.state import State
 from pdexplore.io.exports.text import NEVER
 from pdexplore.runs import quality
@@ -18,11 +18,11 @@ _LEVELS = {"gap_db": "Gap ≤", "target_db": "Target ≤", "value_db": "Value �
 
 
 def view(form: Form, state: State) -> list[Any]:
-    roster, options = state.roster, state.options
-    if roster.arena is None:
+    method_list, options = state.method_list, state.options
+    if method_list.experiment is None:
         return []
-    has_truth, scale = roster.arena.problem.truth is not None, roster.scale(provisional=False)
-    runs = [(entry, run, curves(table, *scale)) for entry, run in roster.runs if len(table := run.table)]
+    has_truth, scale = method_list.experiment.problem.truth is not None, method_list.scale(provisional=False)
+    runs = [(entry, run, curves(table, *scale)) for entry, run in method_list.runs if len(table := run.table)]
     firsts = {
         metric: [next(iter(np.flatnonzero(columns[metric] <= level)), None) for _, _, columns in runs]
         for metric, level in options.levels.items()
@@ -41,8 +41,8 @@ def view(form: Form, state: State) -> list[Any]:
                     tag("td", f"{columns['seconds'][place]:.3f}"),
                 ]
         now = [f"{columns['iteration'][-1]:,}", _fixed(columns["gap_db"][-1], 1), *(_scores(run) if has_truth else ())]
-        standing = [tag("td.first.words", _status(state, entry, run)), [tag("td", text) for text in now]]
-        rows.append(tag("tr", tag("th", swatch(entry.color), entry.label, scope="row"), cells, standing))
+        latest = [tag("td.first.words", _status(state, entry, run)), [tag("td", text) for text in now]]
+        rows.append(tag("tr", tag("th", swatch(entry.color), entry.label, scope="row"), cells, latest))
     levels = [
         tag("th.first", tag("span.limit", title, form.setting(options, m), "dB"), colspan=2)
         for m, title in _LEVELS.items()
@@ -69,21 +69,21 @@ def view(form: Form, state: State) -> list[Any]:
     ]
 
 
-def _status(state: State, entry: Entry, run: LiveRun) -> Html | str:
+def _status(state: State, entry: MethodEntry, run: LiveRun) -> Html | str:
     if entry.trouble:
         return tag("span.bad", entry.trouble)
     if run.iterations >= state.options.iterations:
         return "finished"
-    return "running" if state.roster.running and not run.ended else "paused"
+    return "running" if state.method_list.running and not run.ended else "paused"
 
 
 def _scores(run: LiveRun) -> tuple[str, str]:
-    problem, still = run.arena.problem, run.still()
-    if still is None or problem.truth is None or run.diverged:
+    problem, iterate = run.experiment.problem, run.iterate()
+    if iterate is None or problem.truth is None or run.diverged:
         return NEVER, NEVER
     # SSIM is too slow for every frame, so it waits until the run rests.
     ssim = math.nan if run.busy else run.ssim()
-    return _fixed(quality.psnr(still.solution, problem.truth), 2), _fixed(ssim, 3)
+    return _fixed(quality.psnr(iterate.solution, problem.truth), 2), _fixed(ssim, 3)
 
 
 def _fixed(value: float, decimals: int) -> str:

@@ -9,66 +9,68 @@ from bokeh.palettes import Viridis256
 
 from pdexplore.dashboard.form import Form
 from pdexplore.dashboard.markup import Html, number, swatch, tag
-from pdexplore.dashboard.method_entry import Entry
-from pdexplore.dashboard.searches import Search, sliding
+from pdexplore.dashboard.method_entry import MethodEntry
+from pdexplore.dashboard.searches import Search, slider_parameters
 from pdexplore.dashboard.state import State
 from pdexplore.io.exports.text import NEVER
 
 
 def view(form: Form, state: State) -> list[Any]:
-    entry, searches = state.roster.selected, state.searches
-    if not entry.enabled or entry.refusal or state.roster.is_frozen(entry):
-        hindrance = "Choose a method that runs on this problem."
-    elif not sliding(entry.base):
-        hindrance = f"{entry.label} has nothing to set. Choose another method on the left."
+    entry, searches = state.method_list.selected, state.searches
+    if not entry.enabled or entry.refusal or state.method_list.is_frozen(entry):
+        obstacle = "Choose a method that runs on this problem."
+    elif not slider_parameters(entry.base):
+        obstacle = f"{entry.label} has nothing to set. Choose another method on the left."
     else:
-        hindrance = f"{entry.label} is pinned. Unpin it, or choose its copy." if entry.pinned else ""
-    goals, name = searches.goals, tag("span.name", entry.label)
-    tune = _starter(form, "tune", ["Tune ", name], searches.tuning, partial(searches.tune, entry), hindrance)
-    survey = _starter(form, "survey", "Map", searches.landscape, partial(searches.survey, entry), hindrance)
-    aims = [form.setting(goals, "cost", menu=True), tag("span.limit", "to", form.setting(goals, "level"), "dB,")]
-    trials = tag("span.limit", form.setting(goals, "trials"), "trials")
-    after = tag("span.limit", "after", form.setting(goals, "after"), "iterations")
+        obstacle = f"{entry.label} is pinned. Unpin it, or choose its copy." if entry.pinned else ""
+    settings, name = searches.settings, tag("span.name", entry.label)
+    tune = _start_button(form, "tune", ["Tune ", name], searches.tuning, partial(searches.tune, entry), obstacle)
+    landscape = _start_button(
+        form, "survey", "Map", searches.landscape, partial(searches.map_landscape, entry), obstacle
+    )
+    aims = [form.setting(settings, "cost", menu=True), tag("span.limit", "to", form.setting(settings, "level"), "dB,")]
+    trials = tag("span.limit", form.setting(settings, "trials"), "trials")
+    after = tag("span.limit", "after", form.setting(settings, "after"), "iterations")
     return [
         tag(
             "section",
             tag("div.row", tune, aims, trials),
             _trials(state, searches.tuning)
             if searches.tuning
-            else tag("p.hint", hindrance or "Searches for the fastest way to this gap, and moves the sliders there."),
+            else tag("p.hint", obstacle or "Searches for the fastest way to this gap, and moves the sliders there."),
         ),
         tag(
             "section",
-            tag("div.row", survey, _axes(form, state, entry), after),
+            tag("div.row", landscape, _axes(form, state, entry), after),
             _landscape(form, state, searches.landscape)
             if searches.landscape
             else tag(
-                "p.hint", "" if hindrance else "Shows the gap over two parameters. Click a cell to set the sliders."
+                "p.hint", "" if obstacle else "Shows the gap over two parameters. Click a cell to set the sliders."
             ),
         ),
     ]
 
 
-def _starter(form: Form, name: str, title: Any, search: Search | None, start: Any, hindrance: str) -> Html:
+def _start_button(form: Form, name: str, title: Any, search: Search | None, start: Any, obstacle: str) -> Html:
     if search and search.busy and not search.cancelled:
         return form.button(f"{name}:cancel", "Cancel", search.cancel, "starter")
-    return form.button(name, title, start, "primary.starter", disabled=bool(hindrance))
+    return form.button(name, title, start, "primary.starter", disabled=bool(obstacle))
 
 
-def _axes(form: Form, state: State, entry: Entry) -> list[Html]:
-    titles = {name: entry.base.parameters()[name].symbol for name in sliding(entry.base)}
+def _axes(form: Form, state: State, entry: MethodEntry) -> list[Html]:
+    titles = {name: entry.base.parameters()[name].symbol for name in slider_parameters(entry.base)}
     return [
         form.select(f"axis{k}", "against" * k, titles, name, partial(state.searches.wanted_axes.__setitem__, k))
         for k, name in enumerate(state.searches.axes(entry))
     ]
 
 
-def _title(entry: Entry, name: str) -> str:
+def _title(entry: MethodEntry, name: str) -> str:
     declared = entry.base.parameters()[name]
     return f"{declared.symbol} / {declared.unit.symbol}" if declared.unit else declared.symbol
 
 
-def _standing(search: Search, text: str) -> Html:
+def _status_line(search: Search, text: str) -> Html:
     if search.error:
         return tag("p.hint.bad", search.error)
     count = f"{search.work.done} of {search.work.total}. " if search.work else "Starting…"
@@ -78,7 +80,7 @@ def _standing(search: Search, text: str) -> Html:
 
 def _trials(state: State, search: Search) -> list[Any]:
     if (tuning := search.result()) is None:
-        return [_standing(search, "")]
+        return [_status_line(search, "")]
     trials, names, cost = tuning.trials, list(tuning.multiples), tuning.goal.cost
     outcome = search.work.activity + "."
     if tuning.finished and tuning.improved:
@@ -97,14 +99,14 @@ def _trials(state: State, search: Search) -> list[Any]:
     titles = ["Trial", *(_title(search.entry, name) for name in names), cost]
     head = tag("tr.units", [tag("th", title) for title in titles], tag("th.words", "outcome"))
     return [
-        _standing(search, outcome),
+        _status_line(search, outcome),
         tag("div.scroll", tag("table", tag("thead", head), tag("tbody", rows)), tabindex=0),
     ]
 
 
 def _landscape(form: Form, state: State, search: Search) -> list[Any]:
     if (dataset := search.result()) is None or state.built is None:
-        return [_standing(search, "")]
+        return [_status_line(search, "")]
     entry, gap = search.entry, dataset["gap_db"].squeeze()
     names = [str(name) for name in gap.dims]
     values = [gap[name].values.tolist() for name in names]
@@ -139,7 +141,7 @@ def _landscape(form: Form, state: State, search: Search) -> list[Any]:
     cells += [tag("span"), [tag("span.tick", number(v, 2) * (k % 2 == 0)) for k, v in enumerate(values[0])]]
     ramp = f"background:linear-gradient(0deg,{','.join(Viridis256[::-51])})"
     return [
-        _standing(search, f"The gap after {dataset.attrs['iterations']} iterations. ★ is the best; click any cell."),
+        _status_line(search, f"The gap after {dataset.attrs['iterations']} iterations. ★ is the best; click any cell."),
         tag(
             "div.landscape",
             tag("span.axis.up", _title(entry, names[1]) if len(names) > 1 else ""),
@@ -152,7 +154,7 @@ def _landscape(form: Form, state: State, search: Search) -> list[Any]:
     ]
 
 
-def _nearest(entry: Entry, name: str, values: list[float], present: float) -> int:
+def _nearest(entry: MethodEntry, name: str, values: list[float], present: float) -> int:
     if entry.base.parameters()[name].log and min(present, values[0]) > 0:
         return int(np.abs(np.log(np.divide(values, present))).argmin())
     return int(np.abs(np.subtract(values, present)).argmin())

@@ -9,7 +9,7 @@ Depth = Literal["uint8", "uint16", "float"]
 
 
 @dataclass(frozen=True)
-class Picture:
+class DecodedImage:
     array: np.ndarray
     color: bool
     depth: Depth

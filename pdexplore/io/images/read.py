@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pdexplore.io.images.pixels import Picture, drop_channel_axis, on_white, to_grey, to_scale, upright
+from pdexplore.io.images.pixels import DecodedImage, drop_channel_axis, on_white, to_grey, to_scale, upright
 from pdexplore.io.images.tiff import decode_tiff
 from pdexplore.io.source import File, Source, decoding, describe_missing, open_file
 
@@ -30,12 +30,12 @@ def read_image(source: Source, *, color: bool = False, name: str | None = None) 
     return np.stack([picture.array] * 3, axis=-1) if color else to_grey(picture.array)
 
 
-def decode_image(file: File, *, stack: bool = False) -> Picture:
+def decode_image(file: File, *, stack: bool = False) -> DecodedImage:
     with decoding(file.name):
         return decode_tiff(file, stack=stack) if file.format == "TIFF" else _decode_flat(file)
 
 
-def _decode_flat(file: File) -> Picture:
+def _decode_flat(file: File) -> DecodedImage:
     import imagecodecs
     from PIL import BmpImagePlugin, GifImagePlugin, Image, JpegImagePlugin, PngImagePlugin, WebPImagePlugin
 
@@ -74,4 +74,4 @@ def _decode_flat(file: File) -> Picture:
         colors, blending = on_white(colors[..., :-1], colors[..., -1])
         notes += blending
     array = upright(drop_channel_axis(colors, merge_equal=merge_equal), orientation)
-    return Picture(array, array.ndim == 3, "uint8" if samples.itemsize == 1 else "uint16", tuple(notes))
+    return DecodedImage(array, array.ndim == 3, "uint8" if samples.itemsize == 1 else "uint16", tuple(notes))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pdexplore.io.images.pixels import Depth, Picture, drop_channel_axis, on_white, to_grey, to_scale, upright
+from pdexplore.io.images.pixels import DecodedImage, Depth, drop_channel_axis, on_white, to_grey, to_scale, upright
 from pdexplore.io.source import MAX_ELEMENTS, File
 
 _MIN_IS_WHITE, _MIN_IS_BLACK, _RGB, _PALETTE, _CMYK, _YCBCR = 0, 1, 2, 3, 5, 6
@@ -16,7 +16,7 @@ _PREMULTIPLIED_ALPHA, _STRAIGHT_ALPHA = 1, 2
 _MAX_PAGES = 20_000
 
 
-def decode_tiff(file: File, *, stack: bool) -> Picture:
+def decode_tiff(file: File, *, stack: bool) -> DecodedImage:
     """The first page, or with `stack` all pages as a grey (pages, H, W) volume."""
     import tifffile
 
@@ -41,7 +41,7 @@ def decode_tiff(file: File, *, stack: bool) -> Picture:
     if count > 1 and not stack:
         notes.append(f"Only the first of {count} pages was read.")
     array = np.stack(slices) if is_volume else slices[0]
-    return Picture(array, slices[0].ndim == 3, depth, tuple(dict.fromkeys(notes)))
+    return DecodedImage(array, slices[0].ndim == 3, depth, tuple(dict.fromkeys(notes)))
 
 
 def _full_pages(file: File, tiff: Any) -> list[Any]:

@@ -20,7 +20,7 @@ from pdexplore.io.studies.layout import FORMAT, TARGET_FACTS, VERSION, to_groups
 from pdexplore.io.studies.method_records import from_record
 from pdexplore.io.studies.netcdf import Group
 from pdexplore.io.studies.placeholders import StoredProblem
-from pdexplore.io.studies.rebuild import revived
+from pdexplore.io.studies.rebuild import rebuilt_study
 from pdexplore.model.problem import Problem, Recipe
 from pdexplore.runs.metrics import Sample
 from pdexplore.runs.result import Result, Status
@@ -48,7 +48,7 @@ def load_study(
     _check_format(content, name)
     with decoding(name):
         stored = _study(netcdf.decode(content))
-    return revived(stored, problem, methods, name)
+    return rebuilt_study(stored, problem, methods, name)
 
 
 def _content(source: Source, name: str) -> bytes:
@@ -95,7 +95,7 @@ def _check_format(content: bytes, name: str) -> None:
 
 
 def _study(groups: Mapping[str, Group]) -> Study:
-    """The study as the file has it, on a stand-in for the problem. All its shapes agree with each other."""
+    """The study as the file has it, on a placeholder for the problem. All its shapes agree with each other."""
     root, recipe = groups["/"], None
     solutions = root.arrays["solution"]
     runs = [groups[f"/runs/{index}"] for index in range(len(solutions))]

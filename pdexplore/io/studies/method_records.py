@@ -38,7 +38,7 @@ def from_record(record: Mapping[str, Any], problem: Problem) -> Method:
 
 
 def describes(stored: Method, method: Method) -> bool:
-    """Whether `stored` stands in for this method, as far as its class name and plain settings tell."""
+    """Whether `stored` is a placeholder for this method, as far as its class name and plain settings tell."""
     given = type(method).__name__, _plain_settings(method)
     return isinstance(stored, StoredMethod) and (stored.record["class"], stored.record["settings"]) == given
 

@@ -25,10 +25,10 @@ from pdexplore.runs.target import Target
 _BYTES_PER_POINT = 200
 
 
-def revived(stored: Study, problem: Problem | None, methods: Methods, name: str) -> Study:
-    """With the real problem and methods in place of the stand-ins, wherever they are to be had."""
+def rebuilt_study(stored: Study, problem: Problem | None, methods: Methods, name: str) -> Study:
+    """With the real problem and methods in place of the placeholders, wherever they are to be had."""
     if problem is None:
-        problem = _rebuilt(stored, name)
+        problem = _rebuilt_problem(stored, name)
     else:
         check_arguments(problem, Auto())
         if difference := _difference(stored, problem):
@@ -52,30 +52,30 @@ def obstacles(study: Study) -> list[str]:
     return [problem.obstacle, *methods] if isinstance(problem, StoredProblem) else methods
 
 
-def _rebuilt(stored: Study, name: str) -> Problem:
-    """The stand-in stays if the recipe fails or gives another problem, since the curves are still worth seeing."""
-    stand_in = stored.problem
-    assert isinstance(stand_in, StoredProblem)
-    if (recipe := stand_in.recipe()) is None:
-        return stand_in
+def _rebuilt_problem(stored: Study, name: str) -> Problem:
+    """The placeholder stays if the recipe fails or gives another problem, since the curves are still worth seeing."""
+    placeholder = stored.problem
+    assert isinstance(placeholder, StoredProblem)
+    if (recipe := placeholder.recipe()) is None:
+        return placeholder
     try:
-        _check_size(recipe, stand_in)
+        _check_size(recipe, placeholder)
         problem = rebuild(recipe)
         if not (difference := _difference(stored, problem)):
             return problem
     except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, MemoryError) as error:
         difference = str(error).rstrip(".")
-    stand_in.obstacle = (
+    placeholder.obstacle = (
         f"The problem cannot be built as it was saved ({difference}). "
         "The runs can be looked at, but to continue them, use the pdexplore that wrote the file."
     )
-    warnings.warn(f"{name}: {stand_in.obstacle}", FileWarning, stacklevel=5)
-    return stand_in
+    warnings.warn(f"{name}: {placeholder.obstacle}", FileWarning, stacklevel=5)
+    return placeholder
 
 
-def _check_size(recipe: Recipe, stand_in: Problem) -> None:
+def _check_size(recipe: Recipe, placeholder: Problem) -> None:
     """A small recipe must not ask for a huge problem."""
-    if tuple(recipe.settings.get("shape", stand_in.shape)) != stand_in.shape:
+    if tuple(recipe.settings.get("shape", placeholder.shape)) != placeholder.shape:
         raise ValueError("its shape is not the solution's")
     if "kernel" in recipe.arrays:
         f, kernel = recipe.arrays["f"], recipe.arrays["kernel"]
