@@ -120,6 +120,6 @@ def _tell(comparison: "Comparison", levels: dict[str, float]) -> None:
         reached = [NEVER if count == NEVER else f"{count} ({seconds} s)" for count, seconds in pairs]
         last = "diverged" if end.status == "diverged" else f"{end.gap_db:.1f} dB"
         rows.append([label, *reached, f"{end.iterations}", last])
-    console.table(["Method", *(level.replace(" ≤", "\n≤") for level in cells.levels), "Ran", "Last gap"], rows)
+    console.table(["Method", *cells.headings("\n"), "Ran", "Last gap"], rows)
     for note in comparison.notes:
         console.note(note)

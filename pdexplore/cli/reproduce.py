@@ -47,12 +47,12 @@ def reproduce(
     with console.stoppable() as stop:
         for (task, resolution), problem in problems.items():
             stem, iterations = output / f"{task}-{resolution}", _QUICK_ITERATIONS if quick else ITERATIONS[task]
-            study = _experiment(problem, stem.with_suffix(".nc"), iterations, workers, stop)
+            study = _experiment(problem, task, resolution, stem.with_suffix(".nc"), iterations, workers, stop)
             if study is None or stop.is_set():
                 console.note(f"Stopped. Run the same command again to go on from what {output} holds.")
                 return
             study.export(stem.with_suffix(".svg"))
-            _write_pictures(problem, stem)
+            _write_pictures(problem, stem, resolution)
             title, rows = f"{problem.title}, {resolution} resolution", beside_the_paper(study, task, resolution)
             console.say(title)
             console.table(HEADER, rows)
@@ -74,7 +74,7 @@ def _claim(folder: Path) -> None:
 
 
 def _experiment(
-    problem: "Problem", path: Path, iterations: int, workers: int | None, stop: Event
+    problem: "Problem", task: str, resolution: str, path: Path, iterations: int, workers: int | None, stop: Event
 ) -> "Comparison | None":
     """From the saved study if there is one. None if it was stopped before the methods began."""
     from pdexplore.api import Comparison, compare, load
@@ -89,7 +89,6 @@ def _experiment(
             if study.problem.fingerprint != problem.fingerprint:
                 raise ValueError(f"{path} is for another image. Give another folder as --output.")
         else:
-            task, resolution = path.stem.split("-")
             search = TargetSearch(problem, ITERATIONS[task])
             while not stop.is_set() and search.turn():
                 show(search.fraction_done, f"{path.stem}: finding the target")
@@ -114,12 +113,12 @@ def _experiment(
                 return study
 
 
-def _write_pictures(problem: "Problem", stem: Path) -> None:
+def _write_pictures(problem: "Problem", stem: Path, resolution: str) -> None:
     from pdexplore.io.images.write import write_image
 
     assert problem.truth is not None and problem.observed is not None
     write_image(stem.with_name(f"{stem.name}-data.png"), problem.observed, depth="uint8")
-    write_image(stem.with_name(f"true-{stem.name.split('-')[1]}.png"), problem.truth, depth="uint8")
+    write_image(stem.with_name(f"true-{resolution}.png"), problem.truth, depth="uint8")
 
 
 def _write_step_lengths(picture: "Array", path: Path) -> None:

@@ -60,8 +60,7 @@ class Upload:
     @property
     def has_pages(self) -> bool:
         """Whether it is a TIFF that could be a volume."""
-        paged = "loaded" in vars(self) and self.content[:2] in (b"II", b"MM")
-        return paged and ("stack" in self.choices or any("page" in note for note in self.loaded.notes))
+        return "loaded" in vars(self) and self.loaded.pages > 1
 
     def read(self) -> tuple[str, ...]:
         """Decode it, and return the reader's notes. A file that leaves a choice open says so in `offers`."""

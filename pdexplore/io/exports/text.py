@@ -34,10 +34,14 @@ _LATEX = {
 class Cells(NamedTuple):
     """The paper's table, as plain text."""
 
-    #: One for each pair of columns.
-    levels: list[str]
+    #: In decibels by metric, one for each pair of columns.
+    levels: dict[str, float]
     #: A label, and then the iterations and seconds for each level.
     rows: list[list[str]]
+
+    def headings(self, separator: str = " ") -> list[str]:
+        """One for each level. The separator follows the metric's name."""
+        return [f"{metric}{separator}≤ {level:g} dB".replace("-", "−") for metric, level in self.levels.items()]
 
 
 def table_cells(study: Study, gap_db: float = -50, target_db: float = -50, value_db: float = 1) -> Cells:
@@ -48,7 +52,7 @@ def table_cells(study: Study, gap_db: float = -50, target_db: float = -50, value
     for metric in levels:
         for row, count, seconds in zip(rows, table[f"{metric}_iterations"], table[f"{metric}_seconds"], strict=True):
             row += [NEVER, NEVER] if pd.isna(count) else [str(count), f"{seconds:.{3 if seconds < 10 else 1}f}"]
-    return Cells([f"{metric} ≤ {level:g} dB".replace("-", "−") for metric, level in levels.items()], rows)
+    return Cells(levels, rows)
 
 
 def history_csv(study: Study) -> str:
@@ -64,7 +68,7 @@ def spreadsheet_text(text: str) -> str:
 
 def table_markdown(study: Study, **levels: float) -> str:
     cells = table_cells(study, **levels)
-    header = ["Method", *(title for level in cells.levels for title in (f"Iterations to {level}", "Seconds"))]
+    header = ["Method", *(title for level in cells.headings() for title in (f"Iterations to {level}", "Seconds"))]
     rows = [[re.sub(r"([\\`*_\[\]<>|&~$])", r"\\\1", label), *numbers] for label, *numbers in cells.rows]
     lines = [header, [":--", *["--:"] * (len(header) - 1)], *rows]
     return "".join(f"| {' | '.join(line)} |\n" for line in lines)
@@ -77,7 +81,7 @@ def table_latex(study: Study, **levels: float) -> str:
         r"% Needs \usepackage{booktabs}.",
         rf"\begin{{tabular}}{{l{'rr' * pairs}}}",
         r"\toprule",
-        "".join(rf" & \multicolumn{{2}}{{c}}{{{_latex(level)}}}" for level in cells.levels) + r" \\",
+        "".join(rf" & \multicolumn{{2}}{{c}}{{{_latex(level)}}}" for level in cells.headings()) + r" \\",
         " ".join(rf"\cmidrule(lr){{{2 * k + 2}-{2 * k + 3}}}" for k in range(pairs)),
         "Method" + " & iterations & seconds" * pairs + r" \\",
         r"\midrule",

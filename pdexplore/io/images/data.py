@@ -20,6 +20,8 @@ class Loaded:
     color: bool
     depth: Depth
     notes: tuple[str, ...]
+    #: How many pages a TIFF holds, whether or not they were read.
+    pages: int = 1
 
 
 def sniff(source: Source, *, name: str | None = None) -> Kind:
@@ -43,15 +45,15 @@ def read_data(
     file = open_file(source, name, "image", "array")
     if file.kind == "image":
         picture = decode_image(file, stack=stack)
-        array, color, depth, notes = picture.array, picture.color, picture.depth, picture.notes
+        array, color, depth, notes, pages = picture.array, picture.color, picture.depth, picture.notes, picture.pages
     else:
         array = decode_array(file, variable)
         if array.ndim == 0:
             raise file.error("it holds a single number. Give a signal, an image or a volume.")
         with np.errstate(all="ignore"):
             array = array.astype(np.complex128 if array.dtype.kind == "c" else np.float64, copy=False)
-        color, depth, notes = array.ndim == 3 and array.shape[-1] == 3 and not stack, "float", ()
+        color, depth, notes, pages = array.ndim == 3 and array.shape[-1] == 3 and not stack, "float", (), 1
     missing = describe_missing(array)
     if missing and not allow_missing:
         raise file.error(f"{missing[0]} Replace them, or use inpainting, which treats them as missing.")
-    return Loaded(array, "image" if file.kind == "image" else "array", color, depth, (*notes, *missing))
+    return Loaded(array, "image" if file.kind == "image" else "array", color, depth, (*notes, *missing), pages)

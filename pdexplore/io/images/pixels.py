@@ -14,6 +14,8 @@ class DecodedImage:
     color: bool
     depth: Depth
     notes: tuple[str, ...]
+    #: How many pages a TIFF holds, whether or not they were read.
+    pages: int = 1
 
 
 def to_scale(samples: np.ndarray, bits: int) -> np.ndarray:

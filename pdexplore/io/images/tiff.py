@@ -41,7 +41,7 @@ def decode_tiff(file: File, *, stack: bool) -> DecodedImage:
     if count > 1 and not stack:
         notes.append(f"Only the first of {count} pages was read.")
     array = np.stack(slices) if is_volume else slices[0]
-    return DecodedImage(array, slices[0].ndim == 3, depth, tuple(dict.fromkeys(notes)))
+    return DecodedImage(array, slices[0].ndim == 3, depth, tuple(dict.fromkeys(notes)), count)
 
 
 def _full_pages(file: File, tiff: Any) -> list[Any]:
