@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _SUFFIXES = (".nc", ".html", ".csv", ".md", ".tex", ".svg", ".pdf")
 _TABLES = (".html", ".md", ".tex")
+_FINDING_TARGET = "Finding the target; --no-target skips this"
 
 
 @with_problem_options
@@ -90,13 +91,13 @@ def _problem_and_methods(options: ProblemOptions, texts: list[str]) -> tuple["Pr
 def _at_start(problem: "Problem", methods: dict[str, Any], every: int, target: bool, stop: Event) -> "Comparison":
     """A comparison at iteration 0, once the target is known."""
     from pdexplore.api import compare as run
-    from pdexplore.comparisons.targets import TargetSearch
+    from pdexplore.comparisons.targets import find_target
 
-    search = TargetSearch(problem)
-    with console.progress_bar() as show:
-        while target and not stop.is_set() and search.turn():
-            show(search.fraction_done, "Finding the target; --no-target skips this")
-    return run(problem, methods, iterations=0, every=every, target=search.target or False)
+    found = None
+    if target:
+        with console.progress_bar() as show:
+            found = find_target(problem, stop, progress=lambda done: show(done, _FINDING_TARGET))
+    return run(problem, methods, iterations=0, every=every, target=found or False)
 
 
 def _continued(comparison: "Comparison", iterations: int, workers: int | None, stop: Event) -> "Comparison":

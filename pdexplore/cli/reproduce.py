@@ -79,7 +79,7 @@ def _experiment(
     """From the saved study if there is one. None if it was stopped before the methods began."""
     from pdexplore.api import Comparison, compare, load
     from pdexplore.comparisons.race import race
-    from pdexplore.comparisons.targets import TargetSearch
+    from pdexplore.comparisons.targets import find_target
     from pdexplore.paper.counts import ITERATIONS, methods_for
     from pdexplore.runs.run import Run
 
@@ -89,12 +89,10 @@ def _experiment(
             if study.problem.fingerprint != problem.fingerprint:
                 raise ValueError(f"{path} is for another image. Give another folder as --output.")
         else:
-            search = TargetSearch(problem, ITERATIONS[task])
-            while not stop.is_set() and search.turn():
-                show(search.fraction_done, f"{path.stem}: finding the target")
-            if search.target is None:
+            finding = f"{path.stem}: finding the target"
+            if (target := find_target(problem, stop, ITERATIONS[task], lambda done: show(done, finding))) is None:
                 return None
-            study = compare(problem, methods_for(task, resolution), iterations=0, target=search.target)
+            study = compare(problem, methods_for(task, resolution), iterations=0, target=target)
 
         def progress(done: dict[str, int]) -> None:
             show(sum(done.values()) / (iterations * len(done)), f"{path.stem}: running the methods")

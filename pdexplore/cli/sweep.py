@@ -55,6 +55,7 @@ def sweep(
     """Run a method at every point of a grid of its parameters."""
     from pdexplore.cli.inputs import read_input
     from pdexplore.cli.specs import parse_grid, parse_method
+    from pdexplore.tuning.progress import run_with_progress
     from pdexplore.tuning.sweeps import Sweeper
 
     stores = [path for path in output or [] if path.suffix.lower() == ".nc"]
@@ -74,7 +75,7 @@ def sweep(
             if force:  # Only now, when the arguments are known to be good.
                 path.unlink(missing_ok=True)
             sweeper = Sweeper(problem, spec.on(problem), axes, path=path, **settings)
-        sweeper.run(None, stop)
+        run_with_progress(sweeper, None, stop)
         dataset = sweeper.result().drop_dims("iteration", errors="ignore").drop_vars("bound")
         cells = dataset.to_dataframe().reset_index()
         _tell(cells, {name: "x" * bool(multiples and spec.method.parameters()[name].unit) for name in axes})

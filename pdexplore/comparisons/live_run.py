@@ -9,12 +9,13 @@ from threading import Lock
 import numpy as np
 
 from pdexplore.checks import Array
-from pdexplore.comparisons.experiment import Experiment, described
+from pdexplore.comparisons.experiment import Experiment
 from pdexplore.comparisons.iterates import IterateHistory, SavedIterate, save_iterate
+from pdexplore.comparisons.jobs import Job, described
 from pdexplore.methods.base import Method
 from pdexplore.runs import quality
 from pdexplore.runs.metrics import Sample, largest_null_norm
-from pdexplore.runs.pool import TURN_SECONDS, shared_pool
+from pdexplore.runs.pool import TURN_SECONDS
 from pdexplore.runs.result import Result, Status
 from pdexplore.runs.run import Run
 
@@ -33,17 +34,17 @@ class LiveRun:
         #: A row for each sample. It is replaced, and never changed.
         self.table: Array = np.empty((0, len(Sample._fields)))
         self.history = IterateHistory(experiment.every)
-        #: The largest ‖Nx‖ so far, and whether a worker has more to do.
-        self.bound, self.busy = 0.0, False
-        self.diverged, self.error = False, ""
+        #: The largest ‖Nx‖ so far.
+        self.bound = 0.0
+        self.diverged = False
         self.ergodic = "ergodic_x" in saved.hidden_state if saved else experiment.measures_rates
         self._saved, self._switch_to = saved, method
         self._run: Run | None = None
         self._replay: Iterator[None] | None = None
         self._latest: SavedIterate | None = None
         self._ssim = (-1, math.nan)
-        self._was_read = self._woken = self._cancelled = self._has_target = False
-        self._working, self._scheduling = Lock(), Lock()
+        self._was_read = self._has_target = False
+        self._job, self._working = Job([self._turn]), Lock()
         if saved:
             self.table, self.bound = np.array(list(saved.samples)), largest_null_norm(saved.samples)
             self.diverged = saved.status == Status.DIVERGED
@@ -54,9 +55,18 @@ class LiveRun:
         return int(table[-1, 0]) if len(table := self.table) else 0
 
     @property
+    def busy(self) -> bool:
+        return self._job.busy
+
+    @property
+    def error(self) -> str:
+        """A user's own method may raise anything, and the other runs go on."""
+        return described(error) if (error := self._job.error) else ""
+
+    @property
     def ended(self) -> bool:
         """Whether it can go no further."""
-        return self.diverged or bool(self.error) or self._cancelled
+        return self.diverged or bool(self.error) or self._job.cancelled
 
     def iterate(self, iteration: int | None = None) -> SavedIterate | None:
         """The latest, or else the last one kept up to this iteration."""
@@ -78,15 +88,15 @@ class LiveRun:
         """Go on to this iteration, or pause if it has been passed. This also takes up a target that has arrived."""
         if (goal, self.experiment.target is not None) != (self.goal, self._has_target):
             self.goal, self._has_target = goal, self.experiment.target is not None
-            self._wake()
+            self._job.start()
 
     def switch(self, method: Method) -> None:
         """Go on from the current iterate with other settings."""
         self._switch_to = method
-        self._wake()
+        self._job.start()
 
     def cancel(self) -> None:
-        self._cancelled = True
+        self._job.cancel()
 
     def result(self) -> Result | None:
         """The run as it stands, once the current turn has ended."""
@@ -96,22 +106,9 @@ class LiveRun:
             status = Status.ITERATION_LIMIT if self._run.iterations >= self.experiment.iterations else Status.STOPPED
             return dataclasses.replace(self._run.result(status), samples=tuple(self._run.samples))
 
-    def _wake(self) -> None:
-        with self._scheduling:
-            idle, self.busy, self._woken = not self.busy, True, True
-        if idle:
-            shared_pool().repeat(self._turn)
-
     def _turn(self) -> bool:
-        self._woken = more = False
-        try:
-            with self._working:
-                more = not (self._cancelled or self.error) and self._work()
-        except Exception as error:  # A user's own method may raise anything, and the others must go on.
-            self.error = described(error)
-        with self._scheduling:
-            self.busy = again = more or self._woken
-        return again
+        with self._working:
+            return self._work()
 
     def _work(self) -> bool:
         run = self._run = self._run or self._start()
@@ -137,7 +134,7 @@ class LiveRun:
 
     def _advance(self, run: Run) -> bool:
         deadline = time.perf_counter() + TURN_SECONDS
-        while (goal := self.goal) > run.iterations and not (run.diverged or self._cancelled):
+        while (goal := self.goal) > run.iterations and not (run.diverged or self._job.cancelled):
             run.advance_to_sample(self.experiment.every, goal)
             if self.history.wants(run.iterations):
                 self.history.add(save_iterate(run.problem, run.iterations, *run.point))

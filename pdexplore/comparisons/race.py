@@ -1,23 +1,24 @@
 """Running several methods side by side."""
 
 from collections.abc import Callable, Iterable, Mapping
-from concurrent.futures import FIRST_EXCEPTION, wait
 from queue import PriorityQueue
 from threading import Event
 from typing import Any
 
-from pdexplore import checks
+from pdexplore.comparisons.jobs import Job, worker_count
 from pdexplore.methods.auto import Auto
 from pdexplore.methods.base import Method
 from pdexplore.methods.registry import PAPER_METHODS
 from pdexplore.model.problem import Problem
-from pdexplore.runs.pool import Pool, cores, take_turn
+from pdexplore.runs.pool import take_turn
 from pdexplore.runs.result import Result, Status
 from pdexplore.runs.run import Run, check_arguments
 
 Methods = Mapping[str, Method] | Iterable[Method] | Method | None
 #: Called with the iterations that each label has made.
 RaceProgress = Callable[[dict[str, int]], object]
+
+_PROGRESS_SECONDS = 0.1
 
 
 def labelled(problem: Problem, methods: Any) -> dict[str, Method]:
@@ -68,17 +69,11 @@ def race(
             waiting.put((1 - (settings[label] - runs[label].iterations) / further[label], label))
         return again
 
-    pool = Pool(cores() if workers is None else checks.count("workers", workers))
-    try:
-        pending = {pool.repeat(turn) for _ in runs}
-        while pending and not (stop and stop.is_set()):
-            finished, pending = wait(pending, timeout=0.1, return_when=FIRST_EXCEPTION)
-            for job in finished:
-                job.result()
-            if progress:
-                progress({label: run.iterations for label, run in runs.items()})
-    finally:
-        pool.close()
+    def report() -> None:
+        if progress:
+            progress({label: run.iterations for label, run in runs.items()})
+
+    Job([turn] * len(runs)).start_and_wait(worker_count(workers), report, stop, interval=_PROGRESS_SECONDS)
     return {
         label: run.result(Status.ITERATION_LIMIT if run.iterations >= settings[label] else Status.STOPPED, final=True)
         for label, run in runs.items()

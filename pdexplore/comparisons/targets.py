@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 from threading import Event
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from pdexplore import checks
 from pdexplore.checks import Array
 from pdexplore.comparisons import target_cache
+from pdexplore.comparisons.jobs import Job
 from pdexplore.linalg import norm
 from pdexplore.methods.auto import Auto
 from pdexplore.model.problem import Problem
@@ -30,7 +32,7 @@ _ZERO = 1e-8
 
 
 class TargetSearch:
-    """Call `turn` until it returns False; then `target` is set."""
+    """Once a job has taken all its turns, `target` is set."""
 
     def __init__(self, problem: Problem, iterations: int | None = None) -> None:
         """A search with its own limit of `iterations` neither reads nor writes the cache."""
@@ -81,11 +83,15 @@ class TargetSearch:
             target_cache.store(self.problem, self.target)
 
 
-def find_target(problem: Problem, stop: Event | None = None, iterations: int | None = None) -> Target | None:
-    """From the cache, or else computed. None if it was stopped first."""
+def find_target(
+    problem: Problem,
+    stop: Event | None = None,
+    iterations: int | None = None,
+    progress: Callable[[float], object] | None = None,
+) -> Target | None:
+    """From the cache, or else computed. None if it was stopped first. `progress` gets the fraction done."""
     search = TargetSearch(problem, iterations)
-    while not (stop and stop.is_set()) and search.turn():
-        pass
+    Job([search.turn]).start_and_wait(1, lambda: progress and progress(search.fraction_done), stop)
     return search.target
 
 

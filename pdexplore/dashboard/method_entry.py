@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pdexplore.checks import Array
-from pdexplore.comparisons.experiment import described
+from pdexplore.comparisons.jobs import described
 from pdexplore.comparisons.live_run import LiveRun
 from pdexplore.dashboard.settings import read_number, read_switch
 from pdexplore.methods.base import Method

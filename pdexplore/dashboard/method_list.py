@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from itertools import count
 from typing import Any
 
-from pdexplore.comparisons.experiment import Experiment, described
+from pdexplore.comparisons.experiment import Experiment
+from pdexplore.comparisons.jobs import described
 from pdexplore.comparisons.live_run import VALUE, LiveRun
 from pdexplore.comparisons.race import unused_label
 from pdexplore.dashboard.app import MOST_ITERATIONS

@@ -7,7 +7,7 @@ from typing import Any
 
 from bokeh.models import Row
 
-from pdexplore.comparisons.experiment import described
+from pdexplore.comparisons.jobs import described
 from pdexplore.dashboard import links
 from pdexplore.dashboard.app import PageArguments
 from pdexplore.dashboard.form import Form, Handler

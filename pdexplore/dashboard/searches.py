@@ -1,43 +1,32 @@
 """The page's tuner and its landscape, each for one method at a time."""
 
 from collections.abc import Callable
-from concurrent.futures import Future
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import param
 
-from pdexplore.comparisons.experiment import Computation, described
+from pdexplore.comparisons.jobs import Job, Stages
 from pdexplore.dashboard.method_entry import MethodEntry
 from pdexplore.dashboard.method_list import MethodList
 from pdexplore.dashboard.settings import Choice
 from pdexplore.methods.base import Method
 
 if TYPE_CHECKING:
-    from pdexplore.tuning.background import Background
+    from pdexplore.tuning.progress import StagedWork
 
 _CELLS_ACROSS = 11
 _LONGEST_TRIAL = 20_000
 
 
-class Search:
-    """A tuner or a sweeper. A worker makes it, since Optuna and xarray are slow to import."""
+class Search(Job):
+    """Runs a tuner or a sweeper. A worker makes it, since Optuna and xarray are slow to import."""
 
-    def __init__(self, entry: MethodEntry, make: Callable[[], "Background"]) -> None:
-        self.entry, self.cancelled = entry, False
-        self._making = Computation(make)
-        self._ended: Future[None] | None = None
+    def __init__(self, entry: MethodEntry, make: Callable[[], "StagedWork"]) -> None:
+        super().__init__(self._make_and_run(make))
+        self.entry = entry
+        self.work: StagedWork | None = None
         self._result: tuple[Any, Any] = (None, None)
-        self.busy = True
-
-    @property
-    def work(self) -> Any:
-        return self._making.value
-
-    @property
-    def error(self) -> str:
-        error = self._making.error or (self._ended.exception() if self._ended and self._ended.done() else None)
-        return described(error) if error else ""
 
     def result(self) -> Any:
         """What has arrived so far."""
@@ -45,15 +34,14 @@ class Search:
             self._result = version, self.work.result()
         return self._result[1]
 
-    def poll(self) -> None:
-        if self._ended is None and not self._making.busy and self.work and not self.cancelled:
-            self._ended = self.work.start()
-        self.busy = not self._ended.done() if self._ended else self._making.busy
-
     def cancel(self) -> None:
-        self.cancelled = self.cancelled or self.busy
-        if self._ended:
-            self.work.cancel()
+        """One that has ended is not shown as cancelled."""
+        if self.busy:
+            super().cancel()
+
+    def _make_and_run(self, make: Callable[[], "StagedWork"]) -> Stages:
+        self.work = make()
+        yield from self.work.stages()
 
 
 class SearchSettings(param.Parameterized):
@@ -73,6 +61,8 @@ class Searches:
         self._method_list, self.settings = method_list, SearchSettings()
         self.tuning: Search | None = None
         self.landscape: Search | None = None
+        #: The tuning, until the page has taken up its outcome.
+        self._to_adopt: Search | None = None
         #: The parameters that the user has chosen for the landscape's two axes.
         self.wanted_axes = ["", ""]
 
@@ -100,14 +90,14 @@ class Searches:
             "every": experiment.every,
         }
 
-        def make() -> "Background":
+        def make() -> "StagedWork":
             from pdexplore.tuning.tuner import Tuner
 
             return Tuner(experiment.problem, method, iterations=limit, **options)
 
         if self.tuning:
             self.tuning.cancel()
-        self.tuning = Search(entry, make)
+        self.tuning = self._to_adopt = Search(entry, make).start()
 
     def map_landscape(self, entry: MethodEntry) -> None:
         experiment, iterations = self._method_list.experiment, self.settings.after
@@ -116,7 +106,7 @@ class Searches:
         # The others keep their multiples, as they do when the two sliders move.
         grid |= {name: [value] for name, value in entry.multiples.items() if name not in grid and value is not None}
 
-        def make() -> "Background":
+        def make() -> "StagedWork":
             from pdexplore.tuning.sweeps import Sweeper
 
             options: dict[str, Any] = {"iterations": iterations, "every": min(experiment.every, iterations)}
@@ -124,14 +114,12 @@ class Searches:
 
         if self.landscape:
             self.landscape.cancel()
-        self.landscape = Search(entry, make)
+        self.landscape = Search(entry, make).start()
 
     def poll(self) -> None:
-        if self.landscape:
-            self.landscape.poll()
-        if (tuning := self.tuning) and tuning.busy:
-            tuning.poll()
-            if not (tuning.busy or tuning.cancelled or tuning.error) and tuning.result().improved:
+        if (tuning := self._to_adopt) and not tuning.busy:
+            self._to_adopt = None
+            if not (tuning.cancelled or tuning.error) and tuning.result().improved:
                 self.adopt(tuning.entry, tuning.result().multiples)
 
     def adopt(self, entry: MethodEntry, multiples: dict[str, float]) -> None:
@@ -146,7 +134,7 @@ class Searches:
 
     def clear(self) -> None:
         self.cancel()
-        self.tuning = self.landscape = None
+        self.tuning = self.landscape = self._to_adopt = None
 
 
 def _spread(method: Method, name: str) -> list[float]:

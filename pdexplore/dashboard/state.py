@@ -6,10 +6,12 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
-from pdexplore.comparisons.experiment import Computation, Experiment, Solution, described
+from pdexplore.comparisons.experiment import Experiment
+from pdexplore.comparisons.jobs import Job, described
 from pdexplore.comparisons.study import Study
 from pdexplore.dashboard.app import MOST_EVERY, MOST_ITERATIONS, PageArguments
 from pdexplore.dashboard.building import Built, build
+from pdexplore.dashboard.full_size import FullSizeJob
 from pdexplore.dashboard.method_list import MethodList
 from pdexplore.dashboard.searches import Searches
 from pdexplore.dashboard.settings import Options
@@ -25,7 +27,7 @@ class PendingJob(NamedTuple):
     """Work for a worker, and what the page's thread does with its outcome."""
 
     what: str
-    computation: Computation
+    job: Job
     accept: Callable[[Any], object]
     refuse: Callable[[str], object]
 
@@ -47,7 +49,7 @@ class State:
         #: The iteration and the slice that the pictures show. None is the latest, and the middle.
         self.scrubbed: int | None = None
         self.slice: int | None = None
-        self.full_size: Solution | None = None
+        self.full_size: FullSizeJob | None = None
         #: At most one of each kind.
         self.pending: dict[str, PendingJob] = {}
         if isinstance(arguments.problem, Study):
@@ -66,7 +68,7 @@ class State:
     def busy(self) -> bool:
         """Whether a later frame may differ from this one. Ask before `poll`, so that no last result is missed."""
         experiment = self.method_list.experiment
-        jobs = [self.full_size, experiment and experiment.searching]
+        jobs = [self.full_size, experiment and experiment.search_job]
         return (
             any(job and job.busy for job in jobs)
             or bool(self.pending)
@@ -76,18 +78,20 @@ class State:
 
     def poll(self) -> None:
         for kind, pending in list(self.pending.items()):
-            if not pending.computation.busy and self.pending.get(kind) is pending:
+            if not pending.job.busy and self.pending.get(kind) is pending:
                 del self.pending[kind]
-                error = pending.computation.error
-                pending.refuse(described(error)) if error else pending.accept(pending.computation.value)
+                error = pending.job.error
+                pending.refuse(described(error)) if error else pending.accept(pending.job.value)
         self.searches.poll()
         self.method_list.update_runs()
 
     def begin(self, kind: str, what: str, compute: Callable[[], Any], accept: Callable, refuse: Any = None) -> None:
         """It replaces an earlier job of its kind, whose outcome is dropped."""
         if earlier := self.pending.get(kind):
-            earlier.computation.cancel()
-        self.pending[kind] = PendingJob(what, Computation(compute), accept, refuse or partial(setattr, self, "notice"))
+            earlier.job.cancel()
+        self.pending[kind] = PendingJob(
+            what, Job.calling(compute).start(), accept, refuse or partial(setattr, self, "notice")
+        )
 
     def change(self, name: str, value: Any) -> None:
         assert self.setup
@@ -142,7 +146,7 @@ class State:
     def solve_at_full_size(self) -> None:
         assert self._built_setup
         self.stop_full_size()
-        self.full_size = Solution(partial(_whole_problem, self._built_setup))
+        self.full_size = FullSizeJob(self._built_setup).start()
 
     def stop_full_size(self) -> None:
         if self.full_size:
@@ -172,7 +176,7 @@ class State:
         self.suspend()
         self.method_list.stop()
         for pending in self.pending.values():
-            pending.computation.cancel()
+            pending.job.cancel()
         self.pending.clear()
 
     def _enter(self, built: Built, setup: Setup | None = None, study: Study | None = None) -> None:
@@ -206,7 +210,3 @@ class State:
         self.method_list.fill(study.methods)
         self._enter(Built(study.problem), study=study)
         self.method_list.running = all(result.iterations == reached for result in study.results.values())
-
-
-def _whole_problem(setup: Setup) -> Any:
-    return build(setup, whole=True).problem

@@ -1,4 +1,4 @@
-"""A bounded pool of threads, on which long jobs take short turns."""
+"""A bounded pool of threads, on which long work takes short turns."""
 
 import os
 import time
@@ -18,7 +18,7 @@ def cores() -> int:
 
 
 class Pool:
-    """The kernels release the GIL, so runs go side by side. A job queues again after each turn, which is fair."""
+    """The kernels release the GIL, so runs go side by side. Work queues again after each turn, which is fair."""
 
     def __init__(self, workers: int) -> None:
         self._executor = ThreadPoolExecutor(workers, thread_name_prefix="pdexplore")
@@ -31,7 +31,7 @@ class Pool:
         return finished
 
     def close(self) -> None:
-        """Give every job its last turn, and wait for the threads to end."""
+        """Take the turns that are queued, and wait for the threads to end."""
         self._executor.shutdown()
 
     def _queue(self, turn: Callable[[], bool], finished: Future[None]) -> None:

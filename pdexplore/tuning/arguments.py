@@ -3,12 +3,12 @@
 from collections.abc import Generator, Mapping, Sequence
 from typing import Any
 
+from pdexplore.comparisons.jobs import Turn
 from pdexplore.comparisons.targets import TargetSearch, as_target
 from pdexplore.methods.base import Method
 from pdexplore.model.problem import Problem
 from pdexplore.runs.run import check_arguments
 from pdexplore.runs.target import Target
-from pdexplore.tuning.background import Turn
 from pdexplore.tuning.executors import ProblemAndTarget
 
 Problems = Problem | Mapping[Any, Problem] | Sequence[Problem]

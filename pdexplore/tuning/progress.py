@@ -1,10 +1,14 @@
-"""Showing how far a study has come."""
+"""Waiting for the tuner or a sweep, and showing how far it has come."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from threading import Event
+from typing import Any, Protocol
 
 import rich.progress
 from rich.console import Console
+
+from pdexplore.comparisons.jobs import Job, Stages
 
 #: None shows a bar in a terminal or a notebook. True and False force it, and a function gets (done, total).
 Progress = Callable[[int, int], object] | bool | None
@@ -12,8 +16,34 @@ Progress = Callable[[int, int], object] | bool | None
 Report = Callable[[int, str], None]
 
 
+class StagedWork(Protocol):
+    """A tuner or a sweeper. Any thread may read it while a `Job` goes through its stages."""
+
+    workers: int
+    #: How many trials or cells there are.
+    total: int
+    #: What is going on, in a few words.
+    activity: str
+
+    @property
+    def done(self) -> int:
+        """How many of the `total` have arrived."""
+
+    def stages(self) -> Stages: ...
+
+    def result(self) -> Any:
+        """What has arrived so far."""
+
+
+def run_with_progress(work: StagedWork, progress: Progress, stop: Event | None) -> None:
+    """Until the end, the event `stop`, or Ctrl-C. What has arrived is kept."""
+    with _reporter(progress, work.total) as report:
+        job = Job(work.stages())
+        job.start_and_wait(work.workers, lambda: report(work.done, work.activity), stop, raise_interrupt=False)
+
+
 @contextmanager
-def reporter(progress: Progress, total: int) -> Iterator[Report]:
+def _reporter(progress: Progress, total: int) -> Iterator[Report]:
     if progress is None or progress is True:
         console = Console(stderr=True)
         if progress or console.is_terminal or console.is_jupyter:

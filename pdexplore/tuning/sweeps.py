@@ -3,11 +3,11 @@
 `sweep` waits for the last cell. A `Sweeper` takes the same arguments, less `progress` and `stop`, and does not:
 
     sweeper = Sweeper(problem, method, {"tau0": [1, 10], "q": [0.5, 1]}, multiples=True, target=False)
-    ended = sweeper.start()     # a Future; the work takes short turns on the shared pool
+    job = Job(sweeper.stages()).start()   # the work takes short turns on the shared pool
     sweeper.done, sweeper.total, sweeper.activity
     sweeper.result()            # the Dataset so far, from any thread; cells to come are NaN and "pending"
     sweeper.method_at({"tau0": 10, "q": 0.5})   # the method of one cell
-    sweeper.cancel()            # returns at once
+    job.cancel()                # returns at once
 """
 
 import copy
@@ -23,6 +23,7 @@ import xarray as xr
 
 from pdexplore import checks
 from pdexplore.checks import Array
+from pdexplore.comparisons.jobs import Stages, Turn, worker_count
 from pdexplore.files import PathLike
 from pdexplore.methods.base import Method
 from pdexplore.methods.pdhgm import PDHGM
@@ -30,10 +31,9 @@ from pdexplore.model.problem import Problem
 from pdexplore.runs.solve import solve
 from pdexplore.runs.target import Target
 from pdexplore.tuning.arguments import Problems, WantedTarget, as_method, by_name, find_targets, wanted_targets
-from pdexplore.tuning.background import Background, Stages, Turn
 from pdexplore.tuning.cells import RESERVED, Cell, Cells
 from pdexplore.tuning.executors import RunRecord, RunRequest, check_client, executor
-from pdexplore.tuning.progress import Progress
+from pdexplore.tuning.progress import Progress, run_with_progress
 from pdexplore.tuning.sweep_file import SweepFile
 
 Grid = Mapping[str, Iterable[Any]]
@@ -42,7 +42,7 @@ Grid = Mapping[str, Iterable[Any]]
 _WORK_PER_WRITE, _LONGEST_PAUSE_SECONDS = 10, 30.0
 
 
-class Sweeper(Background):
+class Sweeper:
     def __init__(
         self,
         problem: Problems,
@@ -58,7 +58,7 @@ class Sweeper(Background):
         workers: int | None = None,
         client: Any = None,
     ) -> None:
-        super().__init__(workers)
+        self.workers, self.activity, self._lock = worker_count(workers), "Starting", Lock()
         check_client(client)
         self._method, self._multiples, self._client = as_method(method), multiples, client
         named = by_name("problem", problem, self._method)
@@ -111,7 +111,7 @@ class Sweeper(Background):
         values = {name: axis[i].item() for (name, axis), i in zip(self._axes.items(), place, strict=True)}
         return RunRequest(k, self.method_at(values, k), self._iterations, self._every)
 
-    def _stages(self) -> Stages:
+    def stages(self) -> Stages:
         pending = {cell: request for cell, request in self._requests.items() if self._cells.status[cell] == "pending"}
         if pending:
             self.activity = "Finding the target"
@@ -128,7 +128,6 @@ class Sweeper(Background):
     def _receive(self, cell: Cell, record: RunRecord) -> None:
         with self._lock:
             self._cells.add(cell, record)
-        self._changed.set()
 
     def _turn_and_save(self, turn: Turn) -> bool:
         more = turn()
@@ -229,5 +228,5 @@ def sweep(
         workers=workers,
         client=client,
     )
-    sweeper.run(progress, stop)
+    run_with_progress(sweeper, progress, stop)
     return sweeper.result()

@@ -3,25 +3,25 @@
 `tune` waits for the search. A `Tuner` takes the same arguments, less `progress` and `stop`, and does not:
 
     tuner = Tuner(problem, method, gap_db=-60, trials=40)   # checks the arguments
-    ended = tuner.start()       # a Future; the work takes short turns on the shared pool
+    job = Job(tuner.stages()).start()   # the work takes short turns on the shared pool
     tuner.done, tuner.total, tuner.activity
     tuner.result()              # the Tuning so far, from any thread: trials, best, multiples
-    tuner.cancel()              # returns at once
+    job.cancel()                # returns at once
 """
 
 import math
 from collections.abc import Iterable, Mapping
 from functools import partial
-from threading import Event
+from threading import Event, Lock
 from typing import Any
 
 from pdexplore import checks
+from pdexplore.comparisons.jobs import Stages, worker_count
 from pdexplore.methods.base import Method
 from pdexplore.tuning.arguments import Problems, as_method, by_name, find_targets, wanted_targets
-from pdexplore.tuning.background import Background, Stages
 from pdexplore.tuning.executors import Executor, RunRecord, RunRequest, check_client, executor
 from pdexplore.tuning.goals import Goal, Scale, Score, StoppingRule
-from pdexplore.tuning.progress import Progress
+from pdexplore.tuning.progress import Progress, run_with_progress
 from pdexplore.tuning.search import Multiples, Proposer, Space
 from pdexplore.tuning.trials import Trial, Tuning
 
@@ -33,7 +33,7 @@ _BATCH = 4
 _FINALISTS = 3
 
 
-class Tuner(Background):
+class Tuner:
     def __init__(
         self,
         problem: Problems,
@@ -54,7 +54,7 @@ class Tuner(Background):
         workers: int | None = None,
         client: Any = None,
     ) -> None:
-        super().__init__(workers)
+        self.workers, self.activity, self._lock = worker_count(workers), "Starting", Lock()
         check_client(client)
         self._baseline, self._client = as_method(method), client
         tuned = by_name("problem", problem, self._baseline)
@@ -96,7 +96,7 @@ class Tuner(Background):
             self._baseline, self._goal, finished, self._problems[0], self._space.start, trials, best, baseline_and_best
         )
 
-    def _stages(self) -> Stages:
+    def stages(self) -> Stages:
         self.activity = "Finding the target"
         with_targets = yield from find_targets(self._problems, self._targets, self.workers)
         self._optima = [target.value if target else None for _, target in with_targets]
@@ -149,7 +149,6 @@ class Tuner(Background):
                 records = [self._records[number, k] for k in self._tuned]
                 scores = [self._goal.score(record, self._scale(k)) for k, record in enumerate(records)]
                 self._trials[number] = Trial(number, self._proposals[number], self._status(records, scores), scores)
-        self._changed.set()
 
     def _status(self, records: list[RunRecord], scores: list[Score]) -> str:
         if any(record.diverged for record in records):
@@ -221,5 +220,5 @@ def tune(
         workers=workers,
         client=client,
     )
-    tuner.run(progress, stop)
+    run_with_progress(tuner, progress, stop)
     return tuner.result()

@@ -10,6 +10,7 @@ import pytest
 import xarray as xr
 
 import pdexplore as pdx
+from pdexplore.comparisons.jobs import Job
 from pdexplore.runs.pool import Pool
 from pdexplore.tuning.sweeps import Sweeper
 
@@ -196,10 +197,10 @@ def test_in_the_background_cells_arrive_while_other_work_has_its_turns(problem):
     pool, grid = Pool(1), {"tau0": np.geomspace(0.1, 10, 2000)}
     sweeper = Sweeper(problem, pdx.PDHGM, grid, multiples=True, target=False)
     early = sweeper.result()
-    ended = sweeper.start(pool)
+    job = Job(sweeper.stages()).start(pool)
     pool.repeat(lambda: sweeper.done < 2).result(timeout=60)
-    sweeper.cancel()
-    ended.result(timeout=60)
+    job.cancel()
+    assert job.join(60) and job.error is None
     pool.close()
     assert (early.status == "pending").all()
     assert 2 <= sweeper.done == sweeper.result().gap_db.count() < sweeper.total

@@ -12,6 +12,7 @@ import pytest
 from rich.console import Console
 
 import pdexplore as pdx
+from pdexplore.comparisons.jobs import Job
 from pdexplore.runs.pool import Pool
 from pdexplore.tuning import progress
 from pdexplore.tuning.tuner import Tuner
@@ -205,20 +206,20 @@ def test_stopping_before_the_start_gives_the_baseline(problem):
 def test_in_the_background_it_shares_one_thread_and_cancels_within_a_run(problem):
     pool, turns = Pool(1), itertools.count()
     tuner = Tuner(problem, pdx.PDHGM, iterations=10**9)
-    ended = tuner.start(pool)
+    job = Job(tuner.stages()).start(pool)
     pool.repeat(lambda: tuner.activity != "Running the baseline" or next(turns) < 5).result(timeout=60)
-    assert not ended.done()
+    assert job.busy
     assert tuner.result().best == pdx.PDHGM()
-    tuner.cancel()
-    ended.result(timeout=60)
+    job.cancel()
+    assert job.join(60) and job.error is None
     pool.close()
 
 
 def test_the_background_form_shows_trials_as_they_arrive(problem):
     pool, seen = Pool(1), set()
     tuner = Tuner(problem, pdx.DualPenalty, **QUICK)
-    ended = tuner.start(pool)
-    pool.repeat(lambda: seen.add(len(tuner.result().trials)) or not ended.done()).result(timeout=60)
+    job = Job(tuner.stages()).start(pool)
+    pool.repeat(lambda: seen.add(len(tuner.result().trials)) or job.busy).result(timeout=60)
     pool.close()
     assert {1, 5, 9, 13} <= seen
     pd.testing.assert_frame_equal(tuner.result().trials, pdx.tune(problem, pdx.DualPenalty, **QUICK).trials)

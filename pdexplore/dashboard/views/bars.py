@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Any
 
-from pdexplore.comparisons.experiment import described
+from pdexplore.comparisons.jobs import described
 from pdexplore.comparisons.study import MANY_MINIMISERS
 from pdexplore.dashboard import presets
 from pdexplore.dashboard.form import Form
@@ -83,9 +83,9 @@ def notes(state: State) -> Html:
             lines.append(
                 tag("span", experiment.target.accuracy, "" if experiment.problem.unique else f" {MANY_MINIMISERS}")
             )
-        elif experiment.searching and (error := experiment.searching.error):
+        elif experiment.search_job and (error := experiment.search_job.error):
             lines.append(tag("span.bad", f"There is no target. {described(error)}"))
-        elif experiment.searching:
+        elif experiment.search_job:
             lines.append(tag("span", "Until the target is found, the value is measured against the lowest so far."))
     return tag("p", lines)
 

@@ -135,7 +135,7 @@ class Curves:
         if metrics[0] in RATES:
             self._update("guides", _guides(lines, metrics, options.iterations, options.x == "iteration"))
         if self._waiting:
-            searching = experiment and not state.outdated and experiment.searching and experiment.searching.busy
+            searching = experiment and not state.outdated and experiment.search_job and experiment.search_job.busy
             self._waiting.text = (
                 f"Finding the target: {experiment.search.fraction_done:.0%}" if experiment and searching else ""
             )

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from bokeh.palettes import Viridis256
 
+from pdexplore.comparisons.jobs import described
 from pdexplore.dashboard.form import Form
 from pdexplore.dashboard.markup import Html, number, swatch, tag
 from pdexplore.dashboard.method_entry import MethodEntry
@@ -72,14 +73,14 @@ def _title(entry: MethodEntry, name: str) -> str:
 
 def _status_line(search: Search, text: str) -> Html:
     if search.error:
-        return tag("p.hint.bad", search.error)
+        return tag("p.hint.bad", described(search.error))
     count = f"{search.work.done} of {search.work.total}. " if search.work else "Starting…"
     text = f"{count}{'Cancelled. ' * search.cancelled}{text}"
     return tag("p.hint.standing", swatch(search.entry.color), f"{search.entry.label}: {text}", role="status")
 
 
 def _trials(state: State, search: Search) -> list[Any]:
-    if (tuning := search.result()) is None:
+    if search.work is None or (tuning := search.result()) is None:
         return [_status_line(search, "")]
     trials, names, cost = tuning.trials, list(tuning.multiples), tuning.goal.cost
     outcome = search.work.activity + "."

@@ -1,0 +1,37 @@
+"""Solving the whole of an upload that is explored on a crop or a reduction."""
+
+from pdexplore.comparisons.jobs import Job, described
+from pdexplore.dashboard.building import build
+from pdexplore.dashboard.setup import Setup
+from pdexplore.methods.auto import Auto
+from pdexplore.runs.run import Run
+from pdexplore.runs.solve import ITERATIONS, TOLERANCES
+
+_EVERY = 10
+
+
+class FullSizeJob(Job):
+    """Builds the problem, and runs Auto on it as `solve` would."""
+
+    def __init__(self, setup: Setup) -> None:
+        super().__init__([self._turn])
+        self._setup = setup
+        self.run: Run | None = None
+
+    @property
+    def converged(self) -> bool:
+        return self.run is not None and self.run.converged(TOLERANCES[self.run.problem.dtype][0])
+
+    @property
+    def progress(self) -> str:
+        if self.error:
+            return described(self.error)
+        if (run := self.run) is None:
+            return "Building the problem…"
+        reached = f"{run.iterations:,} iterations, gap {run.relative_gap:.0e} of the value"
+        return reached if self.busy else f"{'Solved' if self.converged else 'Ended'}: {reached}."
+
+    def _turn(self) -> bool:
+        run = self.run = self.run or Run(build(self._setup, whole=True).problem, Auto())
+        run.advance(_EVERY)
+        return not (self.converged or run.diverged or run.iterations >= ITERATIONS)
