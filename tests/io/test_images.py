@@ -122,6 +122,7 @@ def test_pages_are_noted_or_stacked():
     volume = read_data(content, stack=True)
     np.testing.assert_allclose(volume.array, RGB16 / 257)
     assert not volume.color
+    assert (volume.pages, read_data(content).pages, read_data(pillow(GREY, "TIFF")).pages) == (5, 5, 1)
     animation = pillow(GREY, "GIF", save_all=True, append_images=[Image.fromarray(255 - GREY)])
     assert read_data(animation).notes == ("Only the first of 2 frames was read.",)
     with pytest.raises(ValueError, match="page 2 is"):
