@@ -19,6 +19,7 @@ from pdexplore.dashboard.views.curves import Curves
 from pdexplore.dashboard.views.export import Export
 from pdexplore.dashboard.views.pictures import Pictures
 from pdexplore.dashboard.views.signals import Signals
+from pdexplore.plots.charts import STEPS
 
 # A frame waits this long for a restarted run's first samples. Otherwise a drag would show only empty curves.
 _FIRST_SAMPLES_SECONDS = 0.25
@@ -113,7 +114,7 @@ class Page:
         if tab == "pictures":
             return self._pictures.view(form, state, self._signals)
         if tab == "steps":
-            self._details.draw(state, ("tau", "tau_perp", "tau_tilde", "sigma"))
+            self._details.draw(state, STEPS)
             return tag("p.hint.with-figure", "The steps that each method takes. Not every method has a τ̃.")
         if tab == "rates":
             return bars.rates(form, state, self._details)

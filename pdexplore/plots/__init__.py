@@ -1,1 +1,1 @@
-"""Figures of finished results, and the files that hold them."""
+"""What charts and pictures show, their figures for finished results, and the files that hold those."""

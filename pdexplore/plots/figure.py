@@ -83,8 +83,8 @@ def _draw(axes: Axes, chart: Chart) -> dict[Any, tuple[Line2D, str]]:
         style = {"color": line.color, "linewidth": 1.2, "linestyle": _DASHES[index % len(_DASHES)]}
         entries[index] = axes.plot(line.x, line.y, marker="." if len(line.x) == 1 else "", **style)[0], line.label
         axes.plot(line.x[line.changes], line.y[line.changes], color=line.color, zorder=3, **_CHANGE)
-    for guide, dashes in zip(chart.guides, ("dashed", "dotted"), strict=False):
-        drawn = axes.plot(guide.x, guide.y, color="#999999", linewidth=0.8, linestyle=dashes, zorder=1)
+    for guide in chart.guides:
+        drawn = axes.plot(guide.x, guide.y, color="#999999", linewidth=0.8, linestyle=guide.dash, zorder=1)
         entries[guide.label] = drawn[0], guide.label
     if any(line.changes.size for line in chart.lines):
         entries[CHANGE_LABEL] = Line2D([], [], color="#555555", **_CHANGE), CHANGE_LABEL

@@ -1,6 +1,7 @@
 """A study's curves and pictures as HoloViews layouts."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import holoviews as hv
@@ -11,22 +12,12 @@ from pdexplore import display
 from pdexplore.comparisons.study import Study
 from pdexplore.plots import notebook
 from pdexplore.plots.charts import CHANGE_LABEL, Chart, Line, Metrics, charts
-from pdexplore.plots.style import AXIS_TITLES
+from pdexplore.plots.style import AXIS_TITLES, LOG_TICKS
 from pdexplore.plots.views import View, views
 
 _FRAME, _LONGEST_LABEL = 205, 32
 _LARGEST_PICTURE = 1024
 _COMMON: dict[str, Any] = {"backend": "bokeh", "active_tools": ["pan"], "fontsize": {"title": 10, "labels": 10}}
-# Over less than two decades Bokeh's own ticks are evenly spaced in value, so their labels run together.
-_LOG_TICKS = """
-const [low, high] = [cb_data.start, cb_data.end].map(Math.log10).sort((a, b) => a - b)
-const span = high - low, stride = Math.max(1, Math.ceil(span / 7)), ticks = []
-const mantissas = span > 1.8 ? [1] : span > 0.6 ? [1, 2, 5] : [1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8]
-if (!(span > 0.2 && isFinite(span))) return [0.2, 0.5, 0.8].map(t => 10 ** (low + t * span)).filter(isFinite)
-for (let power = stride * Math.floor(low / stride); power <= high; power += stride)
-    ticks.push(...mantissas.map(mantissa => Number(`${mantissa}e${power}`)))
-return ticks.filter(tick => Math.log10(tick) > low - 1e-9 && Math.log10(tick) < high + 1e-9)
-"""
 _LOG_LABELS = """
 const rounded = Number(tick.toPrecision(4))
 return rounded >= 1e-3 && rounded <= 1e4 ? String(rounded) : rounded.toExponential().replace("+", "")
@@ -36,17 +27,17 @@ return rounded >= 1e-3 && rounded <= 1e4 ? String(rounded) : rounded.toExponenti
 def curves_layout(study: Study, metrics: Metrics = None, x: str = "iteration", log_x: bool = True) -> hv.Layout:
     panels = charts(study, metrics, x, log_x)
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
-    guides = {guide.label: None for chart in panels for guide in chart.guides}
-    overlays = [_overlay(chart, columns, list(guides), index == columns - 1) for index, chart in enumerate(panels)]
+    guides = {guide.label: guide.dash for chart in panels for guide in chart.guides}
+    overlays = [_overlay(chart, columns, guides, index == columns - 1) for index, chart in enumerate(panels)]
     return notebook.for_display(hv.Layout(overlays).opts(backend="bokeh", toolbar="above").cols(columns))
 
 
-def _overlay(chart: Chart, columns: int, guide_labels: list[str], has_legend: bool) -> hv.Overlay:
+def _overlay(chart: Chart, columns: int, guide_dashes: Mapping[str, str], has_legend: bool) -> hv.Overlay:
     axes = [hv.Dimension(name, label=AXIS_TITLES[name]) for name in (chart.x, chart.metric)]
     elements = [_curve(line, axes) for line in chart.lines]
     guides = {guide.label: (guide.x, guide.y) for guide in chart.guides}
     # Each panel has every entry, even if only as one unseen point, so that one legend serves them all.
-    for label, dash in zip(guide_labels, ("dashed", "dotted"), strict=False):
+    for label, dash in guide_dashes.items():
         guide = hv.Curve(guides.get(label, [(chart.x_limits[0], chart.y_limits[0])]), *axes, label=label)
         elements.append(guide.opts(backend="bokeh", color="#999999", line_dash=dash, line_width=1))
     if changes := [(line.x[k], line.y[k]) for line in chart.lines for k in line.changes]:
@@ -83,7 +74,7 @@ def _tidy(plot: Any, _element: Any) -> None:
     plot.state.output_backend = "canvas"  # WebGL leaves burrs where short segments join.
     for axis, grid in ((plot.state.xaxis[0], plot.state.xgrid), (plot.state.yaxis[0], plot.state.ygrid)):
         if isinstance(axis, LogAxis):
-            grid.ticker = ticker = CustomJSTicker(major_code=_LOG_TICKS)
+            grid.ticker = ticker = CustomJSTicker(major_code=LOG_TICKS)
             axis.update(ticker=ticker, formatter=CustomJSTickFormatter(code=_LOG_LABELS))
     for legend in plot.state.legend:
         for item in legend.items:

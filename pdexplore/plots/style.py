@@ -1,4 +1,4 @@
-"""The colours and axis titles that every figure shares."""
+"""The colours, axis titles and ticks that every figure shares."""
 
 import colorsys
 from collections.abc import Iterator, Mapping
@@ -36,6 +36,17 @@ AXIS_TITLES = {
     "ergodic_gap": "Ergodic gap",
     "projected_error": "Projected error ‖P(x − x̂)‖²",
 }
+
+#: JavaScript for Bokeh. Over less than two decades its own ticks are evenly spaced, so their labels run together.
+LOG_TICKS = """
+const [low, high] = [cb_data.start, cb_data.end].map(Math.log10).sort((a, b) => a - b)
+const span = high - low, stride = Math.max(1, Math.ceil(span / 7)), ticks = []
+const mantissas = span > 1.6 ? [1] : span > 0.6 ? [1, 2, 5] : [1, 1.2, 1.5, 2, 3, 4, 5, 7]
+if (!(span > 0.2 && isFinite(span))) return [0.2, 0.5, 0.8].map(t => 10 ** (low + t * span)).filter(isFinite)
+for (let power = stride * Math.floor(low / stride); power <= high; power += stride)
+    ticks.push(...mantissas.map(mantissa => Number(`${mantissa}e${power}`)))
+return ticks.filter(tick => Math.log10(tick) > low - 1e-9 && Math.log10(tick) < high + 1e-9)
+"""
 
 
 def colors_for(methods: Mapping[str, Method]) -> dict[str, str]:

@@ -12,6 +12,7 @@ from pdexplore.dashboard.method_entry import MethodEntry
 from pdexplore.dashboard.settings import Options
 from pdexplore.dashboard.state import State
 from pdexplore.dashboard.views.curves import Curves
+from pdexplore.plots.charts import RATES
 from pdexplore.runs.result import Status
 
 # After this long with nothing to draw, the page says what it is waiting for.
@@ -100,7 +101,7 @@ def rates(form: Form, state: State, figures: Curves) -> list[Any]:
         "The two quantities that the paper's theorems bound. Ticking restarts the runs.",
     )
     if state.options.ergodic:
-        figures.draw(state, ("ergodic_gap", "projected_error"))
+        figures.draw(state, RATES)
         hint = "The dashed guide is O(1/N), and the dotted one O(1/N²)."
         if experiment and not experiment.measures_rates:
             hint = "They need the saddle point, and the target " + (

@@ -5,18 +5,9 @@ from typing import Any
 from bokeh.models import BoxZoomTool, CustomJS, CustomJSTicker, Range1d
 from bokeh.plotting import figure
 
+from pdexplore.plots.style import LOG_TICKS
+
 _FONT = "system-ui, sans-serif"
-# Over less than two decades Bokeh spaces its ticks evenly, and their labels collide.
-_LOG_TICKS = """
-const [low, high] = [cb_data.start, cb_data.end].map(Math.log10)
-const span = high - low
-if (!(span > 0 && span < Infinity)) return []
-const stride = Math.ceil(span / 7), first = stride * Math.floor(low / stride)
-const multiples = span > 1.6 ? [1] : span > 0.9 ? [1, 2, 5] : [1, 1.2, 1.5, 2, 3, 4, 5, 7]
-const ticks = []
-for (let power = first; power <= high; power += stride) ticks.push(...multiples.map((m) => Number(`${m}e${power}`)))
-return ticks.filter((tick) => tick >= cb_data.start && tick <= cb_data.end)
-"""
 
 
 def blank_figure(x_title: str, y_title: str, *, log_x: bool = False, log_y: bool = False) -> Any:
@@ -54,7 +45,7 @@ def blank_figure(x_title: str, y_title: str, *, log_x: bool = False, log_y: bool
         )
     for axis, is_log in ((plot.xaxis, log_x), (plot.yaxis, log_y)):
         if is_log:
-            axis.ticker = CustomJSTicker(major_code=_LOG_TICKS)
+            axis.ticker = CustomJSTicker(major_code=LOG_TICKS)
     if log_x:
         plot.xaxis.formatter.min_exponent = 4
     plot.grid.grid_line_color = "#eef0f3"
