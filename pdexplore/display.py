@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 from collections.abc import Mapping
 from html import escape
 
@@ -13,9 +14,21 @@ from pdexplore.checks import Array
 _THUMBNAIL = 256
 
 
-def is_picture(array: Array, color: bool) -> bool:
-    """Whether the array has at least two spatial axes."""
-    return array.ndim - color >= 2
+def flattened(array: Array, color: bool, layer: int | None = None, longest: int | None = None) -> Array:
+    """Real and finite: a signal (N,), a grey picture (H, W) or a colour one (H, W, 3). Any channels come last.
+
+    A volume gives the slice `layer`, or its middle one. Points are skipped until no side exceeds `longest`.
+    Complex values give their magnitude, and channels that are not RGB their mean.
+    """
+    while array.ndim - color > 2:
+        array, layer = array[len(array) // 2 if layer is None else layer], None
+    space = array.shape[: array.ndim - color]
+    if longest:
+        array = array[(slice(None, None, math.ceil(max(space) / longest)),) * len(space)]
+    with np.errstate(all="ignore"):
+        array = np.abs(array) if np.iscomplexobj(array) else array
+        array = array.mean(axis=-1) if color and array.shape[2:] != (3,) else array
+    return array if np.isfinite(array).all() else np.nan_to_num(array)
 
 
 def brightness_range(array: Array) -> tuple[float, float]:
@@ -26,30 +39,33 @@ def brightness_range(array: Array) -> tuple[float, float]:
     return float(low), float(high if high > low else low + 1)
 
 
-def to_bytes(array: Array, limits: tuple[float, float]) -> Array:
-    """The array, or its magnitude if it is complex, as uint8."""
-    values = np.abs(array) if np.iscomplexobj(array) else array
+def to_bytes(values: Array, limits: tuple[float, float]) -> Array:
     with np.errstate(all="ignore"):
         scaled = np.nan_to_num((values - limits[0]) * (255 / (limits[1] - limits[0])))
     return np.clip(scaled + 0.5, 0, 255).astype(np.uint8)
 
 
+def data_uri(kind: str, content: bytes) -> str:
+    return f"data:{kind};base64,{base64.b64encode(content).decode()}"
+
+
+def png_uri(image: Image.Image, compression: int = 6) -> str:
+    image.save(encoded := io.BytesIO(), "PNG", compress_level=compression)
+    return data_uri("image/png", encoded.getvalue())
+
+
 def thumbnail(array: Array, color: bool, limits: tuple[float, float]) -> str:
     """A picture, the middle slice of a volume, or the graph of a signal."""
-    if not is_picture(array, color):
-        return _graph(array)
-    while array.ndim - color > 2:
-        array = array[len(array) // 2]
-    picture = Image.fromarray(to_bytes(array, limits))
-    picture.thumbnail((_THUMBNAIL, _THUMBNAIL))
-    picture.save(encoded := io.BytesIO(), "PNG")
-    style = f"width:{picture.width * (_THUMBNAIL // max(picture.size))}px;image-rendering:pixelated"
-    return f'<img alt="" style="{style}" src="data:image/png;base64,{base64.b64encode(encoded.getvalue()).decode()}">'
+    if (values := flattened(array, color)).ndim == 1:
+        return _graph(values)
+    image = Image.fromarray(to_bytes(values, limits))
+    image.thumbnail((_THUMBNAIL, _THUMBNAIL))
+    style = f"width:{image.width * (_THUMBNAIL // max(image.size))}px;image-rendering:pixelated"
+    return f'<img alt="" style="{style}" src="{png_uri(image)}">'
 
 
 def _graph(signal: Array) -> str:
-    values = np.abs(signal) if np.iscomplexobj(signal) else signal
-    values = np.nan_to_num(values.reshape(len(values), -1).mean(axis=1)[:: 1 + len(values) // 1024])
+    values = signal[:: 1 + len(signal) // 1024]
     heights = 95 - 90 * (values - values.min()) / (np.ptp(values) or 1)
     places = np.linspace(0, _THUMBNAIL, len(values))
     points = " ".join(f"{x:.1f},{y:.1f}" for x, y in zip(places, heights, strict=True))

@@ -12,8 +12,8 @@ from pdexplore import display
 from pdexplore.comparisons.study import Study
 from pdexplore.plots import notebook
 from pdexplore.plots.charts import CHANGE_LABEL, Chart, Line, Metrics, charts
+from pdexplore.plots.pictures import Picture, pictures
 from pdexplore.plots.style import AXIS_TITLES, LOG_TICKS
-from pdexplore.plots.views import View, views
 
 _FRAME, _LONGEST_LABEL = 205, 32
 _LARGEST_PICTURE = 1024
@@ -82,11 +82,11 @@ def _tidy(plot: Any, _element: Any) -> None:
 
 
 def pictures_layout(study: Study, show: str = "result") -> hv.Layout:
-    shown = views(study, show)
+    shown = pictures(study, show)
     columns = min(len(shown), 3)
     draw = _graph if shown[0].values.ndim == 1 else _picture
-    panels = [draw(view).opts(title=_title(view.title), hooks=[_tidy], **_COMMON) for view in shown]
-    if show == "error" and draw is _picture:
+    panels = [draw(picture).opts(title=_title(picture.title), hooks=[_tidy], **_COMMON) for picture in shown]
+    if shown[0].heat_map and draw is _picture:
         panels = [
             p.opts(backend="bokeh", cmap="magma", clabel="Error", colorbar=k == columns - 1)
             for k, p in enumerate(panels)
@@ -94,20 +94,20 @@ def pictures_layout(study: Study, show: str = "result") -> hv.Layout:
     return notebook.for_display(hv.Layout(panels).opts(backend="bokeh", toolbar="above").cols(columns))
 
 
-def _graph(view: View) -> hv.Curve:
-    curve = hv.Curve((np.arange(len(view.values)), view.values), "Index", "Value")
-    return curve.opts(backend="bokeh", color=view.color, frame_width=250, frame_height=150, tools=["hover"])
+def _graph(picture: Picture) -> hv.Curve:
+    curve = hv.Curve((np.arange(len(picture.values)), picture.values), "Index", "Value")
+    return curve.opts(backend="bokeh", color=picture.color, frame_width=250, frame_height=150, tools=["hover"])
 
 
-def _picture(view: View) -> hv.Element:
-    height, width = view.values.shape[:2]
+def _picture(picture: Picture) -> hv.Element:
+    height, width = picture.values.shape[:2]
     stride = math.ceil(max(height, width) / _LARGEST_PICTURE)
-    values, place = view.values[::stride, ::stride], {"kdims": ["column", "row"], "bounds": (0, 0, width, height)}
+    values, place = picture.values[::stride, ::stride], {"kdims": ["column", "row"], "bounds": (0, 0, width, height)}
     if values.ndim == 3:
-        element = hv.RGB(display.to_bytes(values[::-1], view.limits), **place)
+        element = hv.RGB(display.to_bytes(values[::-1], picture.limits), **place)
     else:
         element = hv.Image(values[::-1].clip(-1e30, 1e30).astype(np.float32), vdims="value", **place)
-        element = element.opts(backend="bokeh", cmap="gray", clim=view.limits, tools=["hover"])
+        element = element.opts(backend="bokeh", cmap="gray", clim=picture.limits, tools=["hover"])
     scale = 290 / max(height, width)
     frame = {"frame_width": max(40, round(scale * width)), "frame_height": max(40, round(scale * height))}
     return element.opts(backend="bokeh", xaxis=None, yaxis=None, invert_yaxis=True, **frame)

@@ -1,19 +1,16 @@
 """A study as one HTML page, which needs no script and fetches nothing."""
 
-import base64
-import io
 from collections.abc import Iterable
 from html import escape
 
 import pandas as pd
-from PIL import Image
 
 from pdexplore import __version__, display
 from pdexplore.comparisons.study import Study
 from pdexplore.io.exports.text import NEVER, table_cells
 from pdexplore.plots.figure import curves_file
+from pdexplore.plots.pictures import Picture, pictures
 from pdexplore.plots.style import colors_for
-from pdexplore.plots.views import View, views
 
 _LARGEST_PICTURE = 768
 _ENDINGS = {
@@ -65,7 +62,7 @@ def html_report(study: Study, **levels: float) -> str:
 <h2>Where each run ended</h2>
 {_endings(study, swatches)}
 <h2>Results</h2>
-<div class="pictures">{"".join(map(_picture, views(study)))}</div>
+<div class="pictures">{"".join(map(_picture, pictures(study)))}</div>
 <h2>Settings</h2>
 {_settings(study, swatches)}
 <p class="quiet">Made by pdexplore {__version__}.</p>
@@ -74,7 +71,7 @@ def html_report(study: Study, **levels: float) -> str:
 
 
 def _curves(study: Study, x: str) -> str:
-    source = _embedded("image/svg+xml", curves_file(study, "svg", x=x))
+    source = display.data_uri("image/svg+xml", curves_file(study, "svg", x=x))
     return f'<img class="curves" alt="Convergence by {x}" src="{source}">'
 
 
@@ -105,20 +102,14 @@ def _settings(study: Study, swatches: list[str]) -> str:
     return f'<table class="words">{"".join(rows)}</table>'
 
 
-def _picture(view: View) -> str:
-    if view.values.ndim == 1:
-        drawing = display.thumbnail(view.values, False, view.limits)
+def _picture(picture: Picture) -> str:
+    if picture.values.ndim == 1:
+        drawing = display.thumbnail(picture.values, False, picture.limits)
     else:
-        picture = Image.fromarray(display.to_bytes(view.values, view.limits))
-        picture.thumbnail((_LARGEST_PICTURE, _LARGEST_PICTURE))
-        picture.save(encoded := io.BytesIO(), "PNG")
-        drawing = f'<img alt="" src="{_embedded("image/png", encoded.getvalue())}">'
-    return f"<figure><figcaption>{escape(view.title)}</figcaption>{drawing}</figure>"
+        (image := picture.image()).thumbnail((_LARGEST_PICTURE, _LARGEST_PICTURE))
+        drawing = f'<img alt="" src="{display.png_uri(image)}">'
+    return f"<figure><figcaption>{escape(picture.title)}</figcaption>{drawing}</figure>"
 
 
 def _row(tag: str, cells: Iterable[str]) -> str:
     return "<tr>" + "".join(f"<{tag}>{cell}</{tag}>" for cell in cells) + "</tr>"
-
-
-def _embedded(kind: str, content: bytes) -> str:
-    return f"data:{kind};base64,{base64.b64encode(content).decode()}"

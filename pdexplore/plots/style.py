@@ -18,6 +18,8 @@ COLORS = {
     "AcceleratedPDHGM": "#882255",
 }
 _SPARE_COLORS = ("#AA44EE", "#999933", "#888888", "#663300", "#332288", "#44CCBB", "#225522", "#EE3377")
+#: From the lowest value to the highest.
+HEAT_COLORS = ((0, 0, 4), (66, 10, 104), (147, 38, 103), (221, 81, 58), (252, 165, 10), (252, 255, 164))
 
 #: By the history's column.
 AXIS_TITLES = {

@@ -15,15 +15,19 @@ from pdexplore.dashboard.form import Form
 from pdexplore.dashboard.markup import Html, number, swatch, tag
 from pdexplore.dashboard.settings import Options
 from pdexplore.dashboard.state import State
-from pdexplore.dashboard.views.rasters import HEAT_STYLE, frame, plane
 from pdexplore.dashboard.views.signals import Signals
 from pdexplore.model.problem import Problem
+from pdexplore.plots.pictures import Picture, brightness_limits, drawable, error_of, given_arrays, spatial_shape
+from pdexplore.plots.style import HEAT_COLORS
 from pdexplore.runs import quality
 from pdexplore.runs.target import Target
 
 # The error is shown on a logarithmic scale, over this many decades below the picture's range.
 _DECADES = 7
 _SAMPLED_VALUES = 4000
+# The longest side that is sent while a run moves, and once it rests.
+_MOVING, _RESTING = 256, 1536
+_HEAT_STYLE = "background:linear-gradient(90deg," + ",".join(f"rgb({r},{g},{b})" for r, g, b in HEAT_COLORS) + ")"
 _MEANINGS = {"error": "|u − target|, log scale", "w": "TGV's vector field", "dual": "magnitude of the dual"}
 
 
@@ -42,6 +46,7 @@ class Pictures:
     def __init__(self) -> None:
         #: By tile: what it was made from and how, and then its PSNR and its picture.
         self._made: dict[str, tuple[Any, PictureStyle, tuple[Html, Html]]] = {}
+        #: The problem and the target that the brightness was found for, and its limits.
         self._ranged: tuple[Any, tuple[float, float]] = (None, (0, 1))
         self._fields: set[str] = set()
 
@@ -56,10 +61,10 @@ class Pictures:
         titles = {key: title for key, title in Options.param.show.titles.items() if key in offered}
         show = state.options.show if state.options.show in titles else "result"
         chooser = form.segments("show", "", titles, show, partial(setattr, state.options, "show"))
-        if len(problem.shape) - problem.color < 2:
+        if len(space := spatial_shape(problem)) < 2:
             hint = tag("span.hint.push", signals.draw(experiment, iterates, show, selected))
             return [tag("div.row.with-figure", chooser, hint, _scrubber(form, state))]
-        limits, layer = self._limits(experiment, show, list(iterates.values())), _layer(problem, state)
+        limits, layer = self._limits(experiment, show, list(iterates.values())), _layer(space, state)
         tiles = self._tiles(
             form,
             state,
@@ -67,9 +72,9 @@ class Pictures:
             iterates,
             PictureStyle(show, limits, layer, experiment.target if show == "error" else None),
         )
-        rows, columns = problem.shape[len(problem.shape) - problem.color - 2 :][:2]
+        rows, columns = space[-2:]
         gallery = tag("div.tiles", tiles, style=f"--aspect:{columns / rows:.5g};--count:{len(tiles)}")
-        controls = [chooser, _key(show, limits), _slicer(form, state, problem, layer), _scrubber(form, state)]
+        controls = [chooser, _key(show, limits), _slicer(form, state, space[0], layer), _scrubber(form, state)]
         return [tag("div.row", controls), tag("div.gallery", gallery)]
 
     def _tiles(
@@ -85,8 +90,7 @@ class Pictures:
             return form.region(f"tile:{key}", tag("figure", caption, picture))
 
         plain = PictureStyle("result", self._brightness(experiment), style.layer)
-        given = {"Data": problem.observed, "Truth": problem.truth}
-        tiles = [tile(title, title, array, plain, _of_given) for title, array in given.items() if array is not None]
+        tiles = [tile(title, title, array, plain, _of_given) for title, array in given_arrays(problem).items()]
         for entry, run in state.method_list.runs:
             title = [swatch(entry.color), tag("span.name", entry.label)]
             own = style._replace(moving=run.busy and state.scrubbed is None)
@@ -94,12 +98,9 @@ class Pictures:
         return tiles
 
     def _brightness(self, experiment: Experiment) -> tuple[float, float]:
-        problem = experiment.problem
-        guides = (problem.truth, problem.observed, experiment.target.solution if experiment.target else None)
-        if (guide := next((array for array in guides if array is not None), None)) is None:
-            return 0.0, 255.0
-        if guide is not self._ranged[0]:
-            self._ranged = guide, display.brightness_range(guide)
+        problem, target = source = experiment.problem, experiment.target
+        if source != self._ranged[0]:
+            self._ranged = source, brightness_limits(problem, target.solution if target else None)
         return self._ranged[1]
 
     def _limits(self, experiment: Experiment, show: str, iterates: list[SavedIterate]) -> tuple[float, float]:
@@ -118,24 +119,29 @@ class Pictures:
 
 def _of_given(problem: Problem, array: Array, style: PictureStyle) -> tuple[Html, Html]:
     score = tag("em") if array is problem.truth else _score(problem, array, "PSNR")
-    return score, frame(plane(array, problem.color, style.layer), style.limits)
+    return score, _frame(problem, array, style)
 
 
 def _of_run(problem: Problem, iterate: SavedIterate | None, style: PictureStyle) -> tuple[Html, Html]:
     if iterate is None:
         return tag("em"), tag("div.frame.empty")
     score = _score(problem, iterate.solution, f"PSNR at iteration {iterate.iteration:,}")
-    if style.show == "result":
-        return score, frame(plane(iterate.solution, problem.color, style.layer), style.limits, moving=style.moving)
-    if (array := _error(problem, iterate, style.target) if style.target else iterate.fields.get(style.show)) is None:
+    if style.target:
+        return score, _frame(problem, error_of(problem, iterate.solution, style.target), style)
+    if (array := {"result": iterate.solution, **iterate.fields}.get(style.show)) is None:
         return score, tag("div.frame.empty", "No target yet" if style.show == "error" else "")
-    return score, frame(plane(array, False, style.layer), style.limits, moving=style.moving, heat=True)
+    return score, _frame(problem, array, style)
 
 
-def _error(problem: Problem, iterate: SavedIterate, target: Target) -> Array:
-    with np.errstate(all="ignore"):
-        error = np.abs(iterate.solution - target.solution)
-        return np.log10(np.maximum(error.max(axis=-1) if problem.color else error, 1e-300, dtype=float))
+def _frame(problem: Problem, array: Array, style: PictureStyle) -> Html:
+    values = drawable(problem, array, style.layer, _MOVING if style.moving else _RESTING)
+    if style.show == "error":
+        values = np.log10(np.maximum(values, 1e-300, dtype=float))
+    picture = Picture(values, style.limits, heat_map=style.show != "result")
+    # Compressing takes longer than sending.
+    source = display.png_uri(picture.image(), compression=0 if style.moving else 1)
+    image = Html(f'<img alt="" draggable="false" src="{source}">')
+    return tag("div.frame", image, tabindex=0, role="img", aria_label="A picture. Plus and minus zoom, and arrows pan.")
 
 
 def _score(problem: Problem, solution: Array, title: str) -> Html:
@@ -143,23 +149,23 @@ def _score(problem: Problem, solution: Array, title: str) -> Html:
         return tag("em", problem.truth is not None and f"{quality.psnr(solution, problem.truth):.2f} dB", title=title)
 
 
-def _layer(problem: Problem, state: State) -> int | None:
-    if len(problem.shape) - problem.color < 3:
+def _layer(space: tuple[int, ...], state: State) -> int | None:
+    if len(space) < 3:
         return None
-    return problem.shape[0] // 2 if state.slice is None else min(state.slice, problem.shape[0] - 1)
+    return space[0] // 2 if state.slice is None else min(state.slice, space[0] - 1)
 
 
 def _key(show: str, limits: tuple[float, float]) -> Html:
     if show == "result":
         return tag("span.hint.push", "Scroll to zoom, drag to pan, double-click to reset.")
     low, high = (number(10.0**limit if show == "error" else limit) for limit in limits)
-    return tag("span.hint.key.push", low, tag("i", style=HEAT_STYLE), high, tag("span", _MEANINGS[show]))
+    return tag("span.hint.key.push", low, tag("i", style=_HEAT_STYLE), high, tag("span", _MEANINGS[show]))
 
 
-def _slicer(form: Form, state: State, problem: Problem, layer: int | None) -> Html:
+def _slicer(form: Form, state: State, depth: int, layer: int | None) -> Html:
     if layer is None:
         return tag("span")
-    span = (0, problem.shape[0] - 1, 1)
+    span = (0, depth - 1, 1)
     slider = form.slider("slice", "Slice", layer, span, lambda k: setattr(state, "slice", max(round(k), 0)))
     return tag("label.field.scrub", tag("span", "Slice"), slider, tag("output", layer))
 

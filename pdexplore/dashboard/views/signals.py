@@ -11,6 +11,8 @@ from pdexplore.comparisons.iterates import SavedIterate
 from pdexplore.dashboard.markup import number
 from pdexplore.dashboard.method_entry import MethodEntry
 from pdexplore.dashboard.views.figures import blank_figure, set_range
+from pdexplore.model.problem import Problem
+from pdexplore.plots.pictures import drawable, error_of, given_arrays, spatial_shape
 from pdexplore.problems.lasso import Lasso
 
 _POINTS = 1500
@@ -56,16 +58,18 @@ class Signals:
 
     def _build(self, experiment: Experiment) -> None:
         problem = experiment.problem
-        length = problem.shape[0]
+        (length,) = spatial_shape(problem)
         self._plot = plot = blank_figure("Column" if isinstance(problem, Lasso) else "Position", "")
         self._places = np.arange(0, length, 1 if isinstance(problem, Lasso) else 1 + length // _POINTS)
         self._given = []
         if problem.observed is not None:
-            self._given.append(plot.scatter(self._places, self._line(problem.observed), size=3, color="#aab1ba"))
+            self._given.append(
+                plot.scatter(self._places, self._line(problem, problem.observed), size=3, color="#aab1ba")
+            )
         if problem.truth is not None and isinstance(problem, Lasso):
-            self._given.append(plot.vbar(self._places, 0.9, self._line(problem.truth), color="#d5d9df"))
+            self._given.append(plot.vbar(self._places, 0.9, self._line(problem, problem.truth), color="#d5d9df"))
         elif problem.truth is not None:
-            self._given.append(plot.line(self._places, self._line(problem.truth), color="#8a929c"))
+            self._given.append(plot.line(self._places, self._line(problem, problem.truth), color="#8a929c"))
         columns = ("x", "y", "color", "label", "fill", "size", "column")
         self._source = ColumnDataSource({name: [] for name in columns}, syncable=False, name="signals")
         if isinstance(problem, Lasso):
@@ -82,19 +86,18 @@ class Signals:
         plot.add_tools(HoverTool(renderers=[drawn], tooltips=tips, line_policy="nearest"))
         set_range(plot.x_range, -0.6, length - 0.4)
 
-    def _line(self, array: Array) -> Array:
-        values = np.abs(array) if np.iscomplexobj(array) else array
-        return np.nan_to_num(values.reshape(len(values), -1).mean(axis=1)[self._places].astype(float)).clip(-1e99, 1e99)
+    def _line(self, problem: Problem, array: Array) -> Array:
+        return drawable(problem, array)[self._places].astype(float).clip(-1e99, 1e99)
 
     def _fill(self, experiment: Experiment, iterates: dict[MethodEntry, SavedIterate], show: str) -> None:
         problem, target = experiment.problem, experiment.target
         data: dict[str, list[Any]] = {name: [] for name in self._source.data}
-        scale = [self._line(a) for a in (problem.observed, problem.truth) if a is not None and show == "result"]
+        scale = [self._line(problem, a) for a in given_arrays(problem).values() if show == "result"]
         for k, (entry, iterate) in enumerate(iterates.items()):
-            error = None if target is None else iterate.solution - target.solution
+            error = None if target is None else error_of(problem, iterate.solution, target, signed=True)
             if (array := {"result": iterate.solution, "error": error, **iterate.fields}.get(show)) is None:
                 continue
-            values = self._line(array)
+            values = self._line(problem, array)
             scale += [] if entry.trouble else [values]
             if isinstance(problem, Lasso):
                 # Side by side, so that methods which agree do not hide each other.

@@ -1,0 +1,48 @@
+import subprocess
+import sys
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from studies_to_keep import picture
+
+from pdexplore.plots.pictures import drawable, error_of, spatial_shape
+from pdexplore.runs.target import Target
+
+
+def shaped_like(array, color=False):
+    return SimpleNamespace(shape=array.shape, color=color)
+
+
+@pytest.mark.parametrize(
+    ("shape", "color", "expected"),
+    [
+        ((9,), False, lambda a: a),
+        ((9, 3), True, lambda a: a.mean(axis=1)),
+        ((6, 7, 3), True, lambda a: a),
+        ((6, 7, 2), True, lambda a: a.mean(axis=2)),
+        ((5, 6, 3), False, lambda a: a[2]),
+        ((5, 6, 7, 3), True, lambda a: a[2]),
+    ],
+)
+def test_what_is_drawn_of_signals_channels_and_volumes(shape, color, expected):
+    problem = shaped_like(array := picture(shape), color)
+    assert spatial_shape(problem) == shape[: len(shape) - color]
+    np.testing.assert_array_equal(drawable(problem, array), expected(array))
+    np.testing.assert_array_equal(drawable(problem, 1j * array), expected(np.abs(array)))
+
+
+def test_a_slice_can_be_chosen_and_thinned():
+    volume = picture((5, 6, 7))
+    np.testing.assert_array_equal(drawable(shaped_like(volume), volume, 4, longest=4), volume[4, ::2, ::2])
+
+
+def test_the_error_is_that_of_the_worst_channel():
+    problem = shaped_like(solution := picture((6, 3, 3)), color=True)
+    error = error_of(problem, solution, Target(solution + np.array([1, -5, 2]), 0.0))
+    np.testing.assert_allclose(drawable(problem, error), np.full((6, 3), 5.0))
+
+
+def test_the_page_loads_neither_holoviews_nor_matplotlib():
+    script = "import sys, pdexplore.dashboard.page; assert not {'holoviews', 'matplotlib'} & sys.modules.keys()"
+    subprocess.run([sys.executable, "-c", script], check=True)
