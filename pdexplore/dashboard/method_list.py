@@ -93,9 +93,8 @@ class MethodList:
 
     def is_frozen(self, entry: MethodEntry) -> bool:
         """Whether it came from a file that could not hold its code, and so can only be looked at."""
-        return isinstance(entry.base, StoredMethod) or isinstance(
-            self.experiment and self.experiment.problem, StoredProblem
-        )
+        problem = self.experiment and self.experiment.problem
+        return isinstance(entry.base, StoredMethod) or isinstance(problem, StoredProblem)
 
     def set(self, entry: MethodEntry, multiples: Mapping[str, Any], *, dragging: bool = False) -> None:
         """Change one method's settings. `dragging` says that a slider is still being dragged."""

@@ -89,9 +89,8 @@ class State:
         """It replaces an earlier job of its kind, whose outcome is dropped."""
         if earlier := self.pending.get(kind):
             earlier.job.cancel()
-        self.pending[kind] = PendingJob(
-            what, Job.calling(compute).start(), accept, refuse or partial(setattr, self, "notice")
-        )
+        job = Job.calling(compute).start()
+        self.pending[kind] = PendingJob(what, job, accept, refuse or partial(setattr, self, "notice"))
 
     def change(self, name: str, value: Any) -> None:
         assert self.setup
@@ -184,10 +183,8 @@ class State:
         self.scrubbed = self.slice = None
         self.stop_full_size()
         self.searches.clear()
-        experiment = Experiment(
-            built.problem, self.options.iterations, self.options.every, study.target if study else None
-        )
-        self.method_list.enter(experiment, study.results if study else None)
+        target, results = (study.target, study.results) if study else (None, None)
+        self.method_list.enter(Experiment(built.problem, self.options.iterations, self.options.every, target), results)
 
     def _open_study(self, name: str, content: bytes) -> None:
         def load() -> Study:

@@ -31,9 +31,8 @@ def test_the_script_and_the_link_reproduce_a_sample(visit, query, capsys):
     assert not visitor.state.notice and not any(run.error for _, run in visitor.method_list.runs)
     for show in ("error", "dual", "result"):
         visitor.do("show", show)
-    visitor.method_list.experiment.start_target_search = lambda: (
-        None
-    )  # The distances are checked elsewhere, on a smaller problem.
+    # The distances are checked elsewhere, on a smaller problem.
+    visitor.method_list.experiment.start_target_search = lambda: None
     visitor.method_list.experiment.stop_target_search()
     history = visitor.study().history
     visitor.do("tab", "export").do("script").until(lambda: visitor.frame["clipboard"])

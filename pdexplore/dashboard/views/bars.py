@@ -29,9 +29,8 @@ def header(form: Form, state: State) -> list[Any]:
 
 def toolbar(form: Form, state: State) -> list[Any]:
     method_list, options = state.method_list, state.options
-    moving = [run.iterations for _, run in method_list.runs if not run.ended] or [
-        run.iterations for _, run in method_list.runs
-    ]
+    runs = [run for _, run in method_list.runs]
+    moving = [run.iterations for run in runs if not run.ended] or [run.iterations for run in runs]
     reached = 0 if state.outdated else min(moving, default=0)
     going = method_list.running and (method_list.unfinished or state.outdated)
     word = "Pause" if going else "Run"
@@ -96,17 +95,14 @@ def tabs(form: Form, state: State) -> Html:
 
 
 def rates(form: Form, state: State, figures: Curves) -> list[Any]:
-    experiment, hint = (
-        state.method_list.experiment,
-        "The two quantities that the paper's theorems bound. Ticking restarts the runs.",
-    )
+    experiment = state.method_list.experiment
+    hint = "The two quantities that the paper's theorems bound. Ticking restarts the runs."
     if state.options.ergodic:
         figures.draw(state, RATES)
         hint = "The dashed guide is O(1/N), and the dotted one O(1/N²)."
         if experiment and not experiment.measures_rates:
-            hint = "They need the saddle point, and the target " + (
-                "has none." if experiment.target else "is yet to come."
-            )
+            lack = "has none" if experiment.target else "is yet to come"
+            hint = f"They need the saddle point, and the target {lack}."
     kind = "div.row.with-figure" if state.options.ergodic else "div.row"
     return [tag(kind, form.setting(state.options, "ergodic"), tag("span.hint", hint))]
 
