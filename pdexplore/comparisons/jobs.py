@@ -78,7 +78,7 @@ class Job:
     def start_and_wait(
         self,
         workers: int,
-        progress: Callable[[], object] | None = None,
+        progress: Callable[[], object] = lambda: None,
         stop: Event | None = None,
         *,
         interval: float = TURN_SECONDS,
@@ -94,8 +94,7 @@ class Job:
                 self.cancel()
             self.start(pool)
             while not stop.is_set() and not self.join(interval):
-                if progress:
-                    progress()
+                progress()
         except KeyboardInterrupt:
             if raise_interrupt:
                 raise
@@ -105,8 +104,7 @@ class Job:
             pool.close()
         if self.error:
             raise self.error
-        if progress:
-            progress()
+        progress()
 
     def _plan_stage(self) -> bool:
         assert self._stages

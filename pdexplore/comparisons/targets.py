@@ -87,11 +87,11 @@ def find_target(
     problem: Problem,
     stop: Event | None = None,
     iterations: int | None = None,
-    progress: Callable[[float], object] | None = None,
+    progress: Callable[[float], object] = lambda fraction: None,
 ) -> Target | None:
     """From the cache, or else computed. None if it was stopped first. `progress` gets the fraction done."""
     search = TargetSearch(problem, iterations)
-    Job([search.turn]).start_and_wait(1, lambda: progress and progress(search.fraction_done), stop)
+    Job([search.turn]).start_and_wait(1, lambda: progress(search.fraction_done), stop)
     return search.target
 
 

@@ -13,7 +13,8 @@ from pdexplore.dashboard.settings import Choice
 from pdexplore.methods.base import Method
 
 if TYPE_CHECKING:
-    from pdexplore.tuning.progress import StagedWork
+    from pdexplore.tuning.sweeps import Sweeper
+    from pdexplore.tuning.tuner import Tuner
 
 _CELLS_ACROSS = 11
 _LONGEST_TRIAL = 20_000
@@ -22,10 +23,10 @@ _LONGEST_TRIAL = 20_000
 class Search(Job):
     """Runs a tuner or a sweeper. A worker makes it, since Optuna and xarray are slow to import."""
 
-    def __init__(self, entry: MethodEntry, make: Callable[[], "StagedWork"]) -> None:
+    def __init__(self, entry: MethodEntry, make: Callable[[], "Tuner | Sweeper"]) -> None:
         super().__init__(self._make_and_run(make))
         self.entry = entry
-        self.work: StagedWork | None = None
+        self.work: Tuner | Sweeper | None = None
         self._result: tuple[Any, Any] = (None, None)
 
     def result(self) -> Any:
@@ -39,7 +40,7 @@ class Search(Job):
         if self.busy:
             super().cancel()
 
-    def _make_and_run(self, make: Callable[[], "StagedWork"]) -> Stages:
+    def _make_and_run(self, make: Callable[[], "Tuner | Sweeper"]) -> Stages:
         self.work = make()
         yield from self.work.stages()
 
@@ -90,7 +91,7 @@ class Searches:
             "every": experiment.every,
         }
 
-        def make() -> "StagedWork":
+        def make() -> "Tuner":
             from pdexplore.tuning.tuner import Tuner
 
             return Tuner(experiment.problem, method, iterations=limit, **options)
@@ -106,7 +107,7 @@ class Searches:
         # The others keep their multiples, as they do when the two sliders move.
         grid |= {name: [value] for name, value in entry.multiples.items() if name not in grid and value is not None}
 
-        def make() -> "StagedWork":
+        def make() -> "Sweeper":
             from pdexplore.tuning.sweeps import Sweeper
 
             options: dict[str, Any] = {"iterations": iterations, "every": min(experiment.every, iterations)}

@@ -3,12 +3,16 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from threading import Event
-from typing import Any, Protocol
+from typing import TYPE_CHECKING
 
 import rich.progress
 from rich.console import Console
 
-from pdexplore.comparisons.jobs import Job, Stages
+from pdexplore.comparisons.jobs import Job
+
+if TYPE_CHECKING:
+    from pdexplore.tuning.sweeps import Sweeper
+    from pdexplore.tuning.tuner import Tuner
 
 #: None shows a bar in a terminal or a notebook. True and False force it, and a function gets (done, total).
 Progress = Callable[[int, int], object] | bool | None
@@ -16,26 +20,7 @@ Progress = Callable[[int, int], object] | bool | None
 Report = Callable[[int, str], None]
 
 
-class StagedWork(Protocol):
-    """A tuner or a sweeper. Any thread may read it while a `Job` goes through its stages."""
-
-    workers: int
-    #: How many trials or cells there are.
-    total: int
-    #: What is going on, in a few words.
-    activity: str
-
-    @property
-    def done(self) -> int:
-        """How many of the `total` have arrived."""
-
-    def stages(self) -> Stages: ...
-
-    def result(self) -> Any:
-        """What has arrived so far."""
-
-
-def run_with_progress(work: StagedWork, progress: Progress, stop: Event | None) -> None:
+def run_with_progress(work: "Tuner | Sweeper", progress: Progress, stop: Event | None) -> None:
     """Until the end, the event `stop`, or Ctrl-C. What has arrived is kept."""
     with _reporter(progress, work.total) as report:
         job = Job(work.stages())
