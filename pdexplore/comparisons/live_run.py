@@ -81,7 +81,7 @@ class LiveRun:
         if iterate is None or problem.truth is None:
             return math.nan
         if self._ssim[0] != iterate.iteration:
-            self._ssim = iterate.iteration, quality.ssim(iterate.solution, problem.truth, problem.color)
+            self._ssim = iterate.iteration, quality.ssim(iterate.solution, problem.truth, problem.channel_axis)
         return self._ssim[1]
 
     def run_to(self, goal: int) -> None:

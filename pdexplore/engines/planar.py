@@ -53,7 +53,8 @@ class PixelData(NamedTuple):
 class Planar:
     def __init__(self, penalty: Penalty, data: PrimalTerm, x_shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
         self.data, self.x_shape, self.dtype = data, x_shape, dtype
-        self.grid, self.radii = penalty.operator.factors, (penalty.radii[0], penalty.radii[-1])
+        self.grid = None if penalty.operator.factors == (1, 1) else penalty.operator.factors
+        self.radii = penalty.radii[0], penalty.radii[-1]
         self.epsilon = getattr(penalty.regulariser, "epsilon", 0.0) * penalty.unit
         self.by_axis = None if getattr(penalty.regulariser, "isotropic", True) else True
         #: G, if it is diagonal in frequencies, and alike for all channels.

@@ -8,10 +8,11 @@ import numpy as np
 from pdexplore.checks import Array
 from pdexplore.engines.engine import Residuals, Steps
 from pdexplore.engines.fused import FusedEngine, Lengths, Move, Picture, as_plan
-from pdexplore.engines.kernels import fourier, spectra
+from pdexplore.engines.kernels import fourier, pointwise, spectra
 from pdexplore.engines.kernels.measures import write_u_adjoint
 from pdexplore.engines.memory_layout import aligned_zeros, flat
 from pdexplore.engines.planar import PixelData, Planar
+from pdexplore.terms.dual import Constraint
 
 _STANDSTILL = Steps(0.0, 0.0, 0.0, 0.0)
 
@@ -84,6 +85,8 @@ class FourierEngine(SplitEngine):
         self._direction = aligned_zeros(self._spectrum.shape, self._spectrum.dtype)
         self._data = flat(planar.spectral.centre), planar.spectral.gain.ravel()
         self._step_u(problem.lengths(_STANDSTILL), Move(_STANDSTILL))
+        if problem.dual_term:
+            self._ascend_bounds(1.0, Move(_STANDSTILL), slice(0))
 
     def start_average(self, x: Array, y: Array) -> None:
         super().start_average(x, y)
@@ -107,3 +110,16 @@ class FourierEngine(SplitEngine):
         else:
             assert self._average is not None
             spectra.gradient_step(*common, flat(self._average), move.weight)
+
+    def _step_r(self, sigma: float, move: Move) -> None:
+        self._ascend_bounds(sigma, move, slice(None))
+
+    def _ascend_bounds(self, sigma: float, move: Move, part: slice) -> None:
+        """Beside a G in frequencies, only bounds are dualised. An empty `part` just compiles the kernel."""
+        term = self.problem.dual_term
+        assert term and isinstance(term.function, Constraint)
+        duals, shown = (self.problem.split(y)[1].reshape(len(self.x), -1) for y in (self.y, self.point[1]))
+        step = float(move.steps.omega), max(sigma, 1e-30) * term.scale, tuple(term.function.bounds), float(move.rho)
+        mix = tuple(map(float, move.record[3:] if move.record else (0, 0, 0)))
+        for r, record, new, old in zip(duals, shown, self._picture, self.x[:, 0], strict=True):
+            pointwise.ascend_bounds(r[part], new.ravel(), old.ravel(), *step, record if move.record else r[:0], mix)

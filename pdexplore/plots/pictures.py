@@ -38,7 +38,8 @@ class Picture(NamedTuple):
 
 def _channels_last(problem: Problem, array: Array) -> tuple[Array, bool]:
     """And whether it has any. No other code that draws knows where a problem keeps its channels."""
-    return array, problem.color and array.ndim == len(problem.shape)
+    has_channels = problem.color and array.ndim == len(problem.shape)
+    return problem.channels_last(array) if has_channels else array, has_channels
 
 
 def spatial_shape(problem: Problem) -> tuple[int, ...]:

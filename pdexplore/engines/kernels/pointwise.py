@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import extending, types
 
-from pdexplore.engines.kernels.jit import INLINE, inline, summing_kernel
+from pdexplore.engines.kernels.jit import INLINE, inline, kernel, summing_kernel
+from pdexplore.engines.kernels.logarithm import log
 from pdexplore.engines.kernels.rows import in_precision_of
 from pdexplore.terms.poisson import LEAST_RATIO
 
@@ -92,7 +93,7 @@ class Counts(Term):
 
     def value(self, u: float, f: float, extra: float) -> float:
         mean = u + extra
-        return abs(mean) - f - f * math.log(max(mean / f, LEAST_RATIO) if f > 0 else 1.0)
+        return abs(mean) - f - f * log(clip(mean / f, LEAST_RATIO, 1e300) if f > 0 else 1.0)
 
     def maximiser(self, slope: float, f: float, extra: float) -> float:
         return f / (1 - slope) - extra if slope < 1 else math.inf
@@ -117,6 +118,22 @@ def _value(self: Any, u: float, f: float, extra: float) -> Any:
 @_method("maximiser")
 def _maximiser(self: Any, slope: float, f: float, extra: float) -> Any:
     return self.instance_class.maximiser
+
+
+@kernel
+def ascend_bounds(
+    r: Any, new: Any, old: Any, omega: float, sigma: float, bounds: Any, rho: float, record: Any, mix: Any
+) -> None:
+    """The step of the dual r of bounds on u, for one channel, flat. `record` is as in `updates`, or else empty."""
+    ahead, behind = in_precision_of(r, sigma * (1 + omega)), in_precision_of(r, sigma * omega)
+    lower, upper = in_precision_of(r, sigma * bounds[0]), in_precision_of(r, sigma * bounds[1])
+    stay, go = in_precision_of(r, 1 - rho), in_precision_of(r, rho)
+    for k in range(len(r)):
+        point = r[k] + ahead * new[k] - behind * old[k]
+        excess = point - clip(point, lower, upper)
+        if len(record):
+            record[k] = mix[0] * record[k] + mix[1] * excess + mix[2] * r[k]
+        r[k] = stay * r[k] + go * excess
 
 
 @summing_kernel

@@ -12,8 +12,16 @@ HALF_ROOT = math.sqrt(0.5)
 
 Field = tuple[Any, ...]
 Rows = tuple[Any, ...]
-#: The factors of the differences down and across: the reciprocals of the spacing.
-Grid = tuple[float, float]
+#: The factors of the differences down and across: the reciprocals of the spacing. None is 1 and 1, and is
+#: compiled apart, since the products would cost the paper's problems a twentieth of their speed.
+Grid = tuple[float, float] | None
+
+
+@inline
+def _per_length(grid: Grid, axis: int, difference: Any) -> Any:
+    if grid is None:
+        return difference
+    return grid[axis] * difference
 
 
 @inline
@@ -29,7 +37,13 @@ def flux_rows(y: Field, zeros: Field, grid: Grid, component: int, here: int, abo
         down, across, down_weight = 4, 3, HALF_ROOT
     leaving = row(y, down, here) if i < height - 1 else row(zeros, 0, 0)
     entering = row(y, down, above) if i > 0 else row(zeros, 0, 0)
-    return leaving, entering, row(y, across, here), grid[0] * down_weight, grid[1] * across_weight
+    return (
+        leaving,
+        entering,
+        row(y, across, here),
+        _per_length(grid, 0, down_weight),
+        _per_length(grid, 1, across_weight),
+    )
 
 
 @inline
@@ -58,8 +72,8 @@ def _across(a_row: Any, j: int, has_right: bool) -> Any:
 @inline
 def gradient(rows: Rows, j: int, has_right: bool) -> tuple[Any, Any]:
     """∇u − w."""
-    u, u_below, w0, w1, (down, across) = rows
-    return down * (u_below[j] - u[j]) - w0[j], across * _across(u, j, has_right) - w1[j]
+    u, u_below, w0, w1, grid = rows
+    return _per_length(grid, 0, u_below[j] - u[j]) - w0[j], _per_length(grid, 1, _across(u, j, has_right)) - w1[j]
 
 
 @inline
@@ -71,9 +85,10 @@ def strain_rows(x: Field, grid: Grid, here: int, below: int) -> Rows:
 @inline
 def strain(rows: Rows, j: int, has_right: bool) -> tuple[Any, Any, Any]:
     """Ew, the symmetrised gradient."""
-    w0, w0_below, w1, w1_below, (down, across) = rows
-    shear = across * _across(w0, j, has_right) + down * w1_below[j] - down * w1[j]
-    return down * (w0_below[j] - w0[j]), across * _across(w1, j, has_right), HALF_ROOT * shear
+    w0, w0_below, w1, w1_below, grid = rows
+    shear = _per_length(grid, 1, _across(w0, j, has_right)) + _per_length(grid, 0, w1_below[j])
+    shear = shear - _per_length(grid, 0, w1[j])
+    return _per_length(grid, 0, w0_below[j] - w0[j]), _per_length(grid, 1, _across(w1, j, has_right)), HALF_ROOT * shear
 
 
 @inline

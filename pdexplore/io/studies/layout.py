@@ -56,6 +56,7 @@ def _root(study: Study) -> xr.Dataset:
 
 def _problem(problem: Problem) -> xr.Dataset:
     facts = {name: None if (fact := getattr(problem, name)) is None else kind(fact) for name, kind in FACTS.items()}
+    facts |= {"channel_axis": problem.channel_axis, "step_scale": float(problem.step_scale)}
     pictures = {"observed": problem.observed, "truth": problem.truth}
     variables = {name: (_axes(problem), array) for name, array in pictures.items() if array is not None}
     return xr.Dataset(variables, attrs={"facts": json.dumps(facts)})
@@ -90,4 +91,7 @@ def _dataset(arrays: Mapping[str, Array], attributes: Mapping[str, Any], prefix:
 
 def _axes(problem: Problem) -> tuple[str, ...]:
     count = len(problem.shape) - problem.color
-    return _SPACE.get(count, tuple(f"axis{k}" for k in range(count))) + ("channel",) * problem.color
+    names = list(_SPACE.get(count, tuple(f"axis{k}" for k in range(count))))
+    if problem.channel_axis is not None:
+        names.insert(problem.channel_axis, "channel")
+    return tuple(names)

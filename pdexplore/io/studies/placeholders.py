@@ -45,7 +45,10 @@ class StoredProblem(Problem):
         for name, kind in FACTS.items():
             if name != "color":
                 setattr(self, name, None if name == "lipschitz" and facts[name] is None else kind(facts[name]))
-        self.channel_axis = points[0][2].ndim - 1 if facts["color"] else None
+        # Files from release 0.1 lack these two, and have any channels last.
+        axis = facts.get("channel_axis", -1) if facts["color"] else None
+        self.channel_axis = None if axis is None else range(points[0][2].ndim)[axis]
+        self.step_scale = checks.number("step_scale", facts.get("step_scale", 1.0), above=0)
         self._points, self._recipe = points, recipe
         self.x_shape, self.y_shape, self.shape = (array.shape for array in points[0])
         self.dtype = checks.precision(points[0][0].dtype)
