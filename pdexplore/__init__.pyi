@@ -2,6 +2,11 @@
 from .api import Comparison as Comparison
 from .api import compare as compare
 from .api import load as load
+from .catalogue.building import from_file as from_file
+from .catalogue.demos import demo as demo
+from .catalogue.option import Option as Option
+from .catalogue.registry import register as register
+from .catalogue.task import Task as Task
 from .dashboard.app import explore as explore
 from .engines.engine import Steps as Steps
 from .io.images.arrays import read_array as read_array
@@ -29,7 +34,6 @@ from .operators.blurs import motion_kernel as motion_kernel
 from .paper.conditions import check_conditions as check_conditions
 from .problems.custom import custom as custom
 from .problems.deblurring import deblurring as deblurring
-from .problems.demos import demo as demo
 from .problems.denoising import denoising as denoising
 from .problems.inpainting import inpainting as inpainting
 from .problems.inverse import inverse as inverse

@@ -44,6 +44,15 @@ def number(
     raise ValueError(f"{name} is {_brief(value)}. Give a finite number {wanted}".rstrip() + ".")
 
 
+def number_in(name: str, text: str, **limits: Any) -> float:
+    """The number that a text spells."""
+    try:
+        value: Any = float(text.replace("−", "-"))
+    except ValueError:
+        value = text
+    return number(name, value, **limits)
+
+
 def count(name: str, value: Any, *, at_least: int = 1) -> int:
     """A whole number."""
     whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())

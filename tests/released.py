@@ -8,7 +8,6 @@ from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
 import pdexplore as pdx
-from pdexplore.cli import app
 
 GRID = {"tau0": [0.1, 1.0, 10.0], "delta": [0.01, 0.5]}
 LINKS = [
@@ -136,7 +135,7 @@ def _parameters(function):
     return [[p.name, p.kind.name, default(p)] for p in inspect.signature(function).parameters.values()]
 
 
-def flags():
+def flags(app):
     """For each command, every spelling of an option, with whether it takes a value and may be repeated."""
     return {
         name: {

@@ -16,7 +16,7 @@ import released
 import xarray as xr
 
 import pdexplore as pdx
-from pdexplore.cli import main
+from pdexplore.cli import main, make_app
 from pdexplore.dashboard import links
 from pdexplore.dashboard.app import PageArguments
 from pdexplore.dashboard.state import State
@@ -97,6 +97,6 @@ def test_every_call_that_was_valid_still_is():
 
 
 def test_every_flag_is_still_there():
-    now = released.flags()
+    now = released.flags(make_app())
     for command, before in EXPECTED["flags"].items():
         assert {spelling: now[command].get(spelling) for spelling in before} == before

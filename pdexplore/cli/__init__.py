@@ -2,27 +2,27 @@
 
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import typer
 
 from pdexplore import __version__
 from pdexplore.cli import compare, console, methods, reproduce, serve, solve, sweep, tune
-
-app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["--help", "-h"]})
-for command in (
-    serve.serve,
-    solve.solve,
-    compare.compare,
-    tune.tune,
-    sweep.sweep,
-    reproduce.reproduce,
-    methods.methods,
-):
-    app.command()(command)
+from pdexplore.cli.options import with_problem_options
 
 
-@app.callback(invoke_without_command=True)
+def make_app() -> typer.Typer:
+    """It is made when it is needed, so that it has the flags of every task that is registered by then."""
+    app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["--help", "-h"]})
+    on_a_problem: list[Callable[..., None]] = [solve.solve, compare.compare, tune.tune, sweep.sweep]
+    commands: list[Any] = [serve.serve, *map(with_problem_options, on_a_problem), reproduce.reproduce, methods.methods]
+    for command in commands:
+        app.command()(command)
+    app.callback(invoke_without_command=True)(_start)
+    return app
+
+
 def _start(context: typer.Context, version: bool = typer.Option(False, "--version", help="Show the version.")) -> None:
     """Watch primal-dual methods race on imaging problems, and tune their step lengths."""
     if version:
@@ -41,7 +41,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: console.note(str(message))
-            return int(app(arguments, prog_name="pdexplore", standalone_mode=False) or 0)
+            return int(make_app()(arguments, prog_name="pdexplore", standalone_mode=False) or 0)
     except (ValueError, OSError, MemoryError) as error:
         console.error(str(error) or "The memory ran out. Use smaller data, or --float32.")
         return 1

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from pdexplore.cli import console
-from pdexplore.cli.options import METHOD_HELP, Every, Force, ProblemOptions, WithTarget, Workers, with_problem_options
+from pdexplore.cli.options import METHOD_HELP, Every, Force, ProblemOptions, WithTarget, Workers
 from pdexplore.cli.outputs import Outputs
 
 if TYPE_CHECKING:
@@ -19,7 +19,6 @@ _TABLES = (".html", ".md", ".tex")
 _FINDING_TARGET = "Finding the target; --no-target skips this"
 
 
-@with_problem_options
 def compare(
     options: ProblemOptions,
     output: Annotated[
@@ -53,9 +52,9 @@ def compare(
     outputs = Outputs(output, _SUFFIXES, force)
     given = {"gap_db": gap_db, "target_db": target_db, "value_db": value_db}
     levels = {name: checks.number(name, level) for name, level in given.items()}
-    saved = options.file if options.file and options.file.suffix.lower() == ".nc" else None
+    saved = file if (file := options.get("data")) and file.suffix.lower() == ".nc" else None
     if saved:
-        if method or options.given() != {"file"} or not target or every != 10:
+        if method or len(options) > 1 or not target or every != 10:
             raise ValueError(f"{saved} sets the problem, methods, target and sampling. Leave out those options.")
         comparison = load(saved)
     else:

@@ -22,13 +22,13 @@ _HOLD_FLOATS = (".npy", ".tif", ".tiff")
 
 def check_format(path: Path, problem: Problem) -> None:
     if path.suffix.lower() != ".csv":
-        write.check_writable_format(path.suffix, problem.shape)
+        write.check_writable_format(path.suffix, _as_written(path, problem, np.broadcast_to(0, problem.shape)).shape)
     elif len(problem.shape) > 1:
         raise ValueError(f"A .csv file holds a signal or coefficients, not shape {problem.shape}. Use .npy or .tif.")
 
 
 def write_solution(path: Path, result: Result, depth: Depth | None) -> None:
-    problem, solution = result.problem, result.solution
+    problem, solution = result.problem, _as_written(path, result.problem, result.solution)
     if isinstance(problem, Lasso):
         solution = result.coefficients.to_numpy()[-len(solution) :]
     if path.suffix.lower() == ".csv":
@@ -37,6 +37,11 @@ def write_solution(path: Path, result: Result, depth: Depth | None) -> None:
         write.write_image(path, _on_picture_scale(solution, path))
     else:
         write.write_image(path, solution, depth=depth)
+
+
+def _as_written(path: Path, problem: Problem, solution: Array) -> Array:
+    """A picture has its colours last. Formats that hold any array keep the order of the input."""
+    return solution if path.suffix.lower() in _HOLD_FLOATS else problem.channels_last(solution)
 
 
 def _csv(result: Result) -> str:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from pdexplore.cli import console
-from pdexplore.cli.options import Every, Force, MethodName, ProblemOptions, with_problem_options
+from pdexplore.cli.options import Every, Force, MethodName, ProblemOptions
 from pdexplore.cli.outputs import Outputs
 
 if TYPE_CHECKING:
@@ -19,7 +19,6 @@ _LASSO_TOLERANCE = 1e-8
 _MOST_COEFFICIENTS = 30
 
 
-@with_problem_options
 def solve(
     options: ProblemOptions,
     output: Annotated[
@@ -40,11 +39,11 @@ def solve(
     from pdexplore.runs.solve import solve as run
 
     outputs, spec = Outputs(output, solutions.SUFFIXES, force), parse_method(method)
-    problem, depth = read_input(options)
+    problem, *_, depth = read_input(options)
     for path in outputs.paths:
         solutions.check_format(path, problem)
     is_lasso = isinstance(problem, Lasso)
-    if options.file and not (output or is_lasso):
+    if "data" in options and not (output or is_lasso):
         console.note("The result will not be kept. To keep it, add --output FILE.")
     default = _LASSO_TOLERANCE if is_lasso else _PICTURE_TOLERANCE
     goal = default if tol is None else tol
@@ -68,7 +67,7 @@ def _tell(result: "Result", label: str, tol: float) -> None:
 
     if result.status == Status.DIVERGED:
         raise ValueError(" ".join([f"{label} diverged.", *result.notes, "Change the parameters, or use Auto."]))
-    for note in result.notes:
+    for note in result.method.cautions(result.problem):  # The problem's own have come as warnings.
         console.note(note)
     console.say(f"{label}: {result.status} after {result.iterations:,} iterations and {result.seconds:.2g} s")
     quality = "" if result.problem.truth is None else f", PSNR {result.psnr:.2f} dB, SSIM {result.ssim:.3f}"

@@ -15,7 +15,6 @@ from pdexplore.cli.options import (
     Scheduler,
     WithTarget,
     Workers,
-    with_problem_options,
 )
 from pdexplore.cli.outputs import Outputs, write_text
 
@@ -25,7 +24,6 @@ if TYPE_CHECKING:
 _SHOWN = 10
 
 
-@with_problem_options
 def sweep(
     options: ProblemOptions,
     grid: Annotated[

@@ -7,11 +7,10 @@ from typer import Option
 
 from pdexplore.cli import console
 from pdexplore.cli.cluster import client_of
-from pdexplore.cli.options import Every, Force, MethodName, ProblemOptions, Scheduler, Workers, with_problem_options
+from pdexplore.cli.options import Every, Force, MethodName, ProblemOptions, Scheduler, Workers
 from pdexplore.cli.outputs import Outputs, write_text
 
 
-@with_problem_options
 def tune(
     options: ProblemOptions,
     method: MethodName = "DualPenalty",

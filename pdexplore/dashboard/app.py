@@ -74,9 +74,9 @@ def explore(
 
 def _checked(given: Any, methods: Any) -> "dict[str, Method] | None":
     # The solver is slow to import, and the default page is painted without waiting for it.
+    from pdexplore.catalogue.demos import demo
     from pdexplore.comparisons.race import labelled
     from pdexplore.comparisons.study import Study
-    from pdexplore.problems.demos import demo
 
     problem = demo() if given is None else given.problem if isinstance(given, Study) else given
     named = labelled(problem, methods)

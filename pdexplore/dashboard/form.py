@@ -6,8 +6,9 @@ from typing import Any
 
 import param
 
+from pdexplore import checks
 from pdexplore.dashboard.markup import Html, joined, number, tag
-from pdexplore.dashboard.settings import Choice, read, read_number, read_switch
+from pdexplore.dashboard.options import Choice, read, read_switch
 from pdexplore.io.source import MAX_BYTES
 
 Handler = Callable[[str], object]
@@ -20,6 +21,7 @@ class Form:
 
     def __init__(self, refusals: Mapping[str, str]) -> None:
         self.handlers: dict[str, Handler] = {}
+        self.file_slots: set[str] = set()
         self.regions: dict[str, Html] = {}
         self._refusals = refusals
 
@@ -56,7 +58,7 @@ class Form:
         group = tag("span.segments", buttons, role="group", aria_label=label or name)
         return tag("span.field", label and tag("span", label), group)
 
-    def box(self, name: str, label: str, value: str, act: Handler, after: str = "") -> Html:
+    def box(self, name: str, label: str, value: str, act: Handler, after: Any = "") -> Html:
         self.handlers[name] = act
         control = tag("input", type="text", data_name=name, value=value, aria_label=label or name, spellcheck="false")
         return tag("label.field", label and tag("span", label), control, after, self.refusal(name))
@@ -64,7 +66,7 @@ class Form:
     def slider(self, name: str, label: str, value: float, span: tuple[float, ...], act: Callable, **more: Any) -> Html:
         """`span` is the lowest, the highest and the step."""
         low, high, step = span
-        self.handlers[name] = lambda text: act(read_number(label, text, at_least=low - step, at_most=high + step))
+        self.handlers[name] = lambda text: act(checks.number_in(label, text, at_least=low - step, at_most=high + step))
         limits = {"min": f"{low:.6g}", "max": f"{high:.6g}", "step": f"{step:.6g}"}
         return tag("input", type="range", data_name=name, **limits, value=f"{value:.6g}", aria_label=label, **more)
 
@@ -103,6 +105,7 @@ class Form:
         return tag("div.knob", tag("b", symbol), slider, box, tag("span.unit", unit), note)
 
     def upload(self, name: str, label: str) -> Html:
+        self.file_slots.add(name)
         control = tag("input", type="file", data_name=name, data_limit=MAX_BYTES, aria_label=label)
         return tag("label.upload", control, label)
 

@@ -1,8 +1,8 @@
 """Solving the whole of an upload that is explored on a crop or a reduction."""
 
+from pdexplore.catalogue.building import build
+from pdexplore.catalogue.settings import Settings
 from pdexplore.comparisons.jobs import Job, described
-from pdexplore.dashboard.building import build
-from pdexplore.dashboard.setup import Setup
 from pdexplore.methods.auto import Auto
 from pdexplore.runs.run import Run
 from pdexplore.runs.solve import ITERATIONS, TOLERANCES
@@ -13,9 +13,9 @@ _EVERY = 10
 class FullSizeJob(Job):
     """Builds the problem, and runs Auto on it as `solve` would."""
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, settings: Settings) -> None:
         super().__init__([self._turn])
-        self._setup = setup
+        self._settings = settings
         self.run: Run | None = None
 
     @property
@@ -32,6 +32,6 @@ class FullSizeJob(Job):
         return reached if self.busy else f"{'Solved' if self.converged else 'Ended'}: {reached}."
 
     def _turn(self) -> bool:
-        run = self.run = self.run or Run(build(self._setup, whole=True).problem, Auto())
+        run = self.run = self.run or Run(build(self._settings.changed(fit=None)).problem, Auto())
         run.advance(_EVERY)
         return not (self.converged or run.diverged or run.iterations >= ITERATIONS)

@@ -1,38 +1,32 @@
 """The settings as the query of a link. A link holds numbers, labels and names from fixed lists, and nothing else."""
 
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from typing import Any
 from urllib.parse import parse_qsl, urlencode
 
-import param
-
 from pdexplore import checks
+from pdexplore.catalogue.option import spelled
+from pdexplore.catalogue.registry import linked_options
+from pdexplore.catalogue.settings import Settings
 from pdexplore.comparisons.race import unused_label
 from pdexplore.dashboard.method_entry import MethodEntry
 from pdexplore.dashboard.method_list import MOST_METHODS, MethodList
-from pdexplore.dashboard.settings import Options, read, read_switch, spelled
-from pdexplore.dashboard.setup import BLUR_SIZES, Setup, task_defaults
+from pdexplore.dashboard.options import Options, read, read_switch
 from pdexplore.dashboard.state import State
 from pdexplore.methods.registry import METHODS, PAPER_METHODS
 
 _MOST_REPORTED = 4
-
-
-@cache
-def _linked(kind: type[param.Parameterized]) -> dict[str, param.Parameter]:
-    return {name: p for name, p in kind.param.objects().items() if name != "name" and p.precedence != -1}
+_OPTIONS = [name for name in Options.param if name != "name"]
 
 
 def query_of(state: State) -> str:
     """Only what differs from the defaults. It is empty where the problem needs the user's own files."""
-    setup, entries = state.setup, state.method_list.ticked
-    if setup is None or setup.data or setup.mask or setup.taps:
+    settings, entries = state.settings, state.method_list.ticked
+    if settings is None or settings.files:
         return ""
-    plain = {name: declared.default for name, declared in _linked(Setup).items()} | task_defaults(setup.task)
-    plain["blur"] = BLUR_SIZES.get(setup.kernel, plain["blur"])
-    pairs = {name: spelled(value) for name in plain if (value := getattr(setup, name)) != plain[name]}
-    changed = (name for name in _linked(Options) if getattr(state.options, name) != getattr(Options, name))
+    pairs = {name: settings.declared(name).spell(value) for name, value in settings.differences().items()}
+    changed = (name for name in _OPTIONS if getattr(state.options, name) != getattr(Options, name))
     pairs |= {name: spelled(getattr(state.options, name)) for name in changed}
     if [type(entry.base) for entry in entries] != list(PAPER_METHODS):
         pairs["methods"] = ",".join(type(entry.base).__name__ for entry in entries)
@@ -49,6 +43,7 @@ def follow(state: State, query: str) -> None:
     """Take up a link's settings. Each bad one is reported, and the others are kept."""
     pairs, complaints = dict(parse_qsl(query.removeprefix("?"), keep_blank_values=True)), []
     changes: dict[str, Any] = {}
+    linked = linked_options()
 
     def attempt(key: str, act: Callable[[], object]) -> None:
         try:
@@ -58,9 +53,9 @@ def follow(state: State, query: str) -> None:
 
     def take(key: str, text: str) -> None:
         number, _, name = key.partition(".")
-        if key in _linked(Setup):
-            changes[key] = read(Setup.param[key], text)
-        elif key in _linked(Options):
+        if key in linked:
+            changes[key] = linked[key].read(text)
+        elif key in _OPTIONS:
             setattr(state.options, key, read(Options.param[key], text))
         elif number in entries and name:
             _set(state.method_list, entries[number], name, text)
@@ -83,7 +78,7 @@ def follow(state: State, query: str) -> None:
     if complaints:
         more = f" And {len(complaints) - _MOST_REPORTED} more." * (len(complaints) > _MOST_REPORTED)
         state.notice = f"Part of the link was left out. {' '.join(complaints[:_MOST_REPORTED])}{more}"
-    state.propose(Setup().changed(**changes))
+    state.propose(Settings(changes, on_page=True))
 
 
 def _set(method_list: MethodList, entry: MethodEntry, name: str, text: str) -> None:

@@ -3,10 +3,11 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from pdexplore import checks
 from pdexplore.checks import Array
 from pdexplore.comparisons.jobs import described
 from pdexplore.comparisons.live_run import LiveRun
-from pdexplore.dashboard.settings import read_number, read_switch
+from pdexplore.dashboard.options import read_switch
 from pdexplore.methods.base import Method
 from pdexplore.model.problem import Problem
 
@@ -42,7 +43,7 @@ class MethodEntry:
             return declared.default
         # Limits are absolute. Without a problem, a multiple can be held only to those that are zero.
         limits = {word: limit for word, limit in declared.limits.items() if limit == 0 or not declared.unit}
-        return read_number(declared.symbol, text, **limits)
+        return checks.number_in(declared.symbol, text, **limits)
 
     def multiple(self, name: str, problem: Problem) -> Any:
         if name in self.multiples:

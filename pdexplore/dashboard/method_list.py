@@ -10,7 +10,7 @@ from pdexplore.comparisons.live_run import VALUE, LiveRun
 from pdexplore.comparisons.race import unused_label
 from pdexplore.dashboard.app import MOST_ITERATIONS
 from pdexplore.dashboard.method_entry import MethodEntry
-from pdexplore.dashboard.settings import Options
+from pdexplore.dashboard.options import Options
 from pdexplore.io.exports.text import one_line
 from pdexplore.io.studies.placeholders import StoredMethod, StoredProblem
 from pdexplore.methods.base import Method

@@ -23,7 +23,6 @@ from pdexplore.plots.charts import STEPS
 
 # A frame waits this long for a restarted run's first samples. Otherwise a drag would show only empty curves.
 _FIRST_SAMPLES_SECONDS = 0.25
-_FILE_SLOTS = ("data", "mask", "taps")
 _log = logging.getLogger(__name__)
 
 
@@ -37,6 +36,7 @@ class Page:
         self._refusals: dict[str, str] = {}
         #: The controls of this frame and of the one before, which the browser may still have been showing.
         self._handlers: tuple[dict[str, Handler], ...] = ({}, {})
+        self._file_slots = {"data"}
         self._shown: dict[str, Html] = {}
         self._start_afresh()
         self._last_action = self._last_progress = time.monotonic()
@@ -80,7 +80,7 @@ class Page:
         name = str(action["name"])
         self._last_action, self._dragging, self._refusals = time.monotonic(), bool(action.get("more")), {}
         try:
-            if name in _FILE_SLOTS:
+            if name in self._file_slots:
                 if file := self._upload.add(action):
                     self.state.receive(name, *file)
             elif handler := self._handlers[0].get(name) or self._handlers[1].get(name):
@@ -107,6 +107,7 @@ class Page:
         content = self._panel(form) if state.built else None
         form.region("panel", tag(f"div.{state.options.tab}", content, data_key=state.options.tab, inert=state.outdated))
         self._handlers = form.handlers, self._handlers[0]
+        self._file_slots |= form.file_slots
         return form.regions
 
     def _panel(self, form: Form) -> Any:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from pdexplore.dashboard import links
-from pdexplore.dashboard.settings import Options
+from pdexplore.dashboard.options import Options
 from pdexplore.dashboard.state import State
 
 

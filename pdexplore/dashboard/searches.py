@@ -9,7 +9,7 @@ import param
 from pdexplore.comparisons.jobs import Job, Stages
 from pdexplore.dashboard.method_entry import MethodEntry
 from pdexplore.dashboard.method_list import MethodList
-from pdexplore.dashboard.settings import Choice
+from pdexplore.dashboard.options import Choice
 from pdexplore.methods.base import Method
 
 if TYPE_CHECKING:

@@ -6,17 +6,18 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
+from pdexplore.catalogue.building import Built, build
+from pdexplore.catalogue.files import InputFile
+from pdexplore.catalogue.registry import load_extensions
+from pdexplore.catalogue.settings import Settings, suggested_task
 from pdexplore.comparisons.experiment import Experiment
 from pdexplore.comparisons.jobs import Job, described
 from pdexplore.comparisons.study import Study
 from pdexplore.dashboard.app import MOST_EVERY, MOST_ITERATIONS, PageArguments
-from pdexplore.dashboard.building import Built, build
 from pdexplore.dashboard.full_size import FullSizeJob
 from pdexplore.dashboard.method_list import MethodList
+from pdexplore.dashboard.options import Options
 from pdexplore.dashboard.searches import Searches
-from pdexplore.dashboard.settings import Options
-from pdexplore.dashboard.setup import Setup
-from pdexplore.dashboard.uploads import Upload
 from pdexplore.io.source import FileWarning
 from pdexplore.io.studies import netcdf
 from pdexplore.io.studies.file import load_study
@@ -34,16 +35,17 @@ class PendingJob(NamedTuple):
 
 class State:
     def __init__(self, arguments: PageArguments) -> None:
+        load_extensions()
         self.options = Options(iterations=arguments.iterations, every=arguments.every)
         self.method_list = MethodList(self.options)
         self.method_list.fill(arguments.methods)
         self.searches = Searches(self.method_list)
         #: What the controls show, and what the runs are on. Both are None for a problem that was given.
-        self.setup: Setup | None = None
-        self._built_setup: Setup | None = None
+        self.settings: Settings | None = None
+        self._built_settings: Settings | None = None
         self.built: Built | None = None
-        #: A setup that could not be built, why, and the name of the control that asked for it.
-        self.refused: tuple[Setup | None, str, str] | None = None
+        #: Settings that could not be built, why, and the name of the control that asked for it.
+        self.refused: tuple[Settings | None, str, str] | None = None
         #: A message across the page, and the lesson of the chosen preset.
         self.notice = self.lesson = ""
         #: The iteration and the slice that the pictures show. None is the latest, and the middle.
@@ -62,7 +64,7 @@ class State:
     @property
     def outdated(self) -> bool:
         """Whether the runs are on another problem than the controls show."""
-        return self.built is None or self.setup is not self._built_setup
+        return self.built is None or self.settings is not self._built_settings
 
     @property
     def busy(self) -> bool:
@@ -93,59 +95,54 @@ class State:
         self.pending[kind] = PendingJob(what, job, accept, refuse or partial(setattr, self, "notice"))
 
     def change(self, name: str, value: Any) -> None:
-        assert self.setup
+        assert self.settings
         self.lesson = ""
-        if value != getattr(self.setup, name):
-            self.propose(self.setup.changed(**{name: value}), name)
+        if value != self.settings[name]:
+            self.propose(self.settings.changed(**{name: value}), name)
 
-    def propose(self, setup: Setup, control: str = "", *, tentative: bool = False) -> None:
-        """Build a setup's problem, and move to it. If that fails, the runs go on as they were.
+    def propose(self, settings: Settings, control: str = "", *, tentative: bool = False) -> None:
+        """Build the settings' problem, and move to it. If that fails, the runs go on as they were.
 
-        The controls show a `tentative` setup only once it has been built.
+        The controls show `tentative` settings only once they have been built.
         """
         runs, self.refused = len(self.method_list.ticked) + 1, None
         if not tentative:
-            self.setup = setup
+            self.settings = settings
 
         def compute() -> Built:
-            built = build(setup)
+            built = build(settings)
             require_memory(built.problem, runs)
             return built
 
         def refuse(message: str) -> None:
             if self.built is None and control != "default":
                 self.notice = f"{message} The default problem is shown instead."
-                self.propose(Setup(), "default")
+                self.propose(Settings(on_page=True), "default")
             else:
-                self.setup, self.refused = self._built_setup, (setup, message, control)
+                self.settings, self.refused = self._built_settings, (settings, message, control)
 
-        self.begin("problem", "Building the problem", compute, lambda built: self._enter(built, setup), refuse)
+        self.begin("problem", "Building the problem", compute, lambda built: self._enter(built, settings), refuse)
 
     def receive(self, slot: str, name: str, content: bytes) -> None:
-        """Take a file as the `data`, the `mask` or the kernel's `taps`. A study is known by its content."""
+        """Take a file as the value of the option `slot`. A study is known by its content."""
         if slot == "data" and content.startswith(netcdf.SIGNATURE):
             self._open_study(name, content)
             return
-        upload, setup = Upload.of(name, content), self.setup or Setup()
-        if slot == "data":
-            task = "lasso" if upload.is_table else "denoising" if setup.task == "lasso" else setup.task
-            role = "truth" if task == "ct" else setup.role
-            setup = setup.changed(data=upload, task=task, role=role, alpha=None, beta=None, color=True, mask=None)
-        elif upload.is_table:
-            raise ValueError(f"Cannot use {name}: it is text or a table. Give an image or an array.")
-        else:
-            setup = setup.changed(**{slot: upload}, **({"kernel": "file"} if slot == "taps" else {}))
+        file, settings = InputFile.of(name, content), self.settings or Settings(on_page=True)
+        changes: dict[str, Any] = {slot: file}
+        if slot == "data" and file.is_table != settings.task.reads_table:
+            changes["task"] = suggested_task(changes)
         self.lesson = ""
-        self.propose(setup, slot, tentative=True)
+        self.propose(settings.changed(**changes), slot, tentative=True)
 
     def leave(self) -> None:
         """Go from a given problem to the samples."""
-        self.propose(Setup(), "data", tentative=True)
+        self.propose(Settings(on_page=True), "data", tentative=True)
 
     def solve_at_full_size(self) -> None:
-        assert self._built_setup
+        assert self._built_settings
         self.stop_full_size()
-        self.full_size = FullSizeJob(self._built_setup).start()
+        self.full_size = FullSizeJob(self._built_settings).start()
 
     def stop_full_size(self) -> None:
         if self.full_size:
@@ -178,8 +175,8 @@ class State:
             pending.job.cancel()
         self.pending.clear()
 
-    def _enter(self, built: Built, setup: Setup | None = None, study: Study | None = None) -> None:
-        self.built, self.setup, self._built_setup = built, setup, setup
+    def _enter(self, built: Built, settings: Settings | None = None, study: Study | None = None) -> None:
+        self.built, self.settings, self._built_settings = built, settings, settings
         self.scrubbed = self.slice = None
         self.stop_full_size()
         self.searches.clear()
@@ -192,7 +189,7 @@ class State:
                 return load_study(content, name=name)
 
         def refuse(message: str) -> None:
-            self.setup, self.refused = self._built_setup, (None, message, "data")
+            self.settings, self.refused = self._built_settings, (None, message, "data")
 
         self.refused = None
         self.begin("problem", "Opening the study", load, self._take_study, refuse)

@@ -1,6 +1,6 @@
 """The four problems of the paper's last section."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,7 +8,10 @@ from pdexplore import checks
 from pdexplore.checks import Array
 from pdexplore.model.problem import Problem
 from pdexplore.operators.blurs import gaussian_kernel
-from pdexplore.problems.demos import demo
+from pdexplore.operators.layout import Layout
+from pdexplore.problems.deblurring import deblurring
+from pdexplore.problems.denoising import denoising
+from pdexplore.problems.simulation import Scene
 from pdexplore.terms.regulariser import Regulariser
 from pdexplore.terms.tgv import TGV
 from pdexplore.terms.tv import TV
@@ -46,6 +49,10 @@ def paper_problem(picture: Array, task: str, resolution: str) -> Problem:
         raise ValueError(
             f"The picture has shape {np.shape(picture)}. Give a grey one, at least {REDUCTION} pixels a side."
         )
-    truth = block_mean(picture) if resolution == "low" else picture
-    options: dict[str, Any] = {"kernel": gaussian_kernel(setting.blur), "boundary": "periodic"} if setting.blur else {}
-    return demo(task, truth, setting.regulariser, noise=setting.noise, **options)
+    truth = checks.numbers("truth", block_mean(picture) if resolution == "low" else picture)
+    scene = Scene(truth, Layout.of("truth", truth.shape, False, float, False, None), setting.noise)
+    if not setting.blur:
+        return denoising(scene.noisy(truth), setting.regulariser, truth=truth)
+    kernel = gaussian_kernel(setting.blur)
+    blurred = scene.noisy(scene.blurred(kernel, periodic=True))
+    return deblurring(blurred, kernel, setting.regulariser, boundary="periodic", truth=truth)

@@ -9,18 +9,8 @@ from PIL import Image
 
 from pdexplore import checks
 from pdexplore.checks import Array
+from pdexplore.problems.sample_files import SAMPLES
 
-SAMPLES = {
-    "coffee": "coffee.png",
-    "cat": "chelsea.png",
-    "astronaut": "astronaut.png",
-    "camera": "camera.png",
-    "rocket": "rocket.jpg",
-    "motorcycle": "motorcycle_left.png",
-    "coins": "coins.png",
-    "brick": "brick.png",
-    "phantom": "phantom.png",
-}
 _LUMA = np.array([0.299, 0.587, 0.114])
 
 

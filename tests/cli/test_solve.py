@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import pdexplore as pdx
-from pdexplore.problems.mri import to_kspace
+from pdexplore.operators.fourier import to_kspace
 
 
 def test_a_photo_is_denoised_in_its_own_colour_and_depth(cli):

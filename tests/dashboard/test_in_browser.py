@@ -12,9 +12,9 @@ from dashboard.servers import control, drag, drawn, free_port, offline_tab, pyth
 from dashboard.visitors import PATIENCE
 
 import pdexplore as pdx
-from pdexplore.dashboard.building import build
+from pdexplore.catalogue.building import build
+from pdexplore.catalogue.settings import Settings
 from pdexplore.dashboard.server import serve
-from pdexplore.dashboard.setup import Setup
 
 pytestmark = pytest.mark.xdist_group("dashboard")
 ENDLESS = "?task=lasso&iterations=10000000"
@@ -64,7 +64,7 @@ def test_dragging_each_slider_redraws_its_method_alone(open_tab):
         assert drawn(page, "target_db", "ghosts")[label] == before[label]
 
     method = pdx.DualPenalty(q=float(control(page, "m3.q").input_value()))
-    expected = pdx.compare(build(Setup()).problem, [method], iterations=40).history
+    expected = pdx.compare(build(Settings(on_page=True)).problem, [method], iterations=40).history
     for metric in ("target_db", "value_db"):
         np.testing.assert_allclose(drawn(page, metric)["Alg. 4"], expected[metric][1:], atol=1e-4)
 

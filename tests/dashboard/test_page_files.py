@@ -12,7 +12,7 @@ from dashboard.visitors import given, small_problem
 import pdexplore as pdx
 from pdexplore.io.images.write import encode_image
 from pdexplore.io.studies.file import encode_study
-from pdexplore.problems.mri import to_kspace
+from pdexplore.operators.fourier import to_kspace
 
 QUICK = "task=lasso&iterations=20&methods=PDHGM"
 PICTURE = pdx.sample_image("cat", (12, 16)).round()
@@ -32,10 +32,10 @@ def problem_of(visitor):
 
 def test_an_image_is_measured_data_or_a_truth(visit):
     visitor = visit(QUICK).settle().upload("<cat>.png", png(PICTURE))
-    assert problem_of(visitor).fingerprint == pdx.denoising(PICTURE, pdx.TGV()).fingerprint
+    assert problem_of(visitor).fingerprint == pdx.denoising(PICTURE).fingerprint
     assert "<cat>.png" in visitor.text("problem") and "<cat>" not in visitor.regions["problem"]
     assert visitor.frame["query"] == ""
-    assert problem_of(visitor.do("role", "truth")).fingerprint == pdx.demo("denoising", PICTURE, noise=6.15).fingerprint
+    assert problem_of(visitor.do("degrade", "true")).fingerprint == pdx.demo("denoising", PICTURE).fingerprint
 
 
 def test_masks_kernels_and_kspace(visit):
@@ -82,10 +82,10 @@ def test_other_choices_that_a_file_leaves_open(visit):
 )
 def test_a_refused_upload_leaves_the_page_as_it_was(visit, name, content, slot, reason):
     visitor = visit(QUICK).settle().upload("a.png", png(PICTURE)).do("task", "inpainting").finish()
-    before = visitor.state.setup, visitor.method_list.runs, visitor.regions["tile:m1"]
+    before = visitor.state.settings, visitor.method_list.runs, visitor.regions["tile:m1"]
     message = visitor.upload(name, content, slot).text("problem")
     assert name in message and reason in message
-    assert (visitor.state.setup, visitor.method_list.runs, visitor.regions["tile:m1"]) == before
+    assert (visitor.state.settings, visitor.method_list.runs, visitor.regions["tile:m1"]) == before
 
 
 def test_a_huge_file_is_refused_by_its_size_alone(visit):
@@ -106,7 +106,7 @@ def test_a_large_image_is_explored_in_part_and_solved_in_full(visit):
     visitor.do("full.npy").until(lambda: visitor.downloads)
     solved = pdx.solve(pdx.denoising(large, pdx.TV(2))).solution
     np.testing.assert_array_equal(np.load(io.BytesIO(visitor.downloads["full-size.npy"])), solved)
-    visitor.do("fit", "reduce").do("role", "truth")
+    visitor.do("fit", "reduce").do("degrade", "true")
     np.testing.assert_allclose(problem_of(visitor).truth, large.reshape(100, 2, 150, 2).mean(axis=(1, 3)))
 
 

@@ -19,6 +19,8 @@ SAMPLES = [
     "task=deblurring&sample=signal",
     "task=inpainting&fraction=0.5",
     "task=mri",
+    "task=salt-and-pepper&regulariser=HuberTV&outliers=0.3&spacing=1,2&bounds=,200",
+    "task=poisson-deblurring&peak=20&background=2&isotropic=false&bounds=none",
     "task=ct&angles=12",
     "task=lasso&alpha=5",
     "sample=volume&regulariser=TV",
@@ -64,6 +66,7 @@ def test_a_link_to_an_impossible_problem_falls_back(visit):
 
 
 KEYS = ["task", "alpha", "every", "methods", "1.tau0", "2.zeta", "3.q", "6.horizon", "1.label", "9.q", "name", "taps"]
+KEYS += ["bounds", "spacing", "fidelity", "weights"]
 
 
 @settings(max_examples=60)
@@ -72,7 +75,7 @@ def test_any_link_is_followed_or_reported(pairs):
     state, proposed = State(PageArguments()), []
     state.propose = proposed.append
     links.follow(state, urlencode(pairs))
-    assert len(proposed) == 1 and proposed[0].data is proposed[0].taps is None
+    assert len(proposed) == 1 and not {"data", "taps", "weights"} & proposed[0].given.keys()
     assert state.notice or not pairs.keys() & {"9.q", "name", "taps"}
 
 

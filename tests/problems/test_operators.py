@@ -51,7 +51,7 @@ def test_any_balance_of_blocks_meets_the_step_condition(task, weights):
             return out
 
         sigma = np.empty(problem.y_shape)
-        for block, value in zip(problem.regulariser.split(sigma), lengths.sigmas, strict=True):
+        for block, value in zip(problem.penalty.operator.split(sigma), lengths.sigmas, strict=True):
             block[...] = value
         scaled = np.sqrt(sigma).reshape(-1, 1) * K
         assert np.linalg.eigvalsh(scaled @ matrix_of(apply_T, problem.x_shape) @ scaled.T)[-1] < 1

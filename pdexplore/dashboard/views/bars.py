@@ -9,7 +9,7 @@ from pdexplore.dashboard import presets
 from pdexplore.dashboard.form import Form
 from pdexplore.dashboard.markup import Html, swatch, tag
 from pdexplore.dashboard.method_entry import MethodEntry
-from pdexplore.dashboard.settings import Options
+from pdexplore.dashboard.options import Options
 from pdexplore.dashboard.state import State
 from pdexplore.dashboard.views.curves import Curves
 from pdexplore.plots.charts import RATES
@@ -21,7 +21,7 @@ _ICONS = {"Run": "M3 1.5 11 6 3 10.5z", "Pause": "M2.5 2h2.5v8H2.5zM7 2h2.5v8H7z
 
 
 def header(form: Form, state: State) -> list[Any]:
-    if state.setup is None:
+    if state.settings is None:
         return [tag("h1", "pdexplore")]
     titles = {"": "Presets…"} | {name: preset.title for name, preset in presets.PRESETS.items()}
     return [tag("h1", "pdexplore"), form.select("preset", "", titles, "", partial(presets.apply, state))]

@@ -13,7 +13,7 @@ from pdexplore.comparisons.experiment import Experiment
 from pdexplore.comparisons.iterates import SavedIterate
 from pdexplore.dashboard.form import Form
 from pdexplore.dashboard.markup import Html, number, swatch, tag
-from pdexplore.dashboard.settings import Options
+from pdexplore.dashboard.options import Options
 from pdexplore.dashboard.state import State
 from pdexplore.dashboard.views.signals import Signals
 from pdexplore.model.problem import Problem

@@ -11,7 +11,8 @@ from pdexplore.model.problem import Problem
 
 
 def is_built_in(method: Method) -> bool:
-    return METHODS.get(type(method).__name__) is type(method)
+    kind = type(method)
+    return METHODS.get(kind.__name__) is kind and kind.__module__.startswith("pdexplore.")
 
 
 def to_record(method: Method, problem: Problem) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Declared settings. A declaration gives the control, the check of what is typed, and the place in a link."""
+"""The page's own options. A declaration gives the control, the check of what is typed, and the place in a link."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -19,14 +19,6 @@ class Choice(param.Selector):
         self.titles = titles
 
 
-def read_number(name: str, text: str, **limits: Any) -> float:
-    try:
-        value: Any = float(text.replace("−", "-"))
-    except ValueError:
-        value = text
-    return checks.number(name, value, **limits)
-
-
 def read_switch(name: str, text: str) -> bool:
     return checks.choice(name, text, ("true", "false")) == "true"
 
@@ -39,17 +31,8 @@ def read(declared: param.Parameter, text: str) -> Any:
     if isinstance(declared, param.Boolean):
         return read_switch(name, text)
     assert isinstance(declared, param.Number) and declared.bounds
-    if declared.allow_None and text.strip() in ("", "auto"):
-        return None
-    value = read_number(name, text, at_least=declared.bounds[0], at_most=declared.bounds[1])
+    value = checks.number_in(name, text, at_least=declared.bounds[0], at_most=declared.bounds[1])
     return checks.count(name, value, at_least=0) if isinstance(declared, param.Integer) else value
-
-
-def spelled(value: Any) -> str:
-    """The text that `read` turns back into the value."""
-    if isinstance(value, bool):
-        return str(value).lower()
-    return "auto" if value is None else repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
 class Options(param.Parameterized):

@@ -1,0 +1,202 @@
+"""From settings to their problem, and to the Python that builds the same problem."""
+
+import dataclasses
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pdexplore.catalogue.expressions import Expression, call, value_of
+from pdexplore.catalogue.files import InputFile
+from pdexplore.catalogue.parts import Part
+from pdexplore.catalogue.settings import Settings, Spelling
+from pdexplore.catalogue.terms import TERMS
+from pdexplore.checks import Array
+from pdexplore.io.images.pixels import Depth
+from pdexplore.io.source import FileWarning
+from pdexplore.model.problem import Problem
+from pdexplore.operators.layout import Layout
+
+
+class Built(NamedTuple):
+    problem: Problem
+    #: Statements that set `problem`.
+    source: str | None = None
+    #: What reading the files has to tell.
+    notes: tuple[str, ...] = ()
+    #: The spatial shape of the file, if only a part of it was taken.
+    full_shape: tuple[int, ...] | None = None
+    #: The depth in which to write a result back, or None for a demo or a table.
+    depth: Depth | None = None
+
+
+def from_file(data: Any, **options: Any) -> Problem:
+    """The problem that the command line and the dashboard build from a file.
+
+    The options are the command line's, such as task="deblurring", kernel="gaussian:1.5", fidelity="Poisson",
+    bounds=(0, None) or mask="known.png". One that does not apply is an error. Any file may be an array instead.
+    """
+    built = checked_build(Settings.of({"data": data, **options}, _as_keyword), _as_keyword)
+    for note in built.notes:
+        warnings.warn(note, FileWarning, stacklevel=2)
+    return built.problem
+
+
+def _as_keyword(name: str) -> str:
+    return f"{name}="
+
+
+def checked_build(settings: Settings, spell: Spelling) -> Built:
+    """As `build`, but it refuses to go on while something is missing. The page goes on, and shows what it is."""
+    if reason := lacking(settings, spell):
+        raise ValueError(reason)
+    return build(settings)
+
+
+def lacking(settings: Settings, spell: Spelling) -> str | None:
+    task = settings.task
+    if not (settings.data and settings.measured):
+        return None
+    settings.data.read(as_table=task.reads_table)
+    if task.build is None:
+        return f"{task.name} is a demo, and reads no measured data. Use {spell('degrade')}, or pdx.inverse from Python."
+    return task.lacks(settings, spell)
+
+
+def build(settings: Settings) -> Built:
+    task, file = settings.task, settings.data
+    notes = [note for own in settings.files.values() for note in own.read(as_table=task.reads_table)]
+    if settings.measured and task.build is None:
+        raise ValueError(lacking(settings, _as_keyword))
+    built = _from_table(settings) if task.reads_table else _from_array(settings, notes)
+    source = _from_file_source(settings) if file else None if settings.files else built.source
+    if source:
+        outside = [term.outside for term in map(settings.term, TERMS) if term.outside and not file]
+        source = "".join(f"from {kind.__module__} import {kind.__name__}\n" for kind in outside) + source
+    return built._replace(source=source, notes=tuple(notes))
+
+
+def term_of(settings: Settings, role: str, part: Part | None = None) -> Expression:
+    """The regulariser or the fidelity."""
+    term, arguments = settings.term(role), {}
+    for option in term.options:
+        if (value := settings[option.name]) != option.default:
+            arguments[option.name] = _array(value, part) if option.kind == "file" else value
+    return call(term.outside or settings[role], **arguments)
+
+
+def _array(file: InputFile, part: Part | None) -> Array:
+    return part.of(file.array()) if part else file.array()
+
+
+def _own_arguments(settings: Settings) -> dict[str, Any]:
+    return {option.name: settings[option.name] for option in settings.task.options if option.applies(settings)}
+
+
+def _from_table(settings: Settings) -> Built:
+    task, arguments = settings.task, _own_arguments(settings)
+    if settings.data is None:
+        problem, expression = call("demo", task.name, **arguments, noise=settings["noise"])
+        return Built(problem, f"problem = {expression}")
+    assert task.build
+    return Built(task.build(settings.data.table, **arguments))
+
+
+def _from_array(settings: Settings, notes: list[str]) -> Built:
+    task, file = settings.task, settings.data
+    if file is None:
+        picture = _sample(settings)
+    else:
+        color = settings["color"] or settings["channel_axis"] is not None
+        picture = Expression(file.array(color=color, allow_missing=task.takes_missing and settings.measured))
+    axes = _axes(settings, picture.value)
+    layout = Layout.of("The data", picture.value.shape, False, float, axes.get("color"), axes.get("channel_axis"))
+    part = Part(settings if file else settings.changed(fit=None), layout)
+
+    arguments = task.arguments(settings, len(layout.space)) if task.arguments else _own_arguments(settings)
+    inverted = arguments.pop("invert_mask", False)
+    for name, value in arguments.items():
+        if isinstance(value, InputFile):
+            arguments[name] = part.of(_mask(value, layout, notes) != inverted if name == "mask" else value.array())
+    arguments = {name: value for name, value in arguments.items() if value is not None or name != "mask"}
+    if (fidelity := term_of(settings, "fidelity", part)).source != "pdx.L2()" or "fidelity" in task.defaults:
+        arguments["fidelity"] = fidelity
+    arguments |= {name: settings[name] for name in ("bounds", "spacing") if settings[name] or name in task.defaults}
+    arguments |= {"dtype": "float32"} if settings["float32"] else {}
+    data, regulariser = part.of_data(picture.value), term_of(settings, "regulariser")
+
+    if file and settings.measured:
+        assert task.build
+        if truth := settings["truth"]:
+            arguments["truth"] = part.of(truth.array(color=layout.color))
+        if not task.takes_color:
+            axes.pop("color", None)
+        values = {name: value_of(value) for name, value in arguments.items()}
+        problem, source = task.build(data, regulariser=regulariser.value, **values, **axes), None
+    else:
+        degradation = {o.name: settings[o.name] for o in settings.options if o.name in ("noise", "outliers", "peak")}
+        problem, expression = call(
+            "demo", task.name, Expression(data, "truth"), regulariser, **degradation, **arguments, **axes
+        )
+        source = f"truth = {picture.source}\nproblem = {expression}"
+    return Built(problem, source, (), None if part.is_whole else layout.space, file.loaded.depth if file else None)
+
+
+def _axes(settings: Settings, data: Array) -> dict[str, Any]:
+    """What the problem must be told of the data's axes. It is left to warn where they are in doubt."""
+    if (file := settings.data) is None:
+        return {"color": settings["sample"] != "volume"} if data.ndim == 3 else {}
+    if settings["channel_axis"] is not None:
+        return {"channel_axis": settings["channel_axis"]}
+    if file.choices.get("stack"):
+        return {"color": False}
+    return {} if settings.task.takes_color or not settings.measured else {"color": False}
+
+
+def _sample(settings: Settings) -> Expression:
+    shape, sample = settings.shape(), settings["sample"]
+    if sample == "signal":
+        picture, source = call("sample_image", "coffee", (2 * shape[0] // 3, shape[0]))
+        return Expression(picture[shape[0] // 3], f"{source}[{shape[0] // 3}]")
+    if sample == "volume":
+        picture, source = call("sample_image", "camera", shape[1:])
+        ball = np.linalg.norm(np.mgrid[tuple(slice(-1, 1, n * 1j) for n in shape)], axis=0) < 1.1
+        axes = ", ".join(f"-1:1:{n}j" for n in shape)
+        return Expression(picture * ball, f"{source} * (np.linalg.norm(np.mgrid[{axes}], axis=0) < 1.1)")
+    return call("sample_image", sample, shape, **({"color": True} if settings["color"] else {}))
+
+
+def _mask(file: InputFile, layout: Layout, notes: list[str]) -> Array:
+    """A drawn mask has soft edges, and a saved one may hold only 0 and 1. So the brighter half counts as true."""
+    marks = np.abs(file.array())
+    if marks.shape not in (layout.space, layout.shape):
+        raise ValueError(f"The mask {file.name} has shape {marks.shape}. Give one of the data's shape, {layout.space}.")
+    if file.loaded.kind == "array" and not np.isin(marks, (0, marks.max())).all():
+        notes.append(
+            f"{file.name}: It has values between 0 and {marks.max():g}. Those above half of that count as true."
+        )
+    return marks > marks.max() / 2
+
+
+def _from_file_source(settings: Settings) -> str | None:
+    """A call of `from_file`, which finds the files by their names."""
+    assert settings.data
+    if lacking(settings, _as_keyword):
+        return None
+    # The values are those of the page, and the defaults those of `from_file`.
+    given = {option.name: settings[option.name] for option in settings.options if option.flags or option.name == "data"}
+    plain = dataclasses.replace(settings, given=given, on_page=False)
+    options = {"task": settings["task"]} | plain.differences() | dict(settings.data.choices)
+    options |= {option.name: option.collapse(settings) for option in settings.options if option.collapse}
+    options.pop("data")
+    written = "".join(
+        f", {name}={_written(value)}" for name, value in options.items() if value is not None or name == "bounds"
+    )
+    return f"problem = pdx.from_file({settings.data.name!r}{written})"
+
+
+def _written(value: Any) -> str:
+    if not isinstance(value, InputFile):
+        return repr(value)
+    variable = value.choices.get("variable")
+    return f"pdx.read_array({value.name!r}, variable={variable!r})" if variable else repr(value.name)

@@ -1,0 +1,93 @@
+"""Problems made by degrading a known truth, with defaults that show each task well."""
+
+from typing import Any
+
+import numpy as np
+
+from pdexplore import checks
+from pdexplore.catalogue.building import term_of
+from pdexplore.catalogue.registry import TASKS, load_extensions
+from pdexplore.catalogue.settings import Settings
+from pdexplore.catalogue.task import Task
+from pdexplore.model.problem import Problem
+from pdexplore.operators.layout import Layout
+from pdexplore.problems.samples import sample_image
+from pdexplore.problems.simulation import Scene
+from pdexplore.terms.l1 import L1
+from pdexplore.terms.poisson import Poisson
+from pdexplore.terms.regulariser import Regulariser
+
+
+def demo(
+    task: str = "denoising",
+    truth: Any = None,
+    regulariser: Regulariser | None = None,
+    *,
+    noise: float | None = None,
+    fraction: float = 0.3,
+    color: bool | None = None,
+    seed: int = 0,
+    **options: Any,
+) -> Problem:
+    """A problem whose data is the `truth`, a sample by default, degraded for the task.
+
+    The tasks are denoising, salt-and-pepper, deblurring, poisson-deblurring, inpainting, mri, ct and lasso.
+    `noise` is the deviation of Gaussian noise, and `fraction` the share of pixels or frequencies that is measured.
+    With the L1 fidelity, the share `outliers` of the data turns black or white. With Poisson, the truth is scaled
+    so that its brightest pixel has a mean count of `peak`. Deblurring takes a `kernel`, inpainting and mri a `mask`,
+    ct its `angles`, and lasso only `alpha` and `noise`. Other options go to the problem's own function.
+    """
+    load_extensions()
+    chosen, defaults = TASKS[checks.choice("task", task, TASKS)], Settings({"task": task})
+    if chosen.reads_table:
+        if truth is not None or regulariser is not None:
+            raise ValueError("The lasso demo takes no truth or regulariser. Give alpha, or use pdx.lasso on your data.")
+        assert chosen.demo
+        return chosen.demo(seed=seed, noise=defaults["noise"] if noise is None else noise, **options)
+
+    if "fidelity" in chosen.defaults and options.get("fidelity") is None:
+        options["fidelity"] = term_of(defaults, "fidelity").value
+    if "bounds" in chosen.defaults:
+        options.setdefault("bounds", defaults["bounds"])
+    axis, fidelity = options.pop("channel_axis", None), options.get("fidelity")
+    if truth is None:
+        truth = sample_image(defaults["sample"], chosen.shape, color=bool(color) or axis is not None)
+        truth = truth if axis is None else np.moveaxis(truth, -1, axis)
+    truth = checks.finite("truth", checks.numbers("truth", truth))
+    outliers = options.pop("outliers", defaults["outliers"] * isinstance(fidelity, L1))
+    if counts := isinstance(fidelity, Poisson):
+        truth = _in_counts(truth, options.pop("peak", defaults["peak"]))
+    elif "peak" in options:
+        raise ValueError("peak is for counts. Give fidelity=pdx.Poisson() as well, or leave it out.")
+    if noise is None:
+        noise = 0.0 if isinstance(fidelity, L1 | Poisson) else chosen.defaults.get("noise", defaults["noise"])
+    scene = Scene(
+        truth,
+        Layout.of("truth", truth.shape, False, truth.dtype, color, axis),
+        checks.number("noise", noise, at_least=0),
+        checks.number("fraction", fraction, at_least=0, at_most=1),
+        checks.number("outliers", outliers, at_least=0, at_most=1),
+        getattr(fidelity, "background", None) if counts else None,
+        np.random.default_rng(checks.count("seed", seed, at_least=0)),
+    )
+    if chosen.takes_color:
+        options |= {name: value for name, value in (("color", color), ("channel_axis", axis)) if value is not None}
+    if regulariser is None:
+        regulariser = term_of(defaults, "regulariser").value
+    return (
+        chosen.demo(scene, regulariser, **options) if chosen.demo else _simulated(chosen, scene, regulariser, options)
+    )
+
+
+def _in_counts(truth: Any, peak: Any) -> Any:
+    if np.iscomplexobj(truth) or truth.min() < 0:
+        raise ValueError("truth is negative or complex, and counts need a mean that is at least 0. Give another.")
+    return truth * (checks.number("peak", peak, above=0, at_most=1e15) / (truth.max() or 1))
+
+
+def _simulated(task: Task, scene: Scene, regulariser: Any, options: dict[str, Any]) -> Problem:
+    assert task.build
+    defaults = Settings({"task": task.name})
+    own = {option.name: options.pop(option.name, defaults[option.name]) for option in task.options}
+    clean = checks.numbers("The data", task.forward(scene.truth, **own)) if task.forward else scene.truth
+    return task.build(scene.noisy(clean), regulariser=regulariser, truth=scene.truth, **own, **options)

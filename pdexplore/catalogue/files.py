@@ -1,0 +1,86 @@
+"""A file that the user has given, by its path or as an upload."""
+
+import io
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from pdexplore import checks
+from pdexplore.checks import Array
+from pdexplore.io.images.data import Loaded, read_data, sniff
+from pdexplore.io.images.pixels import to_grey
+from pdexplore.io.source import ChoiceError, Source, describe_missing
+from pdexplore.io.tables.read import Table, read_table, table_columns
+
+
+@dataclass(frozen=True, eq=False)
+class InputFile:
+    """It is decoded once, by the worker that first needs it. An upload's name is only ever shown."""
+
+    name: str
+    source: Source = field(repr=False)
+    is_table: bool
+    #: The reader's arguments that the user has chosen, such as `variable`, `sheet` or `response`.
+    choices: Mapping[str, Any] = field(default_factory=dict)
+    #: What there is to choose from, as far as reading has shown.
+    offers: dict[str, tuple[str, ...]] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, name: str, source: Any) -> Self:
+        """From a path, which is then its name, or from the bytes of a file, or from an array."""
+        if isinstance(source, str | os.PathLike):
+            name = os.fspath(source)
+        elif not isinstance(source, bytes):
+            np.save(buffer := io.BytesIO(), checks.numbers(name, source))
+            source = buffer.getvalue()
+        return cls(name, source, sniff(source, name=name) == "table")
+
+    def choosing(self, **choices: Any) -> Self:
+        if choices.keys() == {"sheet"} and "sheet" in self.offers:  # Another sheet has other columns.
+            return replace(self, choices=choices, offers={"sheet": self.offers["sheet"]})
+        return replace(self, choices={**self.choices, **choices}, offers=dict(self.offers))
+
+    @cached_property
+    def loaded(self) -> Loaded:
+        if self.is_table:
+            raise ValueError(f"Cannot use {self.name}: it is text or a table. Give an image or an array.")
+        return read_data(self.source, name=self.name, allow_missing=True, **self.choices)
+
+    @cached_property
+    def table(self) -> Table:
+        sheet, encoding = self.choices.get("sheet"), self.choices.get("encoding")
+        self.offers["response"] = table_columns(self.source, name=self.name, sheet=sheet, encoding=encoding)
+        return read_table(self.source, name=self.name, **self.choices)
+
+    @property
+    def has_missing(self) -> bool:
+        return "loaded" in vars(self) and bool(describe_missing(self.loaded.array))
+
+    @property
+    def has_pages(self) -> bool:
+        """Whether it is a TIFF that could be a volume."""
+        return "loaded" in vars(self) and self.loaded.pages > 1
+
+    def read(self, *, as_table: bool = False) -> list[str]:
+        """Decode it, and return the reader's notes. A file that leaves a choice open says so in `offers`."""
+        try:
+            notes = (self.table if as_table else self.loaded).notes
+        except ChoiceError as error:
+            self.offers[error.option] = error.choices
+            raise
+        return [f"{self.name}: {note}" for note in notes]
+
+    def array(self, *, color: bool | None = None, allow_missing: bool = False) -> Array:
+        """With `color` None, a picture comes in grey and an array as it is."""
+        loaded = self.loaded
+        if not allow_missing and (missing := describe_missing(loaded.array)):
+            raise ValueError(
+                f"Cannot use {self.name}: {missing[0]} Replace them, or inpaint it as measured data, "
+                "which treats them as missing."
+            )
+        keeps_color = loaded.kind == "array" if color is None else color
+        return to_grey(loaded.array) if loaded.color and not keeps_color else loaded.array

@@ -1,0 +1,134 @@
+"""All tasks and all options, and how a user adds to them."""
+
+import dataclasses
+import inspect
+import warnings
+from collections.abc import Iterable
+from functools import cache
+from importlib import metadata
+from typing import Any, TypeVar
+
+from pdexplore.catalogue import common
+from pdexplore.catalogue.option import Option
+from pdexplore.catalogue.task import Task, Term
+from pdexplore.catalogue.tasks.ct import CT
+from pdexplore.catalogue.tasks.deblurring import DEBLURRING, POISSON_DEBLURRING
+from pdexplore.catalogue.tasks.denoising import DENOISING, SALT_AND_PEPPER
+from pdexplore.catalogue.tasks.inpainting import INPAINTING
+from pdexplore.catalogue.tasks.lasso import LASSO
+from pdexplore.catalogue.tasks.mri import MRI
+from pdexplore.catalogue.terms import FIDELITIES, REGULARISERS, TERMS
+
+TASKS = {
+    task.name: task for task in (DENOISING, DEBLURRING, INPAINTING, MRI, CT, LASSO, SALT_AND_PEPPER, POISSON_DEBLURRING)
+}
+TASK = Option("task", "By default, as the file and the options suggest.", "denoising", choices=common.Titles(TASKS))
+# The commands and the page's links use these for other things.
+_RESERVED = (
+    *("output", "method", "methods", "tol", "iterations", "every", "force", "workers", "scheduler", "target", "grid"),
+    *("gap_db", "target_db", "value_db", "history", "parameter", "cost", "trials", "seed", "within_theory", "help"),
+    *("apply", "ergodic", "x", "log_x", "value", "tab", "show", "dtype", "file", "options"),
+)
+
+Extension = TypeVar("Extension")
+
+
+def options_of(task: Task, terms: Iterable[Term]) -> list[Option]:
+    """Those that a task can have with these terms, in the order in which the page shows them."""
+    if task.reads_table:
+        return [TASK, common.DATA, *task.options, common.NOISE, *common.TABLE_READING]
+    shared = common.DEGRADATION, task.options, common.MODEL, common.SWITCHES, common.FILE, common.PART
+    groups = common.CHOICES, *(term.options for term in terms), *shared, common.ARRAY_READING
+    return [TASK, common.DATA, *(option for group in groups for option in group)]
+
+
+def all_options() -> dict[str, Option]:
+    load_extensions()
+    terms = [term for offered in TERMS.values() for term in offered.values()]
+    found: dict[str, Option] = {}
+    for option in (option for task in TASKS.values() for option in options_of(task, terms)):
+        found.setdefault(option.name, option)
+    return found
+
+
+def linked_options() -> dict[str, Option]:
+    """Those that a link may hold. It has no file, and can never name one."""
+    of_files = *common.FILE, *common.PART, *common.READING.values()
+    return {name: option for name, option in all_options().items() if option.kind != "file" and option not in of_files}
+
+
+def register(extension: Extension) -> Extension:
+    """Offer your own `Task`, or your class of `Regulariser`, `Fidelity` or `Method`, wherever the built-in ones are.
+
+    It then has its flags on the command line, its controls in the dashboard and its keys in links. A term's options
+    are the fields of its dataclass. It returns its argument, so it can decorate a class. To reach the `pdexplore`
+    command and `panel serve`, name the module that calls it as an entry point in the group "pdexplore".
+    """
+    if isinstance(extension, Task):
+        _add(TASKS, extension.name, extension, extension.options)
+        return extension
+
+    from pdexplore import Fidelity, Method, Regulariser
+    from pdexplore.methods.registry import METHODS
+
+    kind: Any = extension
+    if not isinstance(kind, type) or not issubclass(kind, Regulariser | Fidelity | Method):
+        raise ValueError(
+            f"Cannot register {kind!r}. Give a pdx.Task, or a subclass of Regulariser, Fidelity or Method."
+        )
+    if inspect.isabstract(kind):
+        raise ValueError(f"Cannot register {kind.__name__}: it lacks {', '.join(sorted(kind.__abstractmethods__))}.")
+    if issubclass(kind, Method):
+        _add(METHODS, kind.__name__, kind, ())
+    else:
+        term = Term(kind.name, _fields_as_options(kind), kind)
+        _add(REGULARISERS if issubclass(kind, Regulariser) else FIDELITIES, kind.__name__, term, term.options)
+    return extension
+
+
+#: By registry and name. Running a notebook's cell again replaces one of these, but never a built-in.
+_ADDED: set[tuple[int, str]] = set()
+
+
+def _add(registry: dict[str, Any], name: str, entry: Any, options: Iterable[Option]) -> None:
+    if name in registry and (id(registry), name) not in _ADDED:
+        raise ValueError(f"The name {name!r} is pdexplore's own. Give another.")
+    known, shared = all_options(), {option.name for option in options_of(Task("", "", None), ())}
+    for option in options:
+        # Tasks and terms may each have an option of one name, as long as one flag can serve them all.
+        other = known.get(option.name, option)
+        if option.name in (*_RESERVED, *shared) or (other.kind, other.flags) != (option.kind, option.flags):
+            raise ValueError(f"{name} has an option called {option.name!r}, and that name is taken. Give it another.")
+    registry[name] = entry
+    _ADDED.add((id(registry), name))
+
+
+def _fields_as_options(kind: type) -> list[Option]:
+    inherited = {o.name: o for terms in TERMS.values() for t in terms.values() if not t.outside for o in t.options}
+    options = []
+    for field in dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ():
+        default = field.default
+        if field.name in inherited and default == inherited[field.name].default:
+            options.append(inherited[field.name])
+        elif isinstance(default, int | float):
+            is_whole = isinstance(default, bool) or field.type in (int, "int")
+            options.append(Option(field.name, f"Of {kind.__name__}.", default if is_whole else float(default)))
+        elif default is dataclasses.MISSING and field.default_factory is dataclasses.MISSING:
+            raise ValueError(f"{kind.__name__}.{field.name} has no default. Give it one.")
+    return options
+
+
+@cache
+def _entry_points() -> list[metadata.EntryPoint]:
+    return list(metadata.entry_points(group="pdexplore"))
+
+
+def load_extensions() -> None:
+    """Import, once, the installed modules that register something. One that fails must not cost the rest."""
+    waiting = _entry_points()
+    while waiting:
+        entry_point = waiting.pop(0)
+        try:
+            entry_point.load()
+        except Exception as error:
+            warnings.warn(f"The extension {entry_point.name} was not loaded: {error}", stacklevel=2)

@@ -1,0 +1,180 @@
+"""The values of the options, from which a problem is built."""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+from pdexplore.catalogue import common, registry
+from pdexplore.catalogue.files import InputFile
+from pdexplore.catalogue.option import Option
+from pdexplore.catalogue.registry import TASK, TASKS
+from pdexplore.catalogue.task import Task, Term
+from pdexplore.catalogue.terms import TERMS
+
+#: How an entrance writes an option for its user, such as --kernel or kernel=.
+Spelling = Callable[[str], str]
+
+# These describe the data or the machine, and so outlast a change of task.
+_LASTING = ("data", "size", "color", "float32", "degrade", "fit", "across", "down", "spacing", "channel_axis")
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """It never changes, so a worker can read it. `settings[name]` is an option's value, as given or by default."""
+
+    given: Mapping[str, Any] = field(default_factory=dict)
+    #: The page opens on a task's `first_view`, and explores a large file in part.
+    on_page: bool = False
+    _declared: Mapping[str, Option] = field(default_factory=registry.all_options, repr=False)
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any], spell: Spelling) -> Self:
+        """From what a user has typed. The task and the terms may be implied, and nothing may be ignored."""
+        declared = registry.all_options()
+        values: dict[str, Any] = {}
+        for name, value in given.items():
+            if name not in declared:
+                raise ValueError(f"There is no option {name!r}. There are: {', '.join(declared)}.")
+            values |= _typed(declared[name], value, spell)
+        files = {name: InputFile.of(name, value) for name, value in values.items() if declared[name].kind == "file"}
+        values |= files
+        settings = cls(values | {"task": values.get("task") or suggested_task(values)})._with_implied_terms()
+        settings._refuse_unused(spell)
+        if reading := {name: values[name] for name in common.READING if name in values}:
+            files["data"] = files["data"].choosing(**reading)
+        if values.get("stack"):
+            files = {name: file.choosing(stack=True) for name, file in files.items()}
+        return replace(settings, given={**settings.given, **files})
+
+    def __getitem__(self, name: str) -> Any:
+        return self.given[name] if name in self.given else self.default(name)
+
+    def declared(self, name: str) -> Option:
+        """Tasks and terms may each have an option of one name, and this is the one in force."""
+        if name in ("task", "degrade", *TERMS):  # These decide which terms are in force.
+            return self._declared[name]
+        own = (*self.task.options, *(option for role in TERMS for option in self.term(role).options))
+        return next((option for option in own if option.name == name), self._declared[name])
+
+    def default(self, name: str) -> Any:
+        if name == "task":
+            return TASK.default
+        task, default = self.task, self.declared(name).default
+        if name == "noise" and self["fidelity"] in ("L1", "Poisson"):  # Each brings a noise of its own.
+            return 0.0
+        if self.on_page and name in task.first_view and self.data is None and self["fidelity"] == "L2":
+            return task.first_view[name]
+        if name in task.defaults and not (name == "regulariser" and self.measured):
+            return task.defaults[name]
+        return default(self) if callable(default) else default
+
+    @property
+    def task(self) -> Task:
+        return TASKS[self["task"]]
+
+    @property
+    def data(self) -> InputFile | None:
+        return self.given.get("data")
+
+    @property
+    def measured(self) -> bool:
+        """Whether there is a file, and it is the data itself."""
+        return self.data is not None and (self.task.reads_table or not self["degrade"])
+
+    @property
+    def reducible(self) -> bool:
+        """A reduction would not fit a measured blur's kernel, nor a mask of frequencies."""
+        return self.task.reducible or not (self.measured or (self.task.in_frequencies and self["mask"]))
+
+    @property
+    def reduced(self) -> bool:
+        return bool(self["fit"] == "reduce" and self.reducible)
+
+    def term(self, role: str) -> Term:
+        return TERMS[role][self[role]]
+
+    @property
+    def options(self) -> list[Option]:
+        """Those that have an effect on this problem."""
+        possible = registry.options_of(self.task, map(self.term, TERMS))
+        return [option for option in possible if option.applies(self)]
+
+    @property
+    def files(self) -> dict[str, InputFile]:
+        return {option.name: file for option in self.options if option.kind == "file" and (file := self[option.name])}
+
+    def shape(self, size: str | None = None) -> tuple[int, ...]:
+        """A sample's shape, which also bounds the part that is taken of a file."""
+        rows, columns = (common.SIZES[size or self["size"]] * n for n in self.task.shape)
+        if self.data is None and self["sample"] == "signal":
+            return (3 * rows,)
+        if self.data is None and self["sample"] == "volume":
+            return 6 + rows // 32, 16 + rows // 8, 16 + rows // 8
+        return rows, columns
+
+    def changed(self, **changes: Any) -> Self:
+        """As on the page: another task brings its own defaults, and a change resets what depended on it."""
+        kept = dict(self.given)
+        if changes.get("task", self["task"]) != self["task"]:
+            kept = {name: value for name, value in kept.items() if name in _LASTING}
+            if self.data and self.data.is_table != TASKS[changes["task"]].reads_table:
+                kept = dict(Settings(kept).changed(data=None).given)
+        for name, value in changes.items():
+            same_file = isinstance(value, InputFile) and self[name] and value.source is self[name].source
+            for dependent in self.declared(name).resets if value != self[name] and not same_file else ():
+                kept.pop(dependent, None)
+        return replace(self, given={**kept, **changes})
+
+    def differences(self) -> dict[str, Any]:
+        """The values that have an effect and are not the defaults."""
+        return {
+            o.name: self[o.name] for o in self.options if o.name in self.given and self[o.name] != self.default(o.name)
+        }
+
+    def _with_implied_terms(self) -> Self:
+        """An option that the default term lacks, such as beta, chooses the first term that has it."""
+        implied: dict[str, str] = {}
+        for role in () if self.task.reads_table else TERMS.keys() - self.given.keys():
+            for given in sorted(self.given.keys() - {option.name for option in self.options}):
+                owners = (name for name, term in TERMS[role].items() if given in {o.name for o in term.options})
+                implied |= {role: owner} if (owner := next(owners, None)) else {}
+        return replace(self, given={**self.given, **implied})
+
+    def _refuse_unused(self, spell: Spelling) -> None:
+        """An option that would be ignored is a misunderstanding."""
+        if not (unused := self.given.keys() - {option.name for option in self.options}):
+            return
+        name, task = min(unused), self.task.name
+        if self.data is None:
+            what = f"the {task} demo"
+        else:
+            what = f"{task} of a file" if self.measured else f"{task} with {spell('degrade')}"
+        remedies: list[tuple[dict[str, Any], str]] = [
+            ({"degrade": True}, f"add {spell('degrade')}"),
+            ({"fit": "crop"}, f"add {spell('fit')}"),
+        ]
+        remedies += [({"mask": True}, f"add {spell('mask')}")]
+        remedies += [({role: term}, f"choose {term} as {spell(role)}") for role in TERMS for term in TERMS[role]]
+        helps = (
+            words
+            for change, words in remedies
+            if name in {option.name for option in replace(self, given={**self.given, **change}).options}
+        )
+        remedy = next(helps, f"change {spell('task')}")
+        raise ValueError(f"{spell(name)} does not apply to {what}, as it is set. Leave it out, or {remedy}.")
+
+
+def _typed(option: Option, value: Any, spell: Spelling) -> dict[str, Any]:
+    if option.expand:
+        return option.expand(os.fspath(value) if isinstance(value, os.PathLike) else value)
+    if option.choices is not None or (option.kind == "numbers" and isinstance(value, str)):
+        return {option.name: option.read(str(value), spell(option.name))}
+    return {} if value is None and option.kind == "file" else {option.name: value}
+
+
+def suggested_task(values: Mapping[str, Any]) -> str:
+    """The first that reads this kind of file, and has the most of the given options."""
+    is_table = "data" in values and values["data"].is_table
+    fitting = [task for task in TASKS.values() if task.reads_table == is_table]
+    return max(fitting, key=lambda task: sum(option.name in values for option in task.options)).name

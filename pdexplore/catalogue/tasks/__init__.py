@@ -1,0 +1,1 @@
+"""One file for each task: its options, its demo, and how its options become arguments."""

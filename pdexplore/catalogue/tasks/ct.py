@@ -1,0 +1,26 @@
+"""A demo of computed tomography."""
+
+from typing import Any
+
+import pdexplore as pdx
+from pdexplore.catalogue.option import Option
+from pdexplore.catalogue.task import Task
+
+_ANGLES = Option("angles", "How many views the CT demo takes.", 30, span=(4, 120), limits=(1, 180), group="Data")
+
+
+def _demo(scene: Any, regulariser: Any, angles: int = _ANGLES.default, **options: Any) -> Any:
+    (beams, sinogram), truth = scene.projected(angles), scene.grey
+    return pdx.inverse(beams, scene.noisy(sinogram), regulariser, shape=truth.shape, truth=truth, **options)
+
+
+CT = Task(
+    "ct",
+    "CT",
+    None,
+    options=[_ANGLES],
+    defaults={"sample": "phantom", "noise": 20.0},
+    shape=(64, 64),
+    demo=_demo,
+    takes_color=False,
+)
