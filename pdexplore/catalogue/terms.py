@@ -5,7 +5,7 @@ from typing import Any
 from pdexplore.catalogue.option import Option
 from pdexplore.catalogue.task import Term
 
-_WEIGHT: dict[str, Any] = {"span": (0.01, 1000), "limits": (0, 1e12), "log": True}
+_WEIGHT: dict[str, Any] = {"span": (0.001, 1000), "limits": (0, 1e12), "log": True}
 
 ALPHA = Option(
     "alpha",
@@ -30,8 +30,6 @@ _BACKGROUND = Option(
     "background",
     "The mean count that Poisson data has without the signal.",
     0.0,
-    label="Dark",
-    span=(0, 20),
     limits=(0, 1e12),
     unit="counts",
     group="Model",

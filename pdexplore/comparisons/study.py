@@ -64,7 +64,10 @@ class Study:
     @property
     def notes(self) -> list[str]:
         """What a reader of the curves should know."""
-        notes = [f"{label}: {note}" for label, result in self.results.items() for note in result.notes]
+        notes = list(self.problem.notes)
+        notes += [
+            f"{label}: {note}" for label, method in self.methods.items() for note in method.cautions(self.problem)
+        ]
         diverged = [label for label, result in self.results.items() if result.status == Status.DIVERGED]
         notes += [f"{label}: {Status.DIVERGED.message}" for label in diverged]
         if self.target:

@@ -14,6 +14,8 @@ from pdexplore.io.source import MAX_BYTES
 Handler = Callable[[str], object]
 _DECADE_STEP = 0.02
 _LINEAR_STEPS = 100
+# The longest title that fits into a menu of half the side bar's width.
+_NARROW_TITLE = 12
 
 
 class Form:
@@ -46,7 +48,8 @@ class Form:
         self._choose(name, titles, act)
         options = [tag("option", title, value=key, selected=key == value) for key, title in titles.items()]
         control = tag("select", options, data_name=name, aria_label=label or name)
-        return tag("label.field", label and tag("span", label), control, self.refusal(name))
+        kind = "label.field.wide" if len(titles.get(value, "")) > _NARROW_TITLE else "label.field"
+        return tag(kind, label and tag("span", label), control, self.refusal(name))
 
     def segments(self, name: str, label: str, titles: Mapping[str, Any], value: str, act: Handler) -> Html:
         """A choice among a few, all in view."""

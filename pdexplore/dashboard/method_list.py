@@ -74,6 +74,8 @@ class MethodList:
                     run.cancel()
             else:
                 self.restart(entry)
+        if self.selected.refusal:  # Its card would have no sliders.
+            self.selected = next((entry for entry, _ in self.runs), self.selected)
 
     def restart(self, entry: MethodEntry, *, catch_up: bool = True) -> None:
         """While the runs are paused, the new one goes as far as the others, so that a slider still shows."""

@@ -11,6 +11,18 @@ from pdexplore.methods.parameters import Parameter
 from pdexplore.model.problem import Problem
 
 
+class Caution(str):
+    """A note that settings break a condition of the theory. The tuner tells such notes apart by `condition`."""
+
+    condition: str
+
+    @classmethod
+    def of(cls, setting: str, condition: str, consequence: str, bound: float | None = None) -> Self:
+        caution = cls(f"{setting} breaks {condition}{'' if bound is None else f' = {bound:.3g}'}: {consequence}")
+        caution.condition = condition
+        return caution
+
+
 class Iteration(ABC):
     """The iterates do not depend on how they are split between calls to `advance`."""
 
@@ -40,7 +52,10 @@ class Iteration(ABC):
 
 @dataclass_transform(kw_only_default=True, frozen_default=True)
 class Method(ABC):
-    """Every subclass becomes a frozen, keyword-only dataclass. None stands for a parameter's default."""
+    """The base class of all methods. For one of your own, subclass `StepRule` or `OperatorRule`.
+
+    Every subclass becomes a frozen, keyword-only dataclass. None stands for a parameter's default.
+    """
 
     #: A short name, for legends and tables.
     label: ClassVar[str]
@@ -103,9 +118,9 @@ class Method(ABC):
 
     def cautions(self, problem: Problem) -> list[str]:
         """The conditions of the theory that these settings break."""
-        notes = []
+        notes: list[str] = []
         if getattr(self, "delta", None) == 0:
-            notes.append("δ = 0 breaks δ > 0: the step condition holds with no margin.")
+            notes.append(Caution.of("δ = 0", "δ > 0", "the step condition holds with no margin."))
         return notes
 
     def start(self, problem: Problem, x: Array, y: Array) -> Iteration:

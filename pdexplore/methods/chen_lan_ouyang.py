@@ -40,10 +40,7 @@ class ChenLanOuyang(Method):
     def refusal(self, problem: Problem) -> str | None:
         if problem.lipschitz is not None:
             return None
-        return (
-            "It needs the gradient of G, which the L1 and Poisson fidelities lack. "
-            "For pdx.custom, give a G with grad(x), and its lipschitz constant."
-        )
+        return "It needs the gradient of G, which L2 has. For pdx.custom, give G.grad(x) and its lipschitz constant."
 
     def lengths(self, problem: Problem, t: int) -> tuple[float, float]:
         """The primal and dual steps of iteration t = 1, 2, …"""

@@ -6,6 +6,7 @@ from itertools import count
 from typing import Any
 
 from pdexplore.engines.engine import Steps
+from pdexplore.methods.base import Caution
 from pdexplore.methods.parameters import Unit, delta_parameter, gamma_parameter, parameter
 from pdexplore.methods.partial import PartialAcceleration
 from pdexplore.methods.step_rule import dual_step_length
@@ -43,7 +44,11 @@ class DualPenalty(PartialAcceleration):
     def cautions(self, problem: Problem) -> list[str]:
         notes = super().cautions(problem)
         if self.q >= 2:
-            notes.append(f"q = {self.q:.3g} breaks q < 2: the bound O(1/N^(1 − q/2)) no longer tends to zero.")
+            notes.append(
+                Caution.of(f"q = {self.q:.3g}", "q < 2", "the bound O(1/N^(1 − q/2)) no longer tends to zero.")
+            )
         if self.as_printed:
-            notes.append("As printed, σ breaks the step condition (C2) in the first iterations.")
+            notes.append(
+                Caution.of("As printed, σ", "the step condition (C2)", "it is too long in the first iterations.")
+            )
         return notes

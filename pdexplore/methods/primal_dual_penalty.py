@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from pdexplore.engines.engine import Steps
+from pdexplore.methods.base import Caution
 from pdexplore.methods.parameters import Unit, delta_parameter, gamma_parameter, parameter
 from pdexplore.methods.partial import PartialAcceleration
 from pdexplore.methods.step_rule import dual_step_length
@@ -38,7 +39,7 @@ class PrimalDualPenalty(PartialAcceleration):
         notes = super().cautions(problem)
         zeta, bound = self.absolute("zeta", problem), self.unit("zeta", problem)
         if zeta > bound * (1 + 1e-9):
-            notes.append(f"ζ = {zeta:.3g} breaks ζ ≤ τ₀⊥⁻² = {bound:.3g}: τ⊥ shrinks, and the proved bound is void.")
+            notes.append(Caution.of(f"ζ = {zeta:.3g}", "ζ ≤ τ₀⊥⁻²", "τ⊥ shrinks, and the proved bound is void.", bound))
         return notes
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from pdexplore.checks import Array
 from pdexplore.engines.engine import Engine, Steps
-from pdexplore.methods.base import Iteration, Method
+from pdexplore.methods.base import Caution, Iteration, Method
 from pdexplore.methods.parameters import delta_parameter, parameter, tau0_parameter
 from pdexplore.methods.pdhgm import constant_steps
 from pdexplore.model.problem import Problem
@@ -26,7 +26,7 @@ class Relaxed(Method):
     def cautions(self, problem: Problem) -> list[str]:
         notes = super().cautions(problem)
         if self.rho >= 2:
-            notes.append(f"ρ = {self.rho:.3g} breaks ρ < 2: the run may diverge.")
+            notes.append(Caution.of(f"ρ = {self.rho:.3g}", "ρ < 2", "the run may diverge."))
         return notes
 
 

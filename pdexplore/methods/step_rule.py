@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 
 from pdexplore.checks import Array
 from pdexplore.engines.engine import Engine, Steps
-from pdexplore.methods.base import Iteration, Method
+from pdexplore.methods.base import Caution, Iteration, Method
 from pdexplore.model.problem import Problem
 
 
@@ -37,9 +37,9 @@ def gamma_cautions(gamma: float, problem: Problem) -> list[str]:
     # The margin forgives the rounding of a slider that stands on the bound.
     bound = problem.convexity * (1 + 1e-9)
     if gamma > bound:
-        return [f"γ = {gamma:.3g} breaks γ ≤ γ̄ = {bound:.3g}: no rate is proved, and the run may stall."]
+        return [Caution.of(f"γ = {gamma:.3g}", "γ ≤ γ̄", "no rate is proved, and the run may stall.", bound)]
     if gamma > bound / 2:
-        return [f"γ = {gamma:.3g} breaks γ ≤ γ̄/2 = {bound / 2:.3g}: the rate holds for Px, but not for the gap."]
+        return [Caution.of(f"γ = {gamma:.3g}", "γ ≤ γ̄/2", "the rate holds for Px, but not for the gap.", bound / 2)]
     return []
 
 

@@ -213,7 +213,9 @@ class Imaging(Problem):
     def _first_level(self) -> float:
         """Zero, as in the paper; but the data's mean for a fidelity that is infinite below zero, as Poisson is."""
         misfit, level = self.objective.misfit, 0.0
-        if not (misfit.is_quadratic or self.layout.is_complex) and not misfit.is_finite_around_zero:
+        if not (misfit.is_quadratic or self.layout.is_complex) and not misfit.is_finite_at(
+            -misfit.extent[1] - misfit.extent[2]
+        ):
             level = self._mean_level()
         return float(np.clip(level, *self.objective.bounds))
 

@@ -50,6 +50,11 @@ class Objective:
         if not registry.is_built_in(misfit.fidelity):
             misfit.check()
 
+        if (upper := self.bounds.upper) < 0 and not misfit.is_finite_at(upper):
+            raise ValueError(
+                f"bounds leave no room: {misfit.given.name} is infinite at {upper:g}. Raise the upper one."
+            )
+
         noise, finest = cache(assess_noise), min(self.spacing)
         #: The weight of the L2 term that this one resembles over the length of a run's steps.
         self.curvature = misfit.curvature(1.0 if misfit.is_quadratic else max(noise().level, noise().spread / 2) or 1.0)

@@ -73,10 +73,9 @@ class Misfit:
         low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
         return low, high, _MARGIN * (high - low or abs(high) or 1.0)
 
-    @property
-    def is_finite_around_zero(self) -> bool:
+    def is_finite_at(self, level: float) -> bool:
         with np.errstate(all="ignore"):
-            values = self.fidelity.value(np.full_like(self.f, -self.extent[1] - self.extent[2]), self.f)
+            values = self.fidelity.value(np.full_like(self.f, level), self.f)
         return bool(np.isfinite(self._known_only(values, 0)).all())
 
     def value(self, z: Array, slope: Array | None = None) -> float:

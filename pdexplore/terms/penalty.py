@@ -9,6 +9,7 @@ from pdexplore.terms import duality
 from pdexplore.terms.regulariser import Regulariser
 
 _OWN_OPERATOR = ("forward", "adjoint")
+_REMEDY = "Write only value(g), a number, and prox(g, step), where g is the gradient."
 
 
 class Penalty:
@@ -39,16 +40,18 @@ class Penalty:
     def check(self, shape: tuple[int, ...]) -> None:
         """Refuse a user's regulariser whose parts describe different functions. `shape` is y's."""
         regulariser, name = self.regulariser, type(self.regulariser).__name__
-        remedy = "Write only value(g) and prox(g, step), where g is the gradient."
         if own := [method for method in _OWN_OPERATOR if hasattr(regulariser, method)]:
-            raise ValueError(f"{name} has its own {own[0]}, which a regulariser cannot use. {remedy}")
+            raise ValueError(f"{name} has its own {own[0]}, which a regulariser cannot use. {_REMEDY}")
         y, g = np.random.default_rng(0).normal(size=(2, *shape))
         y, sigmas = y * regulariser.weights[0], [(regulariser.weights[0] or 1) / self._slope] * len(self.radii)
-        step = regulariser.dual_step(y.copy(), self._slope * g, sigmas)
+        try:
+            duality.check_prox(name, lambda g: float(regulariser.value(g)), regulariser.prox, 0 * g, self._slope)
+            step = regulariser.dual_step(y.copy(), self._slope * g, sigmas)
+        except (AttributeError, TypeError, IndexError) as error:
+            raise ValueError(f"{name} fails on a g of shape {shape}: {error}. {_REMEDY}") from error
         expected = Regulariser.dual_step(regulariser, y, self._slope * g, sigmas)
-        if np.shape(step) != shape or not np.allclose(step, expected, atol=1e-6 * np.abs(y).max(), equal_nan=True):
-            raise ValueError(f"{name} has its own dual_step, which does not belong to its prox. {remedy}")
-        duality.check_prox(name, lambda g: float(regulariser.value(g)), regulariser.prox, 0 * g, self._slope)
+        if np.shape(step) != shape or not np.allclose(step, expected, atol=1e-6 * np.abs(y).max()):
+            raise ValueError(f"{name} has its own dual_step, which does not belong to its prox. {_REMEDY}")
 
     def _scaled(self, field: Array, power: int) -> Array:
         if self.unit == 1:

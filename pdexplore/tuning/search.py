@@ -1,7 +1,7 @@
 """Where the tuner looks: ranges from a method's declarations, and Optuna's proposals within them."""
 
-import re
 import warnings
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from threading import Lock
@@ -23,7 +23,6 @@ with warnings.catch_warnings():
 Multiples = Mapping[str, float]
 
 _RANDOM_TRIALS = 9
-_NUMBER = re.compile(r"-?\d[\d.]*(e[+-]?\d+)?")
 _QUIET = Lock()
 
 
@@ -67,9 +66,9 @@ class Space:
         return FloatDistribution(low, edge(values[last], values[min(last + 1, len(values) - 1)]), log=log)
 
 
-def _broken(method: Method, problem: Problem) -> set[str]:
-    """The cautions without their numbers, which differ from one setting to the next."""
-    return {_NUMBER.sub("", caution) for caution in method.cautions(problem)}
+def _broken(method: Method, problem: Problem) -> Counter[str | None]:
+    """The conditions that are broken. A user's own cautions are plain text, so they can only be counted."""
+    return Counter(getattr(caution, "condition", None) for caution in method.cautions(problem))
 
 
 def _edge(allows: Callable[[float], bool], inside: float, outside: float) -> float:

@@ -1,17 +1,17 @@
 import subprocess
 import sys
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from studies_to_keep import picture
 
+import pdexplore as pdx
 from pdexplore.plots.pictures import drawable, error_of, spatial_shape
 from pdexplore.runs.target import Target
 
 
 def shaped_like(array, color=False):
-    return SimpleNamespace(shape=array.shape, color=color)
+    return pdx.denoising(array, pdx.TV(1), color=color)
 
 
 @pytest.mark.parametrize(
@@ -30,6 +30,12 @@ def test_what_is_drawn_of_signals_channels_and_volumes(shape, color, expected):
     assert spatial_shape(problem) == shape[: len(shape) - color]
     np.testing.assert_array_equal(drawable(problem, array), expected(array))
     np.testing.assert_array_equal(drawable(problem, 1j * array), expected(np.abs(array)))
+
+
+def test_channels_are_drawn_last_wherever_they_lie():
+    problem = pdx.denoising(first := picture((3, 6, 7)), pdx.TV(1), channel_axis=0)
+    assert spatial_shape(problem) == (6, 7)
+    np.testing.assert_array_equal(drawable(problem, first), np.moveaxis(first, 0, -1))
 
 
 def test_a_slice_can_be_chosen_and_thinned():

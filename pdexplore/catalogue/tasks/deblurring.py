@@ -130,5 +130,6 @@ POISSON_DEBLURRING = dataclasses.replace(
     DEBLURRING,
     name="poisson-deblurring",
     title="Poisson deblurring",
-    defaults={"fidelity": "Poisson", "bounds": (0.0, None), "sample": "astronaut"},
+    defaults={"fidelity": "Poisson", "bounds": (0.0, None), "sample": "astronaut", "peak": 250.0},
+    shape=(128, 128),
 )
