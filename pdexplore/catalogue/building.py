@@ -12,7 +12,7 @@ from pdexplore.catalogue.parts import Part
 from pdexplore.catalogue.settings import Settings, Spelling
 from pdexplore.catalogue.terms import TERMS
 from pdexplore.checks import Array
-from pdexplore.io.images.pixels import Depth
+from pdexplore.io.images.pixels import AS_STORED, Depth, Scale
 from pdexplore.io.source import FileWarning
 from pdexplore.model.problem import Problem
 from pdexplore.operators.layout import Layout
@@ -28,6 +28,8 @@ class Built(NamedTuple):
     full_shape: tuple[int, ...] | None = None
     #: The depth in which to write a result back, or None for a demo or a table.
     depth: Depth | None = None
+    #: What takes an image file's scale of 0–255 to the problem's.
+    scale: Scale = AS_STORED
 
 
 def from_file(data: Any, **options: Any) -> Problem:
@@ -103,12 +105,8 @@ def _from_table(settings: Settings) -> Built:
 
 
 def _from_array(settings: Settings, notes: list[str]) -> Built:
-    task, file = settings.task, settings.data
-    if file is None:
-        picture = _sample(settings)
-    else:
-        color = settings["color"] or settings["channel_axis"] is not None
-        picture = Expression(file.array(color=color, allow_missing=task.takes_missing and settings.measured))
+    task, file, counted = settings.task, settings.data, settings.measured and settings["fidelity"] == "Poisson"
+    picture = _sample(settings) if file is None else Expression(_data(settings, file, counted, notes))
     axes = _axes(settings, picture.value)
     layout = Layout.of("The data", picture.value.shape, False, float, axes.get("color"), axes.get("channel_axis"))
     part = Part(settings if file else settings.changed(fit=None), layout)
@@ -119,16 +117,18 @@ def _from_array(settings: Settings, notes: list[str]) -> Built:
         if isinstance(value, InputFile):
             arguments[name] = part.of(_mask(value, layout, notes) != inverted if name == "mask" else value.array())
     arguments = {name: value for name, value in arguments.items() if value is not None or name != "mask"}
-    if (fidelity := term_of(settings, "fidelity", part)).source != "pdx.L2()" or "fidelity" in task.defaults:
-        arguments["fidelity"] = fidelity
-    arguments |= {name: settings[name] for name in ("bounds", "spacing") if settings[name] or name in task.defaults}
+    if settings["fidelity"] != "L2" or settings["weights"] or "fidelity" in task.defaults:
+        arguments["fidelity"] = term_of(settings, "fidelity", part)
+    arguments |= {
+        name: settings[name] for name in ("bounds", "spacing") if settings[name] is not None or name in task.defaults
+    }
     arguments |= {"dtype": "float32"} if settings["float32"] else {}
     data, regulariser = part.of_data(picture.value), term_of(settings, "regulariser")
 
     if file and settings.measured:
         assert task.build
         if truth := settings["truth"]:
-            arguments["truth"] = part.of(truth.array(color=layout.color))
+            arguments["truth"] = part.of(truth.array(color=layout.color, as_stored=counted))
         if not task.takes_color:
             axes.pop("color", None)
         values = {name: value_of(value) for name, value in arguments.items()}
@@ -139,7 +139,17 @@ def _from_array(settings: Settings, notes: list[str]) -> Built:
             "demo", task.name, Expression(data, "truth"), regulariser, **degradation, **arguments, **axes
         )
         source = f"truth = {picture.source}\nproblem = {expression}"
-    return Built(problem, source, (), None if part.is_whole else layout.space, file.loaded.depth if file else None)
+    depth, scale = file.loaded.depth if file else None, file.loaded.scale if file and counted else AS_STORED
+    return Built(problem, source, (), None if part.is_whole else layout.space, depth, scale)
+
+
+def _data(settings: Settings, file: InputFile, counted: bool, notes: list[str]) -> Array:
+    if file.loaded.scale != AS_STORED and counted:
+        notes.append(f"{file.name}: For Poisson, its values are taken as the counts that it stores, not as 0–255.")
+    elif file.loaded.scale != AS_STORED and np.any(settings["bounds"]):
+        notes.append(f"{file.name}: Its full range counts as 0–255, and the bounds are on that scale.")
+    color = settings["color"] or settings["channel_axis"] is not None
+    return file.array(color=color, allow_missing=settings.task.takes_missing and settings.measured, as_stored=counted)
 
 
 def _axes(settings: Settings, data: Array) -> dict[str, Any]:

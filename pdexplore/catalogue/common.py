@@ -173,6 +173,7 @@ SWITCHES = (
         kind="switch",
         label="Colour",
         group="Data",
+        applies=lambda settings: settings["channel_axis"] is None,
         offered=_has_color,
         flags=("--grey", "--gray"),
         flag_sets=False,

@@ -12,7 +12,7 @@ import numpy as np
 from pdexplore import checks
 from pdexplore.checks import Array
 from pdexplore.io.images.data import Loaded, read_data, sniff
-from pdexplore.io.images.pixels import to_grey
+from pdexplore.io.images.pixels import AS_STORED, to_grey
 from pdexplore.io.source import ChoiceError, Source, describe_missing
 from pdexplore.io.tables.read import Table, read_table, table_columns
 
@@ -74,8 +74,8 @@ class InputFile:
             raise
         return [f"{self.name}: {note}" for note in notes]
 
-    def array(self, *, color: bool | None = None, allow_missing: bool = False) -> Array:
-        """With `color` None, a picture comes in grey and an array as it is."""
+    def array(self, *, color: bool | None = None, allow_missing: bool = False, as_stored: bool = False) -> Array:
+        """With `color` None, a picture comes in grey and an array as it is. `as_stored` undoes the scale 0–255."""
         loaded = self.loaded
         if not allow_missing and (missing := describe_missing(loaded.array)):
             raise ValueError(
@@ -83,4 +83,7 @@ class InputFile:
                 "which treats them as missing."
             )
         keeps_color = loaded.kind == "array" if color is None else color
-        return to_grey(loaded.array) if loaded.color and not keeps_color else loaded.array
+        array = to_grey(loaded.array) if loaded.color and not keeps_color else loaded.array
+        if as_stored and loaded.scale != AS_STORED:
+            return np.round(loaded.scale.gain * array + loaded.scale.offset)
+        return array

@@ -80,7 +80,8 @@ class Option:
             return None
         if self.kind == "numbers":
             parts = [part.strip() for part in text.strip("()").split(",")]
-            return tuple(None if part.lower() in _OPEN else checks.number_in(name, part) for part in parts)
+            numbers = tuple(None if part.lower() in _OPEN else checks.number_in(name, part) for part in parts)
+            return numbers if len(numbers) > 1 else numbers[0]
         value = checks.number_in(name, text, at_least=self.limits[0], at_most=self.limits[1])
         return checks.count(name, value, at_least=int(self.limits[0])) if self.kind == "whole" else value
 

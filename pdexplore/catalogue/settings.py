@@ -154,7 +154,7 @@ class Settings:
             ({"degrade": True}, f"add {spell('degrade')}"),
             ({"fit": "crop"}, f"add {spell('fit')}"),
         ]
-        remedies += [({"mask": True}, f"add {spell('mask')}")]
+        remedies += [({"mask": True}, f"add {spell('mask')}"), ({"channel_axis": None}, spell("channel_axis"))]
         remedies += [({role: term}, f"choose {term} as {spell(role)}") for role in TERMS for term in TERMS[role]]
         helps = (
             words
@@ -162,7 +162,8 @@ class Settings:
             if name in {option.name for option in replace(self, given={**self.given, **change}).options}
         )
         remedy = next(helps, f"change {spell('task')}")
-        raise ValueError(f"{spell(name)} does not apply to {what}, as it is set. Leave it out, or {remedy}.")
+        terms = "" if self.task.reads_table else f", with {self['regulariser']} and {self['fidelity']}"
+        raise ValueError(f"{spell(name)} does not apply to {what}{terms}. Leave it out, or {remedy}.")
 
 
 def _typed(option: Option, value: Any, spell: Spelling) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from pdexplore.cli import console
 from pdexplore.cli.outputs import write_text
 from pdexplore.io.exports.text import spreadsheet_text
 from pdexplore.io.images import write
-from pdexplore.io.images.pixels import Depth
+from pdexplore.io.images.pixels import Depth, Scale
 from pdexplore.model.problem import Problem
 from pdexplore.problems.lasso import Lasso
 from pdexplore.runs.result import Result
@@ -27,7 +27,7 @@ def check_format(path: Path, problem: Problem) -> None:
         raise ValueError(f"A .csv file holds a signal or coefficients, not shape {problem.shape}. Use .npy or .tif.")
 
 
-def write_solution(path: Path, result: Result, depth: Depth | None) -> None:
+def write_solution(path: Path, result: Result, depth: Depth | None, scale: Scale) -> None:
     problem, solution = result.problem, _as_written(path, result.problem, result.solution)
     if isinstance(problem, Lasso):
         solution = result.coefficients.to_numpy()[-len(solution) :]
@@ -35,8 +35,10 @@ def write_solution(path: Path, result: Result, depth: Depth | None) -> None:
         write_text(path, _csv(result))
     elif depth == "float" and path.suffix.lower() not in _HOLD_FLOATS:
         write.write_image(path, _on_picture_scale(solution, path))
-    else:
+    elif path.suffix.lower() == ".npy" or depth in (None, "float"):
         write.write_image(path, solution, depth=depth)
+    else:
+        write.write_image(path, (solution - scale.offset) / scale.gain, depth=depth)
 
 
 def _as_written(path: Path, problem: Problem, solution: Array) -> Array:

@@ -39,7 +39,8 @@ def solve(
     from pdexplore.runs.solve import solve as run
 
     outputs, spec = Outputs(output, solutions.SUFFIXES, force), parse_method(method)
-    problem, *_, depth = read_input(options)
+    built = read_input(options)
+    problem = built.problem
     for path in outputs.paths:
         solutions.check_format(path, problem)
     is_lasso = isinstance(problem, Lasso)
@@ -59,7 +60,7 @@ def solve(
         _tell(result, spec.label, goal)
         if is_lasso:
             _tell_coefficients(result)
-        outputs.write(lambda path: solutions.write_solution(path, result, depth))
+        outputs.write(lambda path: solutions.write_solution(path, result, built.depth, built.scale))
 
 
 def _tell(result: "Result", label: str, tol: float) -> None:

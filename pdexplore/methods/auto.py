@@ -22,8 +22,9 @@ _LAST_CHANGE = 100_000
 # Iterates that circle round the solution are averaged, over about this fraction (1/…) of the run so far.
 _AVERAGING = 16.0
 # A dual that wanders among many optima would shorten the primal step for ever, and the gap would stall. So τ
-# falls to at most this fraction of its start, or under strong convexity to this multiple of 1/(γ̄i).
-_DEEPEST_FALL, _DAMPING = 1 / 15, 4.0
+# has a floor: the problem's `deepest_fall`, or under strong convexity this multiple of 1/(γ̄i).
+_DAMPING = 4.0
+_IDLE = 0.05
 # As good as infinite, in units of 1/γ̄.
 _LONG = 1e6
 
@@ -108,12 +109,14 @@ class _Balancing(Iteration):
             np.where(news > 0, old ** (1 - _NEWS) * news**_NEWS, old)
             for old, news in ((self._primal, primal), (self._dual, dual))
         )
+        # A dual that stands still, as that of a bound which nothing touches, must not hold the primal step back.
+        self._dual = np.where(dual > 0, self._dual, np.minimum(self._dual, _IDLE * self._dual[dual > 0].max()))
         self._primal[0] *= max(1.0, self._shortest_tau() / self.steps.tau)
 
     def _shortest_tau(self) -> float:
         if self._blocks.damped:
             return min(self._first_tau, _DAMPING / (self._problem.convexity * self.done))
-        return _DEEPEST_FALL * self._first_tau
+        return self._blocks.deepest_fall * self._first_tau
 
     def hidden_state(self) -> dict[str, Array]:
         anchors = {f"anchor{k}": anchor for k, anchor in enumerate(self._anchors)}

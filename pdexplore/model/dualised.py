@@ -64,11 +64,8 @@ class DualisedMisfit(Dualised):
         self.primal_size = self.null_size = size
         self._set_negligible_value(norm(f))
 
-    def _mean_level(self) -> float:
-        response = float(
-            self.dual_term.operator.apply(np.ones((self.x_shape[0], *self.x_shape[2:]), self.dtype)).mean()
-        )
-        return super()._mean_level() / response if response else 0.0
+    def _response(self) -> Array:
+        return self.dual_term.operator.apply(np.ones((self.layout.channels, *self.layout.grid), self.dtype))
 
     @property
     def blocks(self) -> Blocks:
@@ -76,7 +73,9 @@ class DualisedMisfit(Dualised):
         norms = np.vstack([self.penalty.operator.block_norms(term.norm), term.norm * np.eye(1, len(dual))])
         primal = [4 * self.primal_size, 0.3 * self.primal_size][: len(dual)]
         r = 4 * dual[0] + 4e-3 * norm(self.objective.misfit.f) * self.objective.curvature / term.scale
-        return Blocks(norms, primal, [*dual, r], [0.6, 2.5][: len(dual)], damped=False)
+        blocks = Blocks(norms, primal, [*dual, r], [0.6, 2.5][: len(dual)], damped=False)
+        # Other fidelities have entries that are far stiffer than the typical one, from which the guesses come.
+        return blocks if self.objective.misfit.is_plain else blocks._replace(deepest_fall=1 / 300)
 
     def _sample(self, field: Array) -> Array:
         return field.copy()

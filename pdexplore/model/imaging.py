@@ -211,17 +211,15 @@ class Imaging(Problem):
 
     @cached_property
     def _first_level(self) -> float:
-        """Zero, as in the paper; but the data's mean for a fidelity that is infinite below zero, as Poisson is."""
-        misfit, level = self.objective.misfit, 0.0
-        if not (misfit.is_quadratic or self.layout.is_complex) and not misfit.is_finite_at(
-            -misfit.extent[1] - misfit.extent[2]
-        ):
-            level = self._mean_level()
-        return float(np.clip(level, *self.objective.bounds))
+        """Zero, as in the paper. But L1 pulls no harder from afar, and Poisson is infinite at zero."""
+        from_zero = self.objective.misfit.is_quadratic or self.layout.is_complex
+        return float(
+            np.clip(0.0 if from_zero else self.objective.misfit.level(self._response()), *self.objective.bounds)
+        )
 
-    def _mean_level(self) -> float:
-        seen = self.objective.misfit.seen
-        return float(seen.mean()) if seen.size else 0.0
+    def _response(self) -> Array | float:
+        """A, applied to ones."""
+        return 1.0
 
     def fields(self, x: Array, y: Array) -> dict[str, Array]:
         p = self.penalty.operator.split(self.split(y)[0])[0]

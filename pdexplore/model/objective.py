@@ -50,9 +50,9 @@ class Objective:
         if not registry.is_built_in(misfit.fidelity):
             misfit.check()
 
-        if (upper := self.bounds.upper) < 0 and not misfit.is_finite_at(upper):
+        if (upper := self.bounds.upper) <= 0 and not misfit.is_finite_at(upper * (1 + 1e-6) - 1e-30):
             raise ValueError(
-                f"bounds leave no room: {misfit.given.name} is infinite at {upper:g}. Raise the upper one."
+                f"bounds leave no room: {misfit.given.name} is infinite below {upper:g}. Raise the upper one."
             )
 
         noise, finest = cache(assess_noise), min(self.spacing)
@@ -61,7 +61,10 @@ class Objective:
         alpha = regulariser.alpha
         if alpha is None:
             alpha = noise().factor * misfit.slope_noise(noise().level) * finest
-        slope = (float(observed.flat[:: (observed.size // _SAMPLED_POINTS) | 1].std()) or 1.0) / finest
+        sample = observed.flat[:: (observed.size // _SAMPLED_POINTS) | 1]
+        if misfit.known is not None and sample.any():
+            sample = sample[sample != 0]  # Those are the holes.
+        slope = (float(sample.std()) or 1.0) / finest
         self.penalty = Penalty(regulariser.completed(Scales(alpha, slope, finest)), self.spacing, slope)
         for name, radius in zip(("alpha", "beta"), self.penalty.radii, strict=False):
             checks.number(name, radius, at_most=checks.LARGEST[layout.dtype])

@@ -45,6 +45,8 @@ class Blocks(NamedTuple):
     damped: bool
     #: A primal step, the same everywhere, that takes the origin to the data. With 0, strong convexity sets one.
     landing: float = 0.0
+    #: The least share of its first value to which the primal step may fall, unless it is damped.
+    deepest_fall: float = 1 / 15
 
 
 class Recipe(NamedTuple):

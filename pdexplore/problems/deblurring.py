@@ -56,9 +56,9 @@ def deblurring(
     checks.choice("boundary", boundary, BOUNDARIES)
     keep = checks.number("keep", keep, above=0, at_most=1)
     cutoff = checks.number("cutoff", cutoff, at_least=0, at_most=keep)
-    blurred = checks.finite("f", checks.numbers("f", f), precision)
+    blurred = checks.numbers("f", f)
     layout = Layout.of("f", blurred.shape, np.iscomplexobj(blurred), precision, color, channel_axis)
-    misfit = Misfit(fidelity, blurred, layout)
+    misfit = Misfit(fidelity, "f", blurred, layout)
     taps = checks.finite("kernel", checks.numbers("kernel", kernel, real=True), precision)
     if taps.ndim != len(layout.space):
         raise ValueError(f"kernel has shape {taps.shape}. Give one with {len(layout.space)} axes, like f.")

@@ -39,9 +39,9 @@ def denoising(
     Given the `truth`, results report their PSNR and SSIM.
     """
     precision = checks.precision(dtype)
-    noisy = checks.finite("f", checks.numbers("f", f), precision)
+    noisy = checks.numbers("f", f)
     layout = Layout.of("f", noisy.shape, np.iscomplexobj(noisy), precision, color, channel_axis)
-    misfit = Misfit(fidelity, noisy, layout)
+    misfit = Misfit(fidelity, "f", noisy, layout)
 
     def assess_noise() -> Noise:
         values = misfit.channels()

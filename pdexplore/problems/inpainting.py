@@ -42,8 +42,8 @@ def inpainting(
     seen = np.isfinite(damaged)
     if known is not None:
         seen &= layout.spread(checks.mask("known", known, layout.space, layout.shape))
-    damaged[~seen] = 0
-    misfit = Misfit(fidelity, checks.finite("f", damaged, precision), layout, seen)
+    misfit = Misfit(fidelity, "f", damaged, layout, seen)
+    seen = np.array(misfit.known)  # Without what has no weight.
 
     def assess_noise() -> Noise:
         values, share = misfit.channels(), float(seen.mean())

@@ -46,17 +46,17 @@ def inverse(
     """
     precision = checks.precision(dtype)
     given = Operator("A", A)
-    f = checks.finite("data", checks.numbers("data", data), precision)
+    f = checks.numbers("data", data)
     if f.size != given.rows:
         raise ValueError(f"data has {f.size} values and A has {given.rows} rows. Give one value for each row.")
     layout = Layout.of("u", given.domain(shape), given.is_complex or np.iscomplexobj(f), precision, color, channel_axis)
-    misfit = Misfit(fidelity, f.astype(complex) if layout.is_complex else f, layout)
+    misfit = Misfit(fidelity, "data", f.astype(complex) if layout.is_complex else f, layout)
     check_adjoint(given, layout.is_complex)
     if not (operator := OwnOperator(given, layout, f.shape)).norm:
         raise ValueError("A is zero, so the data says nothing about u. Check the operator.")
 
     # The multiple of A*f that fits the data best: a blurred first look, on the solution's scale.
-    estimate = operator.adjoint(misfit.f if misfit.known is None else misfit.f * misfit.known)
+    estimate = operator.adjoint(misfit.f)
     estimate = estimate * squared_norm(estimate) / (squared_norm(operator.apply(estimate)) or 1)
 
     def assess_noise() -> Noise:

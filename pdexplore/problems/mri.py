@@ -49,8 +49,7 @@ def mri(
     layout = Layout.of("kspace", measured.shape, True, precision, False if channel_axis is None else None, channel_axis)
     mask = measured != 0 if sampled is None else checks.mask("sampled", sampled, layout.shape, layout.space)
     mask = np.array(np.broadcast_to(layout.spread(mask), layout.shape))
-    measured[~mask] = 0
-    misfit = Misfit(fidelity, checks.finite("kspace", measured, precision), layout, mask)
+    misfit = Misfit(fidelity, "kspace", measured, layout, mask)
 
     zero_filled = from_kspace(measured, layout.spatial_axes)
     channels, basis = layout.to_channels(zero_filled), Fourier(layout.grid, precision, is_complex=True)
@@ -64,7 +63,8 @@ def mri(
         seen, radius = np.broadcast_arrays(gain > 0, basis.laplacian((1.0,) * len(layout.grid)), centre)[:2]
         outermost = centre[seen][np.argsort(radius[seen])[-(seen.sum() // 10 + 1) :]]
         noise = deviation(np.concatenate([outermost.real, outermost.imag]))
-        return assessed(noise, channels, factor=0.3 * math.sqrt(seen.mean()), least=0.01)
+        factor = (0.3 if misfit.is_quadratic else 0.7) * math.sqrt(seen.mean())
+        return assessed(noise, channels, factor, least=0.01)
 
     objective = Objective(layout, misfit, assess_noise, zero_filled, regulariser, bounds, spacing)
     settings = {} if layout.channel_axis is None else {"channel_axis": layout.channel_axis}

@@ -147,9 +147,8 @@ class Run:
     def converged(self, tol: float) -> bool:
         """Whether gap ≤ tol·value, or nothing but rounding is left. Never, for tol = 0."""
         value = self.samples[-1].value
-        return (
-            tol > 0 and not self.diverged and (self.gap <= tol * abs(value) or value <= self.problem.negligible_value)
-        )
+        within = self.gap <= tol * abs(value) or value <= self.problem.negligible_value
+        return tol > 0 and not self.diverged and math.isfinite(value) and within
 
     def advance(self, count: int) -> None:
         """Make `count` iterations, and take a sample."""

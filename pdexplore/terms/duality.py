@@ -1,7 +1,6 @@
 """What follows from a convex function's value and prox alone, so that a user's term needs to give no more."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -29,6 +28,17 @@ def maximiser(prox: Prox, slope: Array, centre: Array | float, size: float) -> A
     return prox(centre + step * slope.astype(np.result_type(slope, np.float64)), step)
 
 
+def minimiser(value: Callable[[Array], Array], prox: Prox, start: Array) -> Array:
+    """Of a function that acts entry by entry, by ever longer steps. One that rounding spoils is not taken."""
+    with np.errstate(all="ignore"):
+        best, least = start, value(start.copy())
+        for step in np.logspace(-30, 30, 16):
+            height = value(z := np.asarray(prox(best.copy(), float(step))))
+            lower = (height < least) | (np.isfinite(height) & ~np.isfinite(least))
+            best, least = np.where(lower, z, best), np.where(lower, height, least)
+    return best
+
+
 def check_prox(name: str, value: Callable[[Array], float], prox: Prox, centre: Array, size: float) -> None:
     """Refuse a prox that does not belong to the value, on seeded random points about `size` from the centre."""
     generator = np.random.default_rng(0)
@@ -43,6 +53,8 @@ def check_prox(name: str, value: Callable[[Array], float], prox: Prox, centre: A
     natural = centre.size * size**2 / rise if 0 < rise < np.inf else 1.0
     for step in (0.03 * natural, 0.3 * natural, 3 * natural):
         z = np.asarray(prox(point.copy(), step))
+        if z.shape == point.shape:  # Rounding may have left it just outside a domain.
+            z = z + 1e-9 * (centre - z)
         if z.shape != point.shape or not np.isfinite(z).all() or not np.isfinite(height := value(z.copy())):
             raise ValueError(f"{name}.prox must return a finite array shaped like its argument, where value is finite.")
         slack = _TOLERANCE * (step * abs(height) + squared_norm(point - z)) + 1e-13 * size * np.abs(point).sum()
@@ -59,7 +71,10 @@ def check_prox(name: str, value: Callable[[Array], float], prox: Prox, centre: A
 
 def forget_shortcuts(subclass: type, base: type, shortcuts: tuple[str, ...]) -> None:
     """A subclass with a value or a prox of its own must not inherit closed forms that belong to another function."""
-    own: dict[str, Any] = dict(vars(subclass))
-    for name in shortcuts if own.keys() & {"value", "prox"} else ():
-        if name not in own:
+
+    def distance(name: str) -> int:
+        return next(k for k, owner in enumerate(subclass.__mro__) if name in vars(owner))
+
+    for name in shortcuts:
+        if distance(name) > min(distance("value"), distance("prox")):
             setattr(subclass, name, vars(base)[name])

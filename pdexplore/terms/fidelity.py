@@ -23,7 +23,7 @@ class Fidelity(ABC):
 
     def __init_subclass__(cls) -> None:
         cls.name = vars(cls).get("name", cls.__name__)
-        duality.forget_shortcuts(cls, Fidelity, ("conjugate_prox", "maximiser", "formula"))
+        duality.forget_shortcuts(cls, Fidelity, ("conjugate_prox", "maximiser", "slope_noise", "formula"))
 
     @abstractmethod
     def value(self, z: Array, f: Array) -> Array:
@@ -54,9 +54,9 @@ class Fidelity(ABC):
         """The prox of σ times the conjugate."""
         return duality.conjugate_prox(lambda z, step: self.prox(z, f, step), r, sigma)
 
-    def maximiser(self, slope: Array, f: Array, size: float) -> Array:
-        """The z that maximises slope·z − value(z, f). Where there is none, it lies far beyond `size` from f."""
-        return duality.maximiser(lambda z, step: self.prox(z, f, step), slope, f, size)
+    def maximiser(self, slope: Array, f: Array) -> Array | None:
+        """The z that maximises slope·z − value(z, f), which may be infinite; or None to find it by a long prox."""
+        return None
 
     def _replaced(self, name: str, value: Any) -> Self:
         changed = copy.copy(self)

@@ -8,7 +8,7 @@ import numpy as np
 from pdexplore.checks import Array
 from pdexplore.terms.fidelity import Fidelity
 
-_FAR = 1e12
+_FAR = 1e150
 
 
 @dataclass(frozen=True)
@@ -24,8 +24,8 @@ class L1(Fidelity):
     def conjugate_prox(self, r: Array, f: Array, sigma: float) -> Array:
         return _clipped(r - sigma * f, 1.0)
 
-    def maximiser(self, slope: Array, f: Array, size: float) -> Array:
-        return f + np.where(np.abs(slope) > 1, _FAR * size * slope.astype(np.result_type(slope, np.float64)), 0)
+    def maximiser(self, slope: Array, f: Array) -> Array:
+        return f + np.where(np.abs(slope) > 1, _FAR * slope.astype(np.result_type(slope, np.float64)), 0)
 
     def slope_noise(self, f: Array, level: float) -> float:
         # The slope is ±1 at an outlier, and less where u fits.

@@ -40,7 +40,7 @@ class L2(Fidelity):
     def conjugate_prox(self, r: Array, f: Array, sigma: float) -> Array:
         return (r - sigma * f) * (self._w / (self._w + max(sigma, 1e-30)))
 
-    def maximiser(self, slope: Array, f: Array, size: float) -> Array:
+    def maximiser(self, slope: Array, f: Array) -> Array:
         return f + slope / np.maximum(self._w, _LEAST_WEIGHT, dtype=np.float64)
 
     def formula(self, prediction: str, residual: str) -> str:

@@ -19,25 +19,30 @@ _UNBOUNDED = Bounds()
 # The share of the data's range by which `conjugate` looks beyond it.
 _MARGIN = 0.25
 _SHORT_STEP = 1e-12
+# The share of the way to the best point that takes one on the rim of a domain inside, whatever the rounding.
+_NUDGE = 1e-4
 
 
 class Misfit:
     """Σ fidelity(z, f) over the entries that are known. Arrays are laid out as the user's data."""
 
-    def __init__(self, fidelity: Any, f: Array, layout: Layout, known: Array | None = None) -> None:
-        """f is zero where it is not known."""
+    def __init__(self, fidelity: Any, name: str, f: Array, layout: Layout, known: Array | None = None) -> None:
+        """f is a private copy of the argument `name`. It is set to zero where it is not known or has no weight."""
         fidelity = L2() if fidelity is None else fidelity
         if not isinstance(fidelity, Fidelity):
             raise ValueError(f"fidelity is {fidelity!r}. Give pdx.L2(), pdx.L1() or pdx.Poisson().")
         #: As the user gave it.
         self.given, self._layout, self._data = fidelity, layout, f
-        self.fidelity = fidelity.fitted(f, self._fit)
+        self.fidelity = fidelity.fitted(f if known is None else np.where(known, f, 0), self._fit)
         #: Whether it is the built-in L2, and then its weights if it has any.
         self.is_quadratic = type(fidelity) is L2
         self.weights: Array | None = getattr(self.fidelity, "weights", None) if self.is_quadratic else None
         if self.weights is not None:
             known = (self.weights > 0) & (True if known is None else known)
         self.known = None if known is None else np.broadcast_to(known, f.shape)
+        if self.known is not None:
+            f[~self.known] = 0
+        checks.finite(name, f, layout.dtype)
 
     @property
     def is_plain(self) -> bool:
@@ -66,9 +71,25 @@ class Misfit:
         return values if self.known is None else np.where(self._layout.per_channel(self.known), values, np.nan)
 
     @cached_property
+    def best(self) -> Array:
+        """The z with the least value, entry by entry. For most fidelities that is f."""
+        if self.is_quadratic:
+            return self.f
+        if (best := self.fidelity.maximiser(np.zeros(self.f.shape), self.f)) is not None:
+            return best
+        f = self.f.astype(np.result_type(self.f, np.float64))
+        f.flags.writeable = False
+        if np.shape(self.fidelity.value(f.copy(), f)) != f.shape:
+            name = type(self.fidelity).__name__
+            raise ValueError(
+                f"{name}.value must return the misfit of each entry, in an array shaped like f: not a sum."
+            )
+        return duality.minimiser(lambda z: self.fidelity.value(z, f), lambda z, step: self.fidelity.prox(z, f, step), f)
+
+    @cached_property
     def extent(self) -> tuple[float, float, float]:
-        """An interval that holds the data, or its real and imaginary parts; and a margin."""
-        values = self.seen
+        """An interval that holds the best z, or its real and imaginary parts; and a margin."""
+        values = self.best.ravel() if self.known is None else self.best[self.known]
         values = np.concatenate([values.real, values.imag]) if self._layout.is_complex else values
         low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 0.0)
         return low, high, _MARGIN * (high - low or abs(high) or 1.0)
@@ -77,6 +98,11 @@ class Misfit:
         with np.errstate(all="ignore"):
             values = self.fidelity.value(np.full_like(self.f, level), self.f)
         return bool(np.isfinite(self._known_only(values, 0)).all())
+
+    def level(self, response: Array | float) -> float:
+        """The constant u that comes nearest to the best z, where `response` is A applied to ones."""
+        response = self._known_only(np.broadcast_to(response, self.f.shape), 0)
+        return inner(response, self.best) / (squared_norm(response) or 1.0)
 
     def value(self, z: Array, slope: Array | None = None) -> float:
         """Outside the fidelity's domain, it is the value nearby plus the distance, at a rate above any dual `slope`.
@@ -88,6 +114,8 @@ class Misfit:
             return float(total)
         outside = ~np.isfinite(values)
         near = np.where(outside, self.prox(z, _SHORT_STEP * self.extent[2]), z)
+        on_rim = ~np.isfinite(self._known_only(self.fidelity.value(near, self.f), 0))
+        near = np.where(on_rim, near + _NUDGE * (self.best - near), near)
         rate = 1.0 if slope is None else 1 + 2 * np.abs(slope)
         values = self._known_only(self.fidelity.value(near, self.f), 0) + rate * np.abs(near - z)
         return float(values.sum(dtype=np.float64))
@@ -99,14 +127,16 @@ class Misfit:
         return self._known_only(self.fidelity.conjugate_prox(r, self.f, sigma), 0)
 
     def conjugate(self, slope: Array, z: Array, bounds: Bounds = _UNBOUNDED) -> float:
-        """The largest ⟨slope, v⟩ − value(v) within the bounds, over a box that holds the data and z with a margin.
+        """The largest ⟨slope, v⟩ − value(v) within the bounds, over a box round the best z and this one.
 
         Without the box it would often be infinite. The gap is still zero only at a solution, since z is inside.
         """
         if self.is_plain and self.known is None and not bounds.active:
             return squared_norm(slope) / 2 + inner(slope, self.f)
         low, high, margin = self.extent
-        best = self._known_only(self.fidelity.maximiser(slope, self.f, margin), np.sign(slope) * np.float64(1e150))
+        if (best := self.fidelity.maximiser(slope, self.f)) is None:
+            best = duality.maximiser(lambda z, step: self.fidelity.prox(z, self.f, step), slope, self.best, margin)
+        best = self._known_only(best, np.sign(slope) * np.float64(1e150))
 
         def boxed(best: Array, z: Array) -> Array:
             return bounds.clip(np.clip(best, np.minimum(z, low) - margin, np.maximum(z, high) + margin))
@@ -116,8 +146,8 @@ class Misfit:
         elif self.is_quadratic:
             best = boxed(best.real, z.real) + 1j * boxed(best.imag, z.imag)
         else:  # A function of the modulus needs a disc.
-            radius, offset = np.maximum(np.abs(z - self.f), high - low) + margin, best - self.f
-            best = self.f + offset * (radius / np.maximum(np.abs(offset), radius))
+            radius, offset = np.maximum(np.abs(z - self.best), high - low) + margin, best - self.best
+            best = self.best + offset * (radius / np.maximum(np.abs(offset), radius))
         return inner(slope, best) - self.value(best)
 
     def slope_noise(self, level: float) -> float:
@@ -134,24 +164,20 @@ class Misfit:
         """The weight of the L2 term that is as steep as this one, at a typical entry and this far above its best."""
         if self.is_quadratic:
             return 1.0 if self.weights is None else _median(np.broadcast_to(self.weights, self.f.shape)[self.known])
-        best = self.fidelity.maximiser(np.zeros(self.f.shape), self.f, distance)
-        nearer, further = (self.fidelity.value(best + share * distance, self.f) for share in (0.9, 1.1))
-        slopes = (further - nearer) / (0.2 * distance)
+        nearer, further = (self.fidelity.value(self.best + share * distance, self.f) for share in (0.9, 1.1))
+        with np.errstate(invalid="ignore"):  # Both may lie outside a domain.
+            slopes = (further - nearer) / (0.2 * distance)
         return _median(slopes if self.known is None else slopes[self.known]) / distance
 
     def check(self) -> None:
         """Refuse a user's fidelity whose value and prox describe different functions."""
         name, f = type(self.fidelity).__name__, self.f.astype(np.result_type(self.f, np.float64))
         f.flags.writeable = False
-        if np.shape(self.fidelity.value(f + self.extent[2], f)) != f.shape:
-            raise ValueError(
-                f"{name}.value must return the misfit of each entry, in an array shaped like f: not a sum."
-            )
         duality.check_prox(
             name,
             lambda z: float(np.sum(self.fidelity.value(z, f))),
             lambda z, step: self.fidelity.prox(z, f, step),
-            f,
+            self.best,
             self.extent[2],
         )
 
@@ -167,7 +193,7 @@ class Misfit:
             n not in (1, m) for n, m in zip(fitted.shape[::-1], shape[::-1], strict=False)
         ):
             raise ValueError(
-                f"{name} has shape {array.shape}. Give a number, or an array of the data's shape, {shape}."
+                f"{name} has shape {array.shape}. Give a number, or an array that broadcasts to the data's {shape}."
             )
         return checks.finite(name, fitted, self._layout.dtype).astype(self._layout.dtype, copy=False)
 

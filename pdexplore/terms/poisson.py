@@ -50,7 +50,7 @@ class Poisson(Fidelity):
     def conjugate_prox(self, r: Array, f: Array, sigma: float) -> Array:
         return 1 - _positive_root(1 - sigma * self.background - r, sigma * f)
 
-    def maximiser(self, slope: Array, f: Array, size: float) -> Array:
+    def maximiser(self, slope: Array, f: Array) -> Array:
         room = 1 - slope.astype(np.float64)
         return np.divide(f, room, out=np.full_like(room, np.inf), where=room > 0) - self.background
 

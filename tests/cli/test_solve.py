@@ -4,6 +4,7 @@ import imageio.v3 as iio
 import numpy as np
 import pandas as pd
 import pytest
+import tifffile
 
 import pdexplore as pdx
 from pdexplore.operators.fourier import to_kspace
@@ -53,6 +54,19 @@ def test_each_task_is_the_librarys(cli, options, build):
     pdx.write_image("box.png", [[200, 200]])
     assert cli(f"solve {options} --alpha 2 --iterations 7 -o out.npy").status == 0
     np.testing.assert_allclose(np.load("out.npy"), pdx.solve(build(f), iterations=7).solution, rtol=1e-12)
+
+
+@pytest.mark.parametrize("dtype", ["uint16", "int16"])
+def test_poisson_takes_the_counts_that_an_image_stores(cli, dtype):
+    counts = np.random.default_rng(0).poisson(30, (12, 16))
+    tifffile.imwrite("counts.tif", counts.astype(dtype))
+    assert (
+        "counts that it stores" in cli("solve counts.tif --background 2 --spacing 2 --tol 1e-5 -o u.npy -o u.tif").err
+    )
+    expected = pdx.solve(pdx.denoising(counts, fidelity=pdx.Poisson(2), spacing=2)).solution
+    np.testing.assert_allclose(np.load("u.npy"), expected)
+    np.testing.assert_allclose(tifffile.imread("u.tif") - 2**15 * (dtype == "int16"), expected, atol=0.5)
+    assert "bounds are on that scale" in cli("solve counts.tif --bounds 0,30").err
 
 
 def test_a_table_gives_named_coefficients(cli):

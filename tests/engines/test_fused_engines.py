@@ -2,6 +2,7 @@
 
 import tracemalloc
 
+import numba
 import numpy as np
 import pytest
 from moves import MOVES, SCHEDULE
@@ -12,6 +13,7 @@ from pdexplore.engines.engine import Engine
 from pdexplore.engines.fused import FusedEngine
 from pdexplore.engines.kernels.distance import squared_distance
 from pdexplore.engines.kernels.jit import kernel
+from pdexplore.engines.kernels.logarithm import log
 
 SHAPES = [(1, 1), (1, 9), (9, 1), (2, 2), (5, 3), (13, 37), (3, 64), (4, 97)]
 KINDS = [
@@ -76,6 +78,12 @@ def test_a_point_of_the_wrong_shape_never_reaches_a_kernel():
 def test_the_distance(dtype):
     a, b = np.random.default_rng(0).normal(size=(2, 74)).view(dtype)
     assert squared_distance(a, b) == pytest.approx(np.linalg.norm(a - b) ** 2)
+
+
+def test_the_logarithm():
+    compiled = numba.njit(lambda x: log(x))
+    values = [1.0, 1 + 1e-9, 0.5**0.5, 2**0.5, *10 ** np.random.default_rng(0).uniform(-300, 300, 200)]
+    np.testing.assert_allclose([compiled(value) for value in values], np.log(values), rtol=1e-15)
 
 
 def test_a_kernel_runs_where_it_cannot_be_cached():

@@ -83,6 +83,14 @@ def test_they_keep_the_papers_conditions_too(task, fidelity, method):
     assert pdx.check_conditions(problem, method, 5)[["C1", "C2"]].all(axis=None)
 
 
+def test_a_bound_that_nothing_touches_does_not_slow_auto():
+    truth = pdx.sample_image("camera", (32, 32))
+    free, bounded = (
+        pdx.solve(on_numpy(pdx.demo("deblurring", truth, bounds=bounds))) for bounds in (None, (-500, None))
+    )
+    assert bounded.value == pytest.approx(free.value, rel=1e-5) and bounded.iterations < 2 * free.iterations
+
+
 def test_the_units_of_length_change_no_iterate():
     f = np.random.default_rng(0).uniform(0, 255, (5, 6, 7))
     in_pixels, in_metres = (pdx.denoising(f, pdx.TGV(), spacing=np.array([3, 1, 1]) * unit) for unit in (1, 1e-7))

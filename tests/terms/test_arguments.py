@@ -37,7 +37,7 @@ BUILDERS = {
         (F, lambda: {"bounds": 0}, "two numbers"),
         (F, lambda: {"bounds": (np.nan, 1)}, "two numbers"),
         (F, lambda: {"bounds": (F, None)}, "two numbers"),
-        (F, lambda: {"bounds": (None, -1), "fidelity": pdx.Poisson()}, "no room"),
+        (F, lambda: {"bounds": (None, 0), "fidelity": pdx.Poisson()}, "no room"),
         (F * 1j, lambda: {"bounds": (0, None)}, "complex"),
         (F, lambda: {"spacing": (1, 2, 3)}, "3 entries.* 2 spatial"),
         (F, lambda: {"spacing": [1]}, "1 entries"),
@@ -67,6 +67,22 @@ def test_spelling_out_the_defaults_changes_no_fingerprint(task):
     assert (
         BUILDERS[task](f, regulariser=pdx.TV(isotropic=True), **defaults).fingerprint == BUILDERS[task](f).fingerprint
     )
+
+
+@pytest.mark.parametrize("fill", [np.nan, 9.97e36])
+@pytest.mark.parametrize("task", BUILDERS)
+def test_what_lies_under_a_zero_weight_has_no_effect(task, fill):
+    weights, options = F % 2 > 0.5, {"regulariser": pdx.HuberTV(), "dtype": "float32"}
+    filled, blank = (BUILDERS[task](np.where(weights, F, v), fidelity=pdx.L2(weights), **options) for v in (fill, 0))
+    assert filled.fingerprint == blank.fingerprint
+
+
+def test_an_offset_changes_neither_epsilon_nor_the_work_of_l1():
+    known = F % 2 > 0.5
+    near, far = (on_numpy(pdx.inpainting(F + offset, known, pdx.HuberTV(), fidelity=pdx.L1())) for offset in (0, 1e4))
+    assert far.regulariser.epsilon == pytest.approx(near.regulariser.epsilon)
+    first, second = (pdx.solve(problem, pdx.PDHGM(), iterations=50, tol=0) for problem in (near, far))
+    np.testing.assert_allclose(second.solution - 1e4, first.solution, atol=1e-6)
 
 
 def test_each_option_changes_it():

@@ -1,5 +1,6 @@
 """A user's own term is honoured or refused, and never ignored."""
 
+import cvxpy as cp
 import numpy as np
 import pytest
 from reference import on_numpy, picture
@@ -106,3 +107,48 @@ def test_a_clearly_negative_gap_is_an_error():
 
     with pytest.raises(ValueError, match=r"duality gap is -\d"):
         pdx.solve(pdx.denoising(picture((20,)), WrongConjugate(5)))
+
+
+@pytest.mark.parametrize("gain", [1e-6, 1e4])
+def test_a_fidelity_whose_best_point_lies_far_from_the_data(gain):
+    class Amplified(pdx.Fidelity):
+        def value(self, z, f):
+            return (gain * z - f) ** 2 / 2
+
+        def prox(self, z, f, step):
+            return (z + step * gain * f) / (1 + step * gain**2)
+
+    f = picture((20,))
+    result = pdx.solve(pdx.denoising(f, pdx.TV(5 * gain), fidelity=Amplified()))
+    assert result.status == "converged"
+    assert result.value == pytest.approx(pdx.solve(pdx.denoising(f, pdx.TV(5)), tol=1e-9).value, rel=2e-5)
+
+
+@pytest.mark.parametrize("dtype", ["float32", "float64"])
+def test_a_fidelity_that_is_a_constraint(dtype):
+    class Tube(pdx.Fidelity):
+        def value(self, z, f):
+            return np.where(np.abs(z - f) <= 10, 0, np.inf)
+
+        def prox(self, z, f, step):
+            return np.clip(z, f - 10, f + 10)
+
+    u = cp.Variable(len(f := picture((20,))))
+    optimum = cp.Problem(cp.Minimize(cp.tv(u)), [cp.abs(u - f) <= 10]).solve()
+    result = pdx.solve(pdx.denoising(f, pdx.TV(1), fidelity=Tube(), dtype=dtype), iterations=3000, tol=1e-3)
+    assert result.value == pytest.approx(optimum, rel=2e-3) and np.abs(result.solution - f).max() < 10.001
+
+
+def test_a_value_and_a_prox_may_come_from_a_mixin():
+    class Tripled:
+        def value(self, z, f):
+            return 3 * pdx.L1().value(z, f)
+
+        def prox(self, z, f, step):
+            return pdx.L1().prox(z, f, 3 * step)
+
+    own, plain = (
+        pdx.solve(pdx.deblurring(picture((20,)), [0.3, 0.7], pdx.TV(alpha), fidelity=term))
+        for alpha, term in ((1.5, type("Mixed", (Tripled, pdx.L1), {})()), (0.5, pdx.L1()))
+    )
+    assert own.value == pytest.approx(3 * plain.value, rel=1e-4)

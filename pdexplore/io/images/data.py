@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from pdexplore.io.images.arrays import decode_array
-from pdexplore.io.images.pixels import Depth
+from pdexplore.io.images.pixels import AS_STORED, Depth, Scale
 from pdexplore.io.images.read import decode_image
 from pdexplore.io.source import Kind, Source, describe_missing, open_file
 
@@ -22,6 +22,7 @@ class Loaded:
     notes: tuple[str, ...]
     #: How many pages a TIFF holds, whether or not they were read.
     pages: int = 1
+    scale: Scale = AS_STORED
 
 
 def sniff(source: Source, *, name: str | None = None) -> Kind:
@@ -46,6 +47,7 @@ def read_data(
     if file.kind == "image":
         picture = decode_image(file, stack=stack)
         array, color, depth, notes, pages = picture.array, picture.color, picture.depth, picture.notes, picture.pages
+        scale = picture.scale
     else:
         array = decode_array(file, variable)
         if array.ndim == 0:
@@ -53,7 +55,8 @@ def read_data(
         with np.errstate(all="ignore"):
             array = array.astype(np.complex128 if array.dtype.kind == "c" else np.float64, copy=False)
         color, depth, notes, pages = array.ndim == 3 and array.shape[-1] == 3 and not stack, "float", (), 1
+        scale = AS_STORED
     missing = describe_missing(array)
     if missing and not allow_missing:
         raise file.error(f"{missing[0]} Replace them, or use inpainting, which treats them as missing.")
-    return Loaded(array, "image" if file.kind == "image" else "array", color, depth, (*notes, *missing), pages)
+    return Loaded(array, "image" if file.kind == "image" else "array", color, depth, (*notes, *missing), pages, scale)

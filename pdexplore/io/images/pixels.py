@@ -1,11 +1,28 @@
 """Stored samples to a picture on the 0–255 scale: range, transparency, orientation and grey."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 Depth = Literal["uint8", "uint16", "float"]
+
+
+class Scale(NamedTuple):
+    """A file stores gain·value + offset, for a value on the scale 0–255."""
+
+    gain: float = 1.0
+    offset: float = 0.0
+
+    @classmethod
+    def of(cls, dtype: np.dtype, bits: int) -> "Scale":
+        """The one that `to_scale` undoes."""
+        if dtype.kind == "f":
+            return cls()
+        return cls((2.0**bits - 1) / 255, -(2.0 ** (bits - 1)) if dtype.kind == "i" else 0.0)
+
+
+AS_STORED = Scale()
 
 
 @dataclass(frozen=True)
@@ -16,6 +33,7 @@ class DecodedImage:
     notes: tuple[str, ...]
     #: How many pages a TIFF holds, whether or not they were read.
     pages: int = 1
+    scale: Scale = AS_STORED
 
 
 def to_scale(samples: np.ndarray, bits: int) -> np.ndarray:

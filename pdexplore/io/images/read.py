@@ -5,7 +5,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pdexplore.io.images.pixels import DecodedImage, drop_channel_axis, on_white, to_grey, to_scale, upright
+from pdexplore.io.images.pixels import (
+    DecodedImage,
+    Depth,
+    Scale,
+    drop_channel_axis,
+    on_white,
+    to_grey,
+    to_scale,
+    upright,
+)
 from pdexplore.io.images.tiff import decode_tiff
 from pdexplore.io.source import File, Source, decoding, describe_missing, open_file
 
@@ -74,4 +83,7 @@ def _decode_flat(file: File) -> DecodedImage:
         colors, blending = on_white(colors[..., :-1], colors[..., -1])
         notes += blending
     array = upright(drop_channel_axis(colors, merge_equal=merge_equal), orientation)
-    return DecodedImage(array, array.ndim == 3, "uint8" if samples.itemsize == 1 else "uint16", tuple(notes))
+    depth: Depth = "uint8" if samples.itemsize == 1 else "uint16"
+    return DecodedImage(
+        array, array.ndim == 3, depth, tuple(notes), scale=Scale.of(samples.dtype, 8 * samples.itemsize)
+    )

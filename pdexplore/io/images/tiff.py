@@ -6,7 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from pdexplore.io.images.pixels import DecodedImage, Depth, drop_channel_axis, on_white, to_grey, to_scale, upright
+from pdexplore.io.images.pixels import (
+    DecodedImage,
+    Depth,
+    Scale,
+    drop_channel_axis,
+    on_white,
+    to_grey,
+    to_scale,
+    upright,
+)
 from pdexplore.io.source import MAX_ELEMENTS, File
 
 _MIN_IS_WHITE, _MIN_IS_BLACK, _RGB, _PALETTE, _CMYK, _YCBCR = 0, 1, 2, 3, 5, 6
@@ -37,11 +46,11 @@ def decode_tiff(file: File, *, stack: bool) -> DecodedImage:
                     array = to_grey(array)
                     notes.append("Colour pages were converted to grey.")
                 slices.append(array)
-        depth = _depth(first)
+        depth, scale = _depth(first), _scale(first)
     if count > 1 and not stack:
         notes.append(f"Only the first of {count} pages was read.")
     array = np.stack(slices) if is_volume else slices[0]
-    return DecodedImage(array, slices[0].ndim == 3, depth, tuple(dict.fromkeys(notes)), count)
+    return DecodedImage(array, slices[0].ndim == 3, depth, tuple(dict.fromkeys(notes)), count, scale)
 
 
 def _full_pages(file: File, tiff: Any) -> list[Any]:
@@ -134,6 +143,10 @@ def _palette(page: Any) -> np.ndarray:
     if entries.max() < 256:
         return to_scale(entries, 8)
     return to_scale(entries, 16) if (entries % 256).any() else to_scale(entries // 256, 8)
+
+
+def _scale(page: Any) -> Scale:
+    return Scale() if page.photometric == _PALETTE else Scale.of(page.dtype, page.bitspersample)
 
 
 def _depth(page: Any) -> Depth:
