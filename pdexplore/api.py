@@ -66,7 +66,8 @@ class Comparison(Study):
         if suffix in write.SUFFIXES:
             check_options(suffix, options, ("label", "depth"))
             label = checks.choice("label", options.pop("label", self._lowest()), self.results)
-            write.write_image(path, self.results[label].solution, **options)
+            solution = write.as_written(suffix, self.results[label].solution, self.problem.channel_axis)
+            write.write_image(path, solution, **options)
         else:
             with replacing(path) as scratch:
                 scratch.write_bytes(encode_export(self, suffix, **options))

@@ -22,13 +22,15 @@ _HOLD_FLOATS = (".npy", ".tif", ".tiff")
 
 def check_format(path: Path, problem: Problem) -> None:
     if path.suffix.lower() != ".csv":
-        write.check_writable_format(path.suffix, _as_written(path, problem, np.broadcast_to(0, problem.shape)).shape)
+        written = write.as_written(path.suffix, np.broadcast_to(0, problem.shape), problem.channel_axis)
+        write.check_writable_format(path.suffix, written.shape)
     elif len(problem.shape) > 1:
         raise ValueError(f"A .csv file holds a signal or coefficients, not shape {problem.shape}. Use .npy or .tif.")
 
 
 def write_solution(path: Path, result: Result, depth: Depth | None, scale: Scale) -> None:
-    problem, solution = result.problem, _as_written(path, result.problem, result.solution)
+    problem = result.problem
+    solution = write.as_written(path.suffix, result.solution, problem.channel_axis)
     if isinstance(problem, Lasso):
         solution = result.coefficients.to_numpy()[-len(solution) :]
     if path.suffix.lower() == ".csv":
@@ -39,11 +41,6 @@ def write_solution(path: Path, result: Result, depth: Depth | None, scale: Scale
         write.write_image(path, solution, depth=depth)
     else:
         write.write_image(path, (solution - scale.offset) / scale.gain, depth=depth)
-
-
-def _as_written(path: Path, problem: Problem, solution: Array) -> Array:
-    """A picture has its colours last. Formats that hold any array keep the order of the input."""
-    return solution if path.suffix.lower() in _HOLD_FLOATS else problem.channels_last(solution)
 
 
 def _csv(result: Result) -> str:

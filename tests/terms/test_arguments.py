@@ -121,6 +121,15 @@ def test_a_doubtful_volume_gets_a_warning_until_its_axes_are_named(shape):
             assert not pdx.denoising(picture(shape), **options).notes
 
 
+def test_channels_that_come_first_are_exported_as_a_colour_picture(tmp_path):
+    problem = on_numpy(pdx.denoising(picture((3, 6, 7)).clip(0), channel_axis=0))
+    study = pdx.compare(problem, [pdx.Auto()], iterations=5, target=False)
+    for name in ("u.png", "u.npy", "report.html"):
+        study.export(tmp_path / name)
+    solution = np.load(tmp_path / "u.npy")
+    np.testing.assert_allclose(pdx.read_image(tmp_path / "u.png", color=True), np.moveaxis(solution, 0, -1), atol=0.01)
+
+
 def test_single_precision_keeps_within_bounds_that_it_cannot_hold():
     problem = pdx.denoising(picture((20,)), bounds=(20.1, 70.3), dtype="float32")
     solution = pdx.solve(problem).solution.astype(float)

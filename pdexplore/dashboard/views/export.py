@@ -5,13 +5,16 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from pdexplore.checks import Array
 from pdexplore.comparisons.study import Study
 from pdexplore.dashboard.form import Form
 from pdexplore.dashboard.markup import Html, tag
 from pdexplore.dashboard.state import State
 from pdexplore.io.exports.script import python_script
-from pdexplore.io.images.write import check_writable_format, encode_image
+from pdexplore.io.images.write import as_written, check_writable_format, encode_image
+from pdexplore.model.problem import Problem
 
 _IMAGES = {".png": "PNG", ".tif": "TIFF", ".npy": ".npy"}
 _FILES = {
@@ -47,14 +50,12 @@ class Export:
                     raise ValueError(f"{chosen.label} has no result yet.")
                 return result.solution
 
-            buttons = self._images(form, state, "result", chosen.label, run.experiment.problem.shape, solution)
+            buttons = self._images(form, state, "result", chosen.label, run.experiment.problem, solution)
             rows.append(_row("Result", buttons, f"Of {chosen.label}, which is chosen on the left. At full depth."))
         if (full := state.full_size) and not full.busy and (whole := full.run):
             get = partial(whole.problem.solution, whole.point[0])
             rows.append(
-                _row(
-                    "Full size", self._images(form, state, "full", "full size", whole.problem.shape, get), full.progress
-                )
+                _row("Full size", self._images(form, state, "full", "full size", whole.problem, get), full.progress)
             )
         for title, (stem, kinds, hint) in _FILES.items():
             buttons = [
@@ -77,13 +78,15 @@ class Export:
         ]
 
     def _images(
-        self, form: Form, state: State, key: str, label: str, shape: tuple[int, ...], get: Callable[[], Array]
+        self, form: Form, state: State, key: str, label: str, problem: Problem, get: Callable[[], Array]
     ) -> list[Html]:
         stem = re.sub(r"\W+", "-", label, flags=re.ASCII).strip("-").lower() or "result"
         return [
-            self._button(form, state, key + suffix, kind, stem + suffix, partial(_image_maker, get, suffix))
+            self._button(
+                form, state, key + suffix, kind, stem + suffix, partial(_image_maker, get, suffix, problem.channel_axis)
+            )
             for suffix, kind in _IMAGES.items()
-            if _fits(suffix, shape)
+            if _fits(suffix, problem)
         ]
 
     def _button(self, form: Form, state: State, key: str, title: str, name: str, prepare: Callable[[], Any]) -> Html:
@@ -110,16 +113,16 @@ def _settings(state: State) -> Any:
     return state.options.iterations, [(entry.label, run, run.stages) for entry, run in state.method_list.runs]
 
 
-def _fits(suffix: str, shape: tuple[int, ...]) -> bool:
+def _fits(suffix: str, problem: Problem) -> bool:
     try:
-        check_writable_format(suffix, shape)
+        check_writable_format(suffix, as_written(suffix, np.broadcast_to(0, problem.shape), problem.channel_axis).shape)
     except ValueError:
         return False
     return True
 
 
-def _image_maker(get: Callable[[], Array], suffix: str) -> Callable[[], bytes]:
-    return lambda: encode_image(get(), suffix)
+def _image_maker(get: Callable[[], Array], suffix: str, channel_axis: int | None) -> Callable[[], bytes]:
+    return lambda: encode_image(as_written(suffix, get(), channel_axis), suffix)
 
 
 def _maker(state: State, suffix: str) -> Callable[[], bytes]:

@@ -33,6 +33,12 @@ def write_image(path: PathLike, array: ArrayLike, *, depth: Depth | None = None)
         scratch.write_bytes(content)
 
 
+def as_written(suffix: str, solution: np.ndarray, channel_axis: int | None) -> np.ndarray:
+    """A picture has its colours last. Formats that also hold stacks keep the order of the data."""
+    keeps_order = channel_axis is None or _normalised(suffix) in (".npy", ".tif", ".tiff")
+    return solution if keeps_order else np.moveaxis(solution, channel_axis or 0, -1)
+
+
 def check_writable_format(suffix: str, shape: tuple[int, ...]) -> None:
     """Raise ValueError unless a file with this extension can hold an array of this shape."""
     suffix, shape = _normalised(suffix), tuple(shape)

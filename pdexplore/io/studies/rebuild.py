@@ -78,7 +78,7 @@ def _check_size(recipe: Recipe, placeholder: Problem) -> None:
     if tuple(recipe.settings.get("shape", placeholder.shape)) != placeholder.shape:
         raise ValueError("its shape is not the solution's")
     if "kernel" in recipe.arrays:
-        f, kernel = recipe.arrays["f"], recipe.arrays["kernel"]
+        f, kernel = placeholder.channels_last(recipe.arrays["f"]), recipe.arrays["kernel"]
         grid = (*(n + 2 * k for n, k in zip(f.shape, kernel.shape, strict=False)), *f.shape[kernel.ndim :])
         memory.require(_BYTES_PER_POINT * math.prod(grid), f.shape)
 
