@@ -60,7 +60,8 @@ def demo(
     elif "peak" in options:
         raise ValueError("peak is for counts. Give fidelity=pdx.Poisson() as well, or leave it out.")
     if noise is None:
-        noise = 0.0 if isinstance(fidelity, L1 | Poisson) else chosen.defaults.get("noise", defaults["noise"])
+        kind = "Poisson" if counts else "L1" if isinstance(fidelity, L1) else "L2"
+        noise = defaults.changed(fidelity=kind)["noise"]
     scene = Scene(
         truth,
         Layout.of("truth", truth.shape, False, truth.dtype, color, axis),

@@ -56,9 +56,14 @@ class InputFile:
         self.offers["response"] = table_columns(self.source, name=self.name, sheet=sheet, encoding=encoding)
         return read_table(self.source, name=self.name, **self.choices)
 
+    @cached_property
+    def _missing(self) -> list[str]:
+        """It takes a pass over the whole file, and the page asks in every frame."""
+        return describe_missing(self.loaded.array)
+
     @property
     def has_missing(self) -> bool:
-        return "loaded" in vars(self) and bool(describe_missing(self.loaded.array))
+        return "loaded" in vars(self) and bool(self._missing)
 
     @property
     def has_pages(self) -> bool:
@@ -77,7 +82,7 @@ class InputFile:
     def array(self, *, color: bool | None = None, allow_missing: bool = False, as_stored: bool = False) -> Array:
         """With `color` None, a picture comes in grey and an array as it is. `as_stored` undoes the scale 0–255."""
         loaded = self.loaded
-        if not allow_missing and (missing := describe_missing(loaded.array)):
+        if not allow_missing and (missing := self._missing):
             raise ValueError(
                 f"Cannot use {self.name}: {missing[0]} Replace them, or inpaint it as measured data, "
                 "which treats them as missing."

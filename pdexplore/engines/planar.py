@@ -78,13 +78,13 @@ class Planar:
         misfit, layout = data.misfit, data.layout
         if layout.is_complex and not misfit.is_quadratic:  # The modulus couples two channels.
             return None
-        f = np.array(layout.to_channels(misfit.f))
+        f = _aligned(layout.to_channels(misfit.f))
         if misfit.known is not None and misfit.weights is None:
             f[np.broadcast_to(~layout.per_channel(misfit.known), f.shape)] = np.nan
         extra: Any = getattr(misfit.fidelity, "background", 1.0) if misfit.weights is None else misfit.gain
         rows = layout.per_channel(extra).reshape(-1, *layout.grid) if np.ndim(extra) else np.full((1, 1, width), extra)
         term = (pointwise.Squared if misfit.is_plain else kind)(*data.bounds, data.convexity, *misfit.extent)
-        return PixelData(tuple(_aligned(f)[:, None]), self._nowhere, term, _aligned(rows.astype(self.dtype)))
+        return PixelData(tuple(f[:, None]), self._nowhere, term, _aligned(rows.astype(self.dtype)))
 
     @cached_property
     def _nowhere(self) -> Array:

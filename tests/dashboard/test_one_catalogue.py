@@ -119,6 +119,11 @@ def test_from_file_refuses_what_it_would_ignore(files, options, words):
         pdx.from_file("photo.png", **options)
 
 
+def test_a_demo_has_the_same_noise_in_python_as_on_the_command_line(files):
+    assert main(shlex.split("compare --task salt-and-pepper --fidelity l2 --no-target --iterations 0 -o a.nc")) == 0
+    assert pdx.load("a.nc").problem.fingerprint == pdx.demo("salt-and-pepper", fidelity=pdx.L2()).fingerprint
+
+
 def test_the_page_shows_the_sliders_of_a_method_that_applies(visit):
     visitor = visit("task=salt-and-pepper&iterations=10").finish()
     assert visitor.method_list.selected.label == "PDHGM" and "‖u − f‖₁" in visitor.text("problem")

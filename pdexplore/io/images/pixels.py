@@ -16,7 +16,7 @@ class Scale(NamedTuple):
 
     @classmethod
     def of(cls, dtype: np.dtype, bits: int) -> "Scale":
-        """The one that `to_scale` undoes."""
+        """For samples of this type, of which so many bits are used."""
         if dtype.kind == "f":
             return cls()
         return cls((2.0**bits - 1) / 255, -(2.0 ** (bits - 1)) if dtype.kind == "i" else 0.0)
@@ -38,11 +38,10 @@ class DecodedImage:
 
 def to_scale(samples: np.ndarray, bits: int) -> np.ndarray:
     """Map the full range of `bits`-bit integers to 0–255. Floats keep their values."""
-    values = samples.astype(np.float64)
-    if samples.dtype.kind == "i":
-        values += 2.0 ** (bits - 1)
-    if samples.dtype.kind != "f" and bits != 8:
-        values /= (2.0**bits - 1) / 255
+    values, scale = samples.astype(np.float64), Scale.of(samples.dtype, bits)
+    if scale != AS_STORED:
+        values -= scale.offset
+        values /= scale.gain
     return values
 
 
