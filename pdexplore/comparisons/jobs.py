@@ -30,7 +30,9 @@ class Job:
     After an error or a cancellation no further turn begins, and the stages are closed, so their `finally` blocks run.
     """
 
-    def __init__(self, work: Sequence[Turn] | Stages) -> None:
+    def __init__(self, work: Sequence[Turn] | Stages, *, urgent: bool = False) -> None:
+        #: Whether a user waits for its first turn.
+        self._urgent = urgent
         self._stages = work if isinstance(work, Generator) else None
         self._turns = () if isinstance(work, Generator) else work
         #: What the stages returned.
@@ -50,7 +52,7 @@ class Job:
             yield from ()
             return compute()
 
-        return Job(stages())
+        return Job(stages(), urgent=True)
 
     @property
     def busy(self) -> bool:
@@ -123,7 +125,8 @@ class Job:
             if not stage:
                 self._end()
         for turn in stage:
-            self._pool.repeat(partial(self._take_turn, turn)).add_done_callback(self._turn_ended)
+            repeated = self._pool.repeat(partial(self._take_turn, turn), urgent=self._urgent)
+            repeated.add_done_callback(self._turn_ended)
 
     def _take_turn(self, turn: Turn) -> bool:
         return not (self.cancelled or self.error) and turn()

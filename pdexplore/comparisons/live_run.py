@@ -44,7 +44,7 @@ class LiveRun:
         self._latest: SavedIterate | None = None
         self._ssim = (-1, math.nan)
         self._was_read = self._has_target = False
-        self._job, self._working = Job([self._turn]), Lock()
+        self._job, self._working = Job([self._turn], urgent=True), Lock()
         if saved:
             self.table, self.bound = np.array(list(saved.samples)), largest_null_norm(saved.samples)
             self.diverged = saved.status == Status.DIVERGED
@@ -101,8 +101,9 @@ class LiveRun:
     def result(self) -> Result | None:
         """The run as it stands, once the current turn has ended."""
         with self._working:
-            if self._run is None or self.error:
+            if self.error or (self._run is None and self._saved):
                 return self._saved
+            self._run = self._run or self._start()
             status = Status.ITERATION_LIMIT if self._run.iterations >= self.experiment.iterations else Status.STOPPED
             return dataclasses.replace(self._run.result(status), samples=tuple(self._run.samples))
 

@@ -11,6 +11,7 @@ from pdexplore.model.swapped import Swapped
 
 # The paper's choice of σ‖K‖ for the PDHGM.
 _SIGMA_STAR = 1.9
+_DELTA = 0.01
 # Step rules square and multiply their parameters, which must stay within the floating-point range.
 _TINY = 1e-70
 
@@ -32,8 +33,14 @@ def tau_star(problem: Problem, delta: float) -> float:
     return problem.step_scale * (1 - delta) / (_SIGMA_STAR * math.sqrt(problem.norm_squared))
 
 
-TAU_STAR = Unit("τ*", lambda method, problem: tau_star(problem, method.delta))
+def _tau_star_of(method: Any, problem: Problem) -> float:
+    """A rule with no δ of its own gets the unit that the built-in methods have by default."""
+    return tau_star(problem, getattr(method, "delta", _DELTA))
+
+
+TAU_STAR = Unit("τ*", _tau_star_of)
 GAMMA_BAR = Unit("γ̄", lambda method, problem: problem.convexity)
+_UNITS = {"τ*": TAU_STAR, "tau*": TAU_STAR, "γ̄": GAMMA_BAR, "gamma_bar": GAMMA_BAR}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -76,11 +83,17 @@ def parameter(
     span: tuple[float, float] | None = None,
     *,
     log: bool = False,
-    unit: Unit | None = None,
+    unit: Unit | str | None = None,
     tuned: bool = True,
     **limits: float,
 ) -> Any:
-    """Declare a field of a method. `limits` are any of above, at_least, below and at_most."""
+    """Declare a field of a method. `limits` are any of above, at_least, below and at_most.
+
+    With the `unit` "tau*" or "gamma_bar", the default and the span are multiples of τ* or γ̄, and suit any problem.
+    The method still holds the absolute value.
+    """
+    if isinstance(unit, str):
+        unit = _UNITS[checks.choice("unit", unit, _UNITS)]
     declared = Parameter(symbol, help, default, span, log, unit, tuned and span is not None, limits)
     return dataclasses.field(default=None if unit else default, metadata={"parameter": declared})
 
@@ -95,7 +108,7 @@ def tau0_parameter() -> Any:
 
 def delta_parameter() -> Any:
     help = "Safety margin in the step condition."
-    return parameter("δ", help, 0.01, (1e-4, 0.9), log=True, tuned=False, at_least=0, below=1)
+    return parameter("δ", help, _DELTA, (1e-4, 0.9), log=True, tuned=False, at_least=0, below=1)
 
 
 def gamma_parameter() -> Any:

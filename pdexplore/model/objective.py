@@ -93,10 +93,10 @@ class Objective:
         alpha, beta = regulariser.weights
         return beta / alpha if alpha else 2 * min(self.spacing)
 
-    def scaled(self, alpha: float) -> Regulariser:
-        """The present regulariser with another α, to which TGV's β keeps its ratio."""
-        beta = {} if (ratio := self.beta_ratio) is None else {"beta": ratio * alpha}
-        return _with_weights(self.penalty.regulariser, alpha=alpha, **beta)
+    def scaled(self, alpha: float, beta: float | None = None) -> Regulariser:
+        """The present regulariser with another α. Unless it is given, TGV's β keeps its ratio to α."""
+        second = {} if (ratio := self.beta_ratio) is None else {"beta": ratio * alpha if beta is None else beta}
+        return _with_weights(self.penalty.regulariser, alpha=alpha, **second)
 
     def _penalty(self, regulariser: Regulariser) -> Penalty:
         penalty = Penalty(regulariser, self.spacing, self._slope)

@@ -1,15 +1,19 @@
 """A bounded pool of threads, on which long work takes short turns."""
 
 import os
+import sys
 import time
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache
 
 from pdexplore.runs.run import Run
 
 #: How long a turn should take: short enough to feel immediate, long enough to make switching cheap.
 TURN_SECONDS = 0.02
+_NICENESS = 10
 
 
 def cores() -> int:
@@ -20,27 +24,33 @@ def cores() -> int:
 class Pool:
     """The kernels release the GIL, so runs go side by side. Work queues again after each turn, which is fair."""
 
-    def __init__(self, workers: int) -> None:
-        self._executor = ThreadPoolExecutor(workers, thread_name_prefix="pdexplore")
+    def __init__(self, workers: int, prepare: Callable[[], object] | None = None) -> None:
+        self._executor = ThreadPoolExecutor(workers, thread_name_prefix="pdexplore", initializer=prepare)
+        self._waiting: deque[tuple[Callable[[], bool], Future[None]]] = deque()
 
-    def repeat(self, turn: Callable[[], bool]) -> Future[None]:
-        """Call `turn`, never twice at once, until it returns False or raises. The future tells which."""
+    def repeat(self, turn: Callable[[], bool], *, urgent: bool = False) -> Future[None]:
+        """Call `turn`, never twice at once, until it returns False or raises. The future tells which.
+
+        If it is `urgent`, its first call goes ahead of all that wait.
+        """
         finished: Future[None] = Future()
         finished.set_running_or_notify_cancel()
-        self._queue(turn, finished)
+        self._queue(turn, finished, urgent)
         return finished
 
     def close(self) -> None:
         """Take the turns that are queued, and wait for the threads to end."""
         self._executor.shutdown()
 
-    def _queue(self, turn: Callable[[], bool], finished: Future[None]) -> None:
+    def _queue(self, turn: Callable[[], bool], finished: Future[None], urgent: bool = False) -> None:
+        (self._waiting.appendleft if urgent else self._waiting.append)((turn, finished))
         try:
-            self._executor.submit(self._take_turn, turn, finished)
+            self._executor.submit(self._take_turn)
         except RuntimeError:  # The pool is closed, or Python is exiting.
-            finished.set_result(None)
+            self._waiting.pop()[1].set_result(None)
 
-    def _take_turn(self, turn: Callable[[], bool], finished: Future[None]) -> None:
+    def _take_turn(self) -> None:
+        turn, finished = self._waiting.popleft()
         try:
             again = turn()
         except BaseException as error:
@@ -52,7 +62,14 @@ class Pool:
 @cache
 def shared_pool() -> Pool:
     """The one pool for all live comparisons in this process."""
-    return Pool(cores())
+    return Pool(cores(), _give_way)
+
+
+def _give_way() -> None:
+    """Let the server and the browser go first. Only Linux can lower the priority of one thread."""
+    if sys.platform == "linux":
+        with suppress(OSError):
+            os.nice(_NICENESS)
 
 
 def take_turn(run: Run, iterations: int, every: int) -> bool:
