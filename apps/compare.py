@@ -1,5 +1,12 @@
-"""The live comparison. Serve it with: panel serve apps/compare.py"""
+"""The live comparison. Serve it with: panel serve apps/compare.py
+
+Copy it to make your own: give it your problem and methods, drop a view, or add any Panel object to either list.
+"""
 
 import pdexplore as pdx
 
-pdx.explore().servable(title="pdexplore")
+live = pdx.LiveComparison(link=True)
+live.page(
+    sidebar=[live.problem_controls(), live.controls()],
+    main=[live.toolbar(), live.curves(), live.tabs()],
+).servable(title="pdexplore")

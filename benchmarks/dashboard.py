@@ -1,4 +1,7 @@
-"""How the default page feels in Chromium: first curves, the delay after a slider moves, and frames a second."""
+"""How the default page feels in Chromium, now and at release 0.1: first curves, the delay after a slider, and frames.
+
+Each version has a server of its own, and the two take turns. It needs the git history.
+"""
 
 import argparse
 import os
@@ -8,39 +11,62 @@ import statistics
 import subprocess
 import sys
 import tempfile
-import time
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 from playwright.sync_api import Browser, Page, sync_playwright
+from release import RELEASE, ROOT, released
+from timing import header, row
 
 # Each script resolves once the browser has painted what it waited for.
 _HELPERS = """
 const painted = () => new Promise((resolve) => requestAnimationFrame(() => setTimeout(resolve)))
-const lines = () => window.Bokeh?.documents[0]?.get_model_by_name("live gap_db")?.data
+const source = () => window.Bokeh?.documents?.[0]?.get_model_by_name("live gap_db")
+const first = () => source().data.value_db[source().data.label.indexOf("Alg. 3")]?.[0]
 const until = async (condition) => { while (!condition()) await painted(); await painted() }
 """
 _FIRST_CURVES = f"""async () => {{ {_HELPERS}
-    await until(() => lines()?.x.filter((x) => x.length > 1).length === 6)
+    const plots = () => [...Bokeh.index.query((view) => view.model.type === "Figure")]
+    await until(() => source()?.data.x.filter((x) => x.length > 1).length === 6 && plots()[2]?.has_finished())
     return performance.now()
 }}"""
-_LATENCY = f"""async (slider) => {{ {_HELPERS}
-    const first = () => lines().value_db[lines().label.indexOf("Alg. 3")]?.[0]
+_DELAY = f"""async () => {{ {_HELPERS}
     const before = first()
-    const {{timeStamp}} = await new Promise((resolve) => slider.addEventListener("input", resolve, {{once: true}}))
+    const press = await new Promise((resolve) => addEventListener("pointerdown", resolve, {{once: true, capture: true}}))
     await until(() => first() !== undefined && first() !== before)
-    return performance.now() - timeStamp
+    return performance.now() - press.timeStamp
 }}"""
+#: Counts the painted frames in which the curves differ, or with `moved` those in which Algorithm 3's starts elsewhere.
+_FRAMES = f"""async ([seconds, moved]) => {{ {_HELPERS}
+    const look = () => moved ? first() : source().data, began = performance.now()
+    let count = 0, seen = look()
+    while (performance.now() - began < 1000 * seconds) {{
+        await painted()
+        if (look() !== undefined && look() !== seen) [count, seen] = [count + 1, look()]
+    }}
+    return 1000 * count / (performance.now() - began)
+}}"""
+_SLIDER = '.control-m2-tau0_perp .noUi-target, [data-name="m2.tau0_perp:slider"]'
+_DRAG_SECONDS = 3
 
 
 @contextmanager
-def served() -> Iterator[tuple[subprocess.Popen[str], str, Browser]]:
-    """A server on loopback with a target cache of its own, its address, and a browser."""
-    command = [sys.executable, "-c", "from pdexplore.dashboard.server import serve; serve(port=0, show=False)"]
+def chromium() -> Iterator[Browser]:
     path = os.environ.get("PDEXPLORE_BROWSER") or shutil.which("chromium") or shutil.which("google-chrome")
-    with tempfile.TemporaryDirectory() as cache, sync_playwright() as playwright:
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=["--disable-background-networking"])
+
+
+@contextmanager
+def served(folder: Path = ROOT) -> Iterator[tuple[subprocess.Popen[str], str]]:
+    """A server on loopback with a target cache of its own, and its address."""
+    command = [sys.executable, "-c", "from pdexplore.dashboard.server import serve; serve(port=0, show=False)"]
+    with tempfile.TemporaryDirectory() as cache:
         server = subprocess.Popen(
             command,
+            cwd=folder,
             stdout=subprocess.PIPE,
             text=True,
             env=os.environ | {"PDEXPLORE_CACHE": cache},
@@ -48,12 +74,7 @@ def served() -> Iterator[tuple[subprocess.Popen[str], str, Browser]]:
         )
         try:
             assert server.stdout
-            address = next(word for word in server.stdout.readline().split() if word.startswith("http://"))
-            yield (
-                server,
-                address,
-                playwright.chromium.launch(executable_path=path, args=["--disable-background-networking"]),
-            )
+            yield server, next(word for word in server.stdout.readline().split() if word.startswith("http://"))
         finally:
             server.terminate()
             server.wait()
@@ -68,51 +89,77 @@ def open_tab(browser: Browser, address: str) -> tuple[Page, float]:
 
 
 def settle(page: Page) -> None:
-    page.locator(".page[data-busy=false]").wait_for()
+    page.locator("[data-busy=false]").first.wait_for(state="attached")
 
 
-def frames(page: Page) -> int:
-    return int(page.locator(".page").get_attribute("data-frames") or 0)
-
-
-def latencies(page: Page, moves: int) -> list[float]:
-    """Milliseconds from each click on Algorithm 3's τ₀⊥ slider until its new curve is painted."""
-    slider, found = page.locator('[data-name="m2.tau0_perp:slider"]'), []
-    width = (slider.bounding_box() or {})["width"]
+def delays(page: Page, moves: int, *, at_rest: bool) -> Iterator[float]:
+    """Milliseconds from each press on Algorithm 3's τ₀⊥ slider until its new curve is painted."""
+    box = page.locator(_SLIDER).bounding_box()
+    assert box
     for move in range(moves):
-        slider.evaluate(f"slider => {{ window.latency = ({_LATENCY})(slider) }}")
-        slider.click(position={"x": width * (0.3 if move % 2 else 0.7), "y": 8})
-        found.append(page.evaluate("window.latency"))
-        page.wait_for_timeout(300)
-    return found
+        page.mouse.move(box["x"] + box["width"] * (0.3 if move % 2 else 0.7), box["y"] + box["height"] / 2)
+        page.evaluate(f"() => {{ window.delay = ({_DELAY})() }}")
+        page.mouse.down()
+        page.mouse.up()
+        yield page.evaluate("window.delay")
+        page.wait_for_timeout(400)
+        if at_rest:
+            settle(page)
+
+
+def curves_while_dragging(page: Page) -> float:
+    """How many new curves are painted in a second."""
+    box = page.locator(_SLIDER).bounding_box()
+    assert box
+    left, middle = box["x"] + 0.3 * box["width"], box["y"] + box["height"] / 2
+    page.mouse.move(left, middle)
+    page.mouse.down()
+    page.evaluate(f"() => {{ window.rate = null; ({_FRAMES})([{_DRAG_SECONDS}, true]).then(r => window.rate = r) }}")
+    step = 0
+    while (rate := page.evaluate("window.rate")) is None:
+        page.mouse.move(left + 4 * abs((step := step + 1) % 60 - 30), middle)
+    page.mouse.up()
+    return float(rate)
+
+
+def measures(browser: Browser, folder: Path, options: argparse.Namespace) -> Iterator[tuple[str, float]]:
+    with served(folder) as (_, address):
+        for title in ("from a server just started", *["for a later visitor"] * 3):
+            page, seconds = open_tab(browser, address)
+            yield f"First curves, {title} (s)", seconds
+            settle(page)
+            page.close()
+        page, _ = open_tab(browser, address)
+        settle(page)
+        yield from (("Slider to new curve, at rest (ms)", delay) for delay in delays(page, options.moves, at_rest=True))
+        yield "New curves a second, while dragging", curves_while_dragging(page)
+        page.close()
+        page, _ = open_tab(browser, f"{address}?iterations=1000000")
+        page.wait_for_timeout(1000)
+        yield "Frames a second, six methods running", page.evaluate(_FRAMES, [options.seconds, False])
+        yield from (("Slider to new curve, six running (ms)", d) for d in delays(page, options.moves, at_rest=False))
+        page.close()
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--moves", type=int, default=20)
-    parser.add_argument("--seconds", type=float, default=10, help="for how long frames are counted")
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--moves", type=int, default=10, help="in each round")
+    parser.add_argument("--seconds", type=float, default=5, help="for how long frames are counted, in each round")
     options = parser.parse_args()
-    rows = {}
-    with served() as (_, address, browser):
-        page, seconds = open_tab(browser, address)
-        rows["First curves, from a server just started"] = f"{seconds:.1f} s"
-        settle(page)
-        page.close()
-        page, seconds = open_tab(browser, address)
-        rows["First curves, for a later visitor"] = f"{seconds:.1f} s"
-        settle(page)
-        found = latencies(page, options.moves)
-        rows["Slider to new curve, the others at rest"] = f"{statistics.median(found):.0f} ms (worst {max(found):.0f})"
-        page.close()
-
-        page, _ = open_tab(browser, f"{address}?iterations=1000000")
-        before, began = frames(page), time.perf_counter()
-        page.wait_for_timeout(1000 * options.seconds)
-        rows["Frames a second, six methods running"] = f"{(frames(page) - before) / (time.perf_counter() - began):.1f}"
-        found = latencies(page, options.moves)
-        rows["Slider to new curve, all six running"] = f"{statistics.median(found):.0f} ms (worst {max(found):.0f})"
-    print("| Measure | Result |\n|---|---|")
-    print("\n".join(f"| {measure} | {result} |" for measure, result in rows.items()))
+    found: dict[str, dict[Path, list[float]]] = defaultdict(lambda: defaultdict(list))
+    with released() as old, chromium() as browser:
+        for folder in (ROOT, old):  # The kernels are compiled now, and not while anything is timed.
+            with served(folder) as (_, address):
+                settle(page := open_tab(browser, address)[0])
+                page.close()
+        for folder in (ROOT, old) * options.rounds:
+            for title, value in measures(browser, folder, options):
+                found[title][folder].append(value)
+        header("Measure", "Now", RELEASE, "Ratio")
+        for title, values in found.items():
+            now, then = (statistics.median(values[folder]) for folder in (ROOT, old))
+            row(title, f"{now:.3g}", f"{then:.3g}", f"{now / then:.2f}")
 
 
 if __name__ == "__main__":

@@ -9,6 +9,8 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -65,10 +67,17 @@ def compare(workers: list[Any], setting: Any) -> list[str]:
     ]
 
 
-def main() -> None:
+@contextmanager
+def released() -> Iterator[Path]:
+    """A folder in which Python imports the release."""
     archive = subprocess.check_output(["git", "archive", RELEASE, "pdexplore"], cwd=ROOT)
     with tempfile.TemporaryDirectory() as old, tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(old, filter="data")
+        yield Path(old)
+
+
+def main() -> None:
+    with released() as old:
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
         workers = [subprocess.Popen([sys.executable, "-c", WORKER], cwd=folder, **pipes) for folder in (ROOT, old)]
         header("Problem", "Difference in x", "Time, mean", "Time, worst method", "With the metrics")

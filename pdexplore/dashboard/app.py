@@ -1,83 +1,88 @@
 """`explore`, and the Panel object that it returns."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
 
 import panel as pn
-from panel.viewable import Viewable
+from bokeh.resources import INLINE
 
-from pdexplore import checks
-from pdexplore.dashboard.notebook import kernel_shell, on_rerun
-from pdexplore.dashboard.shell import Shell
+from pdexplore.comparisons.race import Methods
+from pdexplore.comparisons.study import Study
+from pdexplore.dashboard.frames import session_document
+from pdexplore.dashboard.live import LiveComparison
+from pdexplore.dashboard.views import tabs
+from pdexplore.model.problem import Problem
 
-if TYPE_CHECKING:
-    from pdexplore.comparisons.race import Methods
-    from pdexplore.comparisons.study import Study
-    from pdexplore.methods.base import Method
-    from pdexplore.model.problem import Problem
-
-MOST_ITERATIONS = 10_000_000
-MOST_EVERY = 1000
+#: A page that is saved before anyone has seen it runs for at most this long first.
+_UNSEEN_SECONDS = 10
 
 
-class PageArguments(NamedTuple):
-    """What a page opens on. With no problem or study, that is the samples."""
+class Explorer(LiveComparison):
+    """It offers every built-in method, and does no work until a page shows it."""
 
-    problem: "Problem | Study | None" = None
-    methods: "dict[str, Method] | None" = None
-    iterations: int = 2000
-    every: int = 10
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, link=True, **options)
+        self._state.offers_all = True
+        if not session_document():
+            self._frames.wait_for_a_page()
+
+    def whole_page(self, lower: pn.Column | None = None) -> pn.Column:
+        sidebar = [self.problem_controls(), self.controls()]
+        return self.page(sidebar, [self.toolbar(), self.curves(), self.tabs() if lower is None else lower])
+
+    def static_page(self) -> pn.Column:
+        """With no Python behind it, its tabs must be made beforehand, and its controls can do nothing."""
+        self.wait(0 if self._frames.was_shown else _UNSEEN_SECONDS)
+        self.snapshot()
+        shown = partial(tabs.view, wanted=["pictures", "table", "steps", "rates", "guide"], at_once=True)
+        page = self.whole_page(self._part("tabs", shown, {}))
+        with self._frames.lock:
+            page.styles = {"--height": "100vh"}
+            for dropper in page.select(pn.widgets.FileDropper):
+                next(layout for layout in page.select(pn.Column) if dropper in layout.objects).clear()
+            for widget in page.select(pn.widgets.Widget):
+                widget.disabled = True
+        return page
 
 
-class Dashboard(Viewable):
-    """Each display of it, in a notebook or to a visitor, gets a page with a state of its own."""
+class Dashboard(pn.Column):
+    """Each visitor to a server that serves it gets a page with a state of its own."""
 
-    def __init__(self, arguments: PageArguments) -> None:
-        super().__init__(sizing_mode="stretch_width", margin=0)
-        self._arguments = arguments
-        self._shells: dict[str, Shell] = {}
+    live: Explorer
+    _again: Callable[[], "Dashboard"]
+    _made_for: Any
 
-    def _get_model(self, doc: Any, root: Any = None, parent: Any = None, comm: Any = None) -> Any:
-        shell = Shell(self._arguments, whole_page=comm is None and doc.session_context is not None)
-        model = shell._get_model(doc, root, parent, comm)
-        reference = (root or model).ref["id"]
-        self._shells[reference], self._models[reference] = shell, (model, parent)
-        if comm is not None:
-            on_rerun(shell.close)
-        return model
+    def server_doc(self, doc: Any = None, title: str | None = None, location: Any = True) -> Any:
+        if (document := doc or pn.state.curdoc) is None or document is self._made_for or not document.session_context:
+            return super().server_doc(doc, title, location)
+        page = self._again()
+        page.param.update(
+            {name: getattr(self, name) for name in ("height", "width", "sizing_mode", "visible", "margin")}
+        )
+        return pn.Column.server_doc(page, doc, title, location)
 
-    def _cleanup(self, root: Any = None) -> None:
-        """Panel calls this when a session ends."""
-        if root is not None and (shell := self._shells.pop(root.ref["id"], None)):
-            shell.close()
-            shell._cleanup(root)
-            del self._models[root.ref["id"]]
-        super()._cleanup(root)
+    def save(
+        self, filename: Any, title: str | None = "pdexplore", resources: Any = INLINE, *more: Any, **options: Any
+    ) -> None:
+        """Write the present state as a page that opens offline."""
+        self.live.static_page().save(filename, title, resources, *more, **options)
 
 
 def explore(
-    problem: "Problem | Study | None" = None, methods: "Methods" = None, *, iterations: int = 2000, every: int = 10
-) -> Viewable:
-    """The live dashboard, as a Panel object: show it in a notebook, or call its `show` or `servable`.
+    problem: Problem | Study | None = None, methods: Methods = None, *, iterations: int = 2000, every: int = 10
+) -> pn.viewable.Viewable:
+    """The live dashboard, as a Panel object: show it in a notebook, or call its `show`, `servable` or `save`.
 
     `problem` is any problem, or a comparison whose runs are to be continued; by default the page offers its
     samples and takes uploads. `methods` is a list or a dict by label, and may hold your own step rules.
-    The runs go to `iterations`, and are measured `every` so many.
+    The runs go to `iterations`, and are measured `every` so many. Its `live` is the `LiveComparison` behind it.
     """
-    checks.number("iterations", checks.count("iterations", iterations), at_most=MOST_ITERATIONS)
-    checks.number("every", checks.count("every", every), at_most=MOST_EVERY)
-    named = None if problem is None and methods is None else _checked(problem, methods)
-    if kernel_shell() and not (pn.state.curdoc and pn.state.curdoc.session_context):
-        # Every time, since running a cell again clears the output that holds Panel's scripts.
-        pn.extension(inline=True)
-    return Dashboard(PageArguments(problem, named, int(iterations), int(every)))
-
-
-def _checked(given: Any, methods: Any) -> "dict[str, Method] | None":
-    # The solver is slow to import, and the default page is painted without waiting for it.
-    from pdexplore.catalogue.demos import demo
-    from pdexplore.comparisons.race import labelled
-    from pdexplore.comparisons.study import Study
-
-    problem = demo() if given is None else given.problem if isinstance(given, Study) else given
-    named = labelled(problem, methods)
-    return None if methods is None else named
+    methods = list(methods) if isinstance(methods, Iterator) else methods  # Each visitor reads them again.
+    live = Explorer(problem, methods, iterations=iterations, every=every)
+    page = live.whole_page()
+    looks = {name: getattr(page, name) for name in ("margin", "sizing_mode", "styles", "stylesheets")}
+    dashboard = Dashboard(*page, **looks)
+    dashboard.live, dashboard._made_for = live, session_document()
+    dashboard._again = partial(explore, problem, methods, iterations=iterations, every=every)  # type: ignore[assignment]
+    return dashboard

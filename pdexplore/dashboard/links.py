@@ -1,9 +1,14 @@
 """The settings as the query of a link. A link holds numbers, labels and names from fixed lists, and nothing else."""
 
+import re
+import secrets
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 from urllib.parse import parse_qsl, urlencode
+from weakref import WeakKeyDictionary
+
+from bokeh.document import Document
 
 from pdexplore import checks
 from pdexplore.catalogue.option import spelled
@@ -13,37 +18,67 @@ from pdexplore.comparisons.race import unused_label
 from pdexplore.dashboard.method_entry import MethodEntry
 from pdexplore.dashboard.method_list import MOST_METHODS, MethodList
 from pdexplore.dashboard.options import Options, read, read_switch
-from pdexplore.dashboard.state import State
+from pdexplore.dashboard.state import State, weights_of
 from pdexplore.methods.registry import METHODS, PAPER_METHODS
 
 _MOST_REPORTED = 4
+_NOT_OURS = re.compile(r"bokeh-|live\d+$|theme$")
 _OPTIONS = [name for name in Options.param if name != "name"]
+#: The states that hold users' files, each with the secret by which a page that is reloaded finds it.
+_tokens: WeakKeyDictionary[State, str] = WeakKeyDictionary()
 
 
 def query_of(state: State) -> str:
     """Only what differs from the defaults. It is empty where the problem needs the user's own files."""
-    settings, entries = state.settings, state.method_list.ticked
-    if settings is None or settings.files:
+    if (settings := state.settings) is None or settings.files:
         return ""
     pairs = {name: settings.declared(name).spell(value) for name, value in settings.differences().items()}
+    return urlencode(pairs | _runs(state), safe=",")
+
+
+def query_for_reload(state: State) -> str:
+    """What brings any page back to its settings, when the script that made it runs again."""
+    pairs = {name: spelled(getattr(state.options, name)) for name in ("iterations", "every")}
+    if (settings := state.settings) and not settings.files:
+        pairs |= {name: settings.declared(name).spell(value) for name, value in settings.differences().items()}
+        pairs["task"] = settings["task"]
+    elif settings or state.opened_study:
+        pairs["file"] = _tokens.setdefault(state, secrets.token_urlsafe())
+    elif state.given:
+        pairs |= {name: spelled(float(v)) for name, v in state.weights.items() if v != weights_of(state.given)[name]}
+    return urlencode(pairs | _runs(state), safe=",")
+
+
+def _runs(state: State) -> dict[str, str]:
+    """A method that was given is named by its place among those."""
+    entries, given = state.method_list.ticked, list(state.given_methods.items())
     changed = (name for name in _OPTIONS if getattr(state.options, name) != getattr(Options, name))
-    pairs |= {name: spelled(getattr(state.options, name)) for name in changed}
-    if [type(entry.base) for entry in entries] != list(PAPER_METHODS):
-        pairs["methods"] = ",".join(type(entry.base).__name__ for entry in entries)
-    for number, entry in enumerate(entries, start=1):
+    pairs = {name: spelled(getattr(state.options, name)) for name in changed}
+    places = [next((k for k, (_, method) in enumerate(given) if method is e.base), None) for e in entries]
+    names = [type(e.base).__name__ if k is None else f"@{k}" for e, k in zip(entries, places, strict=True)]
+    if names != ([f"@{k}" for k in range(len(given))] or [kind.__name__ for kind in PAPER_METHODS]):
+        pairs["methods"] = ",".join(names)
+    for number, (entry, place) in enumerate(zip(entries, places, strict=True), start=1):
         pairs |= {f"{number}.{name}": spelled(value) for name, value in entry.multiples.items()}
-        if entry.label != entry.base.label:
+        if entry.label != (entry.base.label if place is None else given[place][0]):
             pairs[f"{number}.label"] = entry.label
         if entry.pinned:
             pairs[f"{number}.pinned"] = "true"
-    return urlencode(pairs, safe=",")
+    return pairs
+
+
+def requested(document: Document, reload_key: str, linked: bool) -> str:
+    """The query that a visitor opened the page with, as far as it is meant for one comparison."""
+    arguments = document.session_context.request.arguments  # type: ignore[union-attr]
+    pairs = {key: values[-1].decode(errors="replace") for key, values in arguments.items()}
+    return pairs.get(reload_key) or (urlencode({k: v for k, v in pairs.items() if not _NOT_OURS.match(k)}) * linked)
 
 
 def follow(state: State, query: str) -> None:
     """Take up a link's settings. Each bad one is reported, and the others are kept."""
     pairs, complaints = dict(parse_qsl(query.removeprefix("?"), keep_blank_values=True)), []
     changes: dict[str, Any] = {}
-    linked = linked_options()
+    linked, method_list = linked_options(), state.method_list
 
     def attempt(key: str, act: Callable[[], object]) -> None:
         try:
@@ -58,27 +93,45 @@ def follow(state: State, query: str) -> None:
         elif key in _OPTIONS:
             setattr(state.options, key, read(Options.param[key], text))
         elif number in entries and name:
-            _set(state.method_list, entries[number], name, text)
+            _set(method_list, entries[number], name, text)
         else:
             raise ValueError("There is no such setting.")
 
-    entries = {str(number): entry for number, entry in enumerate(state.method_list.ticked, start=1)}
+    if "file" in pairs:
+        attempt("file", partial(_take_file, state, pairs.pop("file")))
+    entries = {str(number): entry for number, entry in enumerate(method_list.ticked, start=1)}
     if (listed := pairs.pop("methods", None)) is not None:
-        names = listed.split(",")[:MOST_METHODS] if listed else []
-        labels: dict[str, str] = {}
-        for number, name in enumerate(names, start=1):
-            attempt("methods", partial(checks.choice, "A method", name, METHODS))
-            if name in METHODS:
-                labels[unused_label(METHODS[name].label, labels)] = str(number)
-        if labels or not names:
-            state.method_list.fill({label: METHODS[names[int(number) - 1]]() for label, number in labels.items()})
-            entries = dict(zip(labels.values(), state.method_list.entries, strict=False))
+        known = {name: (kind.label, kind()) for name, kind in METHODS.items()}
+        known |= {f"@{k}": pair for k, pair in enumerate(state.given_methods.items())}
+        methods, numbers = {}, []
+        for number, name in enumerate(listed.split(",")[:MOST_METHODS] if listed else [], start=1):
+            attempt("methods", partial(checks.choice, "A method", name, known))
+            if name in known:
+                methods[unused_label(known[name][0], methods)] = known[name][1]
+                numbers.append(str(number))
+        if methods or not listed:
+            method_list.fill(methods)
+            entries = dict(zip(numbers, method_list.entries, strict=False))
     for key, text in pairs.items():
         attempt(key, partial(take, key, text))
     if complaints:
         more = f" And {len(complaints) - _MOST_REPORTED} more." * (len(complaints) > _MOST_REPORTED)
         state.notice = f"Part of the link was left out. {' '.join(complaints[:_MOST_REPORTED])}{more}"
-    state.propose(Settings(changes, on_page=True))
+    if state.built is None or "task" in pairs:
+        state.propose(Settings(changes, on_page=True))
+        return
+    for entry in method_list.ticked:
+        if entry.multiples or not entry.run:
+            method_list.restart(entry)
+    if weights := {name: changes[name] for name in state.weights if changes.get(name) is not None}:
+        state.reweigh(**weights)
+
+
+def _take_file(state: State, token: str) -> None:
+    earlier = next((other for other, secret in list(_tokens.items()) if secret == token), None)
+    if earlier is None or earlier.built is None:
+        raise ValueError("The server no longer has your file. Open it again.")
+    state.continue_from(earlier)
 
 
 def _set(method_list: MethodList, entry: MethodEntry, name: str, text: str) -> None:

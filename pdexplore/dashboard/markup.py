@@ -1,10 +1,8 @@
-"""HTML in which every string is text, unless it was made here."""
+"""The content of the HTML panes, in which every string is text unless it was made here."""
 
 from collections.abc import Iterable
 from html import escape
 from typing import Any
-
-_EMPTY = {"input", "img"}
 
 
 class Html(str):
@@ -24,7 +22,7 @@ def tag(name: str, /, *children: Any, **attributes: Any) -> Html:
         for key, value in {"class": " ".join(filter(None, classes)) or None, **attributes}.items()
         if value is not None and value is not False
     )
-    return Html(f"<{element}{written}>" + ("" if element in _EMPTY else f"{joined(*children)}</{element}>"))
+    return Html(f"<{element}{written}>{joined(*children)}</{element}>")
 
 
 def swatch(color: str) -> Html:

@@ -20,6 +20,8 @@ class MethodEntry:
     color: str
     base: Method
     enabled: bool = True
+    #: Whether it is a built-in method that nobody has asked for.
+    spare: bool = False
     #: What the user has set, in units such as τ*, so that it carries over to another problem.
     multiples: dict[str, Any] = field(default_factory=dict)
     pinned: bool = False
@@ -45,13 +47,15 @@ class MethodEntry:
         limits = {word: limit for word, limit in declared.limits.items() if limit == 0 or not declared.unit}
         return checks.number_in(declared.symbol, text, **limits)
 
-    def multiple(self, name: str, problem: Problem) -> Any:
+    def multiple(self, name: str, problem: Problem | None) -> Any:
         if name in self.multiples:
             return self.multiples[name]
         value, declared = getattr(self.base, name), self.base.parameters()[name]
         if not declared.unit:
             return value
-        return declared.default if value is None else value / (self.method(problem).unit(name, problem) or 1.0)
+        if value is None or problem is None:
+            return declared.default
+        return value / (self.method(problem).unit(name, problem) or 1.0)
 
     def cautions(self, problem: Problem) -> list[str]:
         try:

@@ -8,9 +8,8 @@ from pdexplore.comparisons.experiment import Experiment
 from pdexplore.comparisons.jobs import described
 from pdexplore.comparisons.live_run import VALUE, LiveRun
 from pdexplore.comparisons.race import unused_label
-from pdexplore.dashboard.app import MOST_ITERATIONS
 from pdexplore.dashboard.method_entry import MethodEntry
-from pdexplore.dashboard.options import Options
+from pdexplore.dashboard.options import MOST_ITERATIONS, Options
 from pdexplore.io.exports.text import one_line
 from pdexplore.io.studies.placeholders import StoredMethod, StoredProblem
 from pdexplore.methods.base import Method
@@ -52,7 +51,8 @@ class MethodList:
             self.add(label, method)
         for kind in METHODS.values():
             if not any(type(entry.base) is kind for entry in self.entries):
-                self.add(kind.label, kind()).enabled = False
+                spare = self.add(kind.label, kind())
+                spare.enabled, spare.spare = False, True
         # The paper is about Algorithms 3 and 4, so the page opens on the sliders of one of them.
         self.selected = self.entries[1 if methods is None else 0]
 
@@ -69,7 +69,7 @@ class MethodList:
         self.experiment, experiment.ergodic, self.running = experiment, self._options.ergodic, True
         results = list((saved or {}).values())
         for index, entry in enumerate(self.entries):
-            entry.ghost, entry.dragging = None, False
+            entry.run, entry.ghost, entry.dragging = None, None, False
             if index < len(results):
                 entry.run = run = LiveRun(experiment, entry.base, results[index])
                 if isinstance(experiment.problem, StoredProblem) or isinstance(entry.base, StoredMethod):
@@ -134,7 +134,7 @@ class MethodList:
         self.restart(entry)
 
     def tick(self, entry: MethodEntry, enabled: bool) -> None:
-        entry.enabled, entry.ghost = enabled, None
+        entry.enabled, entry.spare, entry.ghost = enabled, False, None
         if not (entry.run and self.is_frozen(entry)):
             self.restart(entry)
         else:
@@ -219,8 +219,9 @@ class MethodList:
             self.experiment.stop_target_search()
 
     def stop(self) -> None:
-        for entry in self.entries:
-            entry.stop()
+        """What the runs have reached can still be read."""
+        for _, run in self.runs:
+            run.cancel()
         if self.experiment:
             self.experiment.stop_target_search()
 

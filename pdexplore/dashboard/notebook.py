@@ -1,12 +1,13 @@
-"""Ending a page's work in a notebook, where Panel does not always hear that an output has gone."""
+"""What a notebook needs: Panel's scripts, and an end to the work of a cell that is run again."""
 
 import sys
-import time
 from collections.abc import Callable
-from threading import Timer
 from typing import Any
 
-_UNWATCHED_SECONDS = 10.0
+import panel as pn
+
+#: The execution of a cell whose output last got the scripts.
+_scripts_in: list[Any] = [None]
 
 
 def kernel_shell() -> Any:
@@ -28,23 +29,8 @@ def on_rerun(act: Callable[[], object]) -> None:
     shell.events.register("pre_run_cell", before_cell)
 
 
-class Watchdog:
-    """Acts, on a thread of its own, once it has not been fed for a while."""
-
-    def __init__(self, act: Callable[[], object]) -> None:
-        self._act, self._fed = act, 0.0
-        self._timer: Timer | None = None
-
-    def feed(self) -> None:
-        self._fed = time.monotonic()
-        if self._timer is None:
-            self._check()
-
-    def _check(self) -> None:
-        if (left := self._fed + _UNWATCHED_SECONDS - time.monotonic()) > 0:
-            self._timer = Timer(left, self._check)
-            self._timer.daemon = True
-            self._timer.start()
-        else:
-            self._timer = None
-            self._act()
+def load_scripts() -> None:
+    """Once in each cell, since running or clearing another cell may have wiped the output that held them."""
+    if (shell := kernel_shell()) and (execution := shell.get_parent().get("msg_id")) != _scripts_in[0]:
+        _scripts_in[0] = execution
+        pn.extension("filedropper", inline=True)

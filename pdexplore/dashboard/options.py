@@ -6,7 +6,9 @@ from typing import Any
 import param
 
 from pdexplore import checks
-from pdexplore.dashboard.app import MOST_EVERY, MOST_ITERATIONS
+
+MOST_ITERATIONS = 10_000_000
+MOST_EVERY = 1000
 
 
 class Choice(param.Selector):
@@ -53,6 +55,7 @@ class Options(param.Parameterized):
             "rates": "Rates",
             "tuning": "Tuning",
             "export": "Export",
+            "guide": "Guide",
         }
     )
     show = Choice({"result": "Result", "error": "Error", "w": "|w|", "dual": "Dual"}, label="Show")

@@ -50,6 +50,6 @@ def apply(state: State, name: str) -> None:
         return
     state.options.param.update({key: getattr(Options, key) for key in Options.param if key != "name"})
     state.method_list.fill(None)
-    state.method_list.experiment = None
-    links.follow(state, PRESETS[name].query)
+    state.given_methods, state.method_list.experiment = {}, None
+    links.follow(state, f"task=denoising&{PRESETS[name].query}")
     state.lesson = PRESETS[name].lesson

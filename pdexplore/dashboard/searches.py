@@ -137,11 +137,14 @@ class Searches:
             self.weight.cancel()
         self.weight = Search(make).start()
 
-    def poll(self) -> None:
-        if (tuning := self._to_adopt) and not tuning.busy:
-            self._to_adopt = None
-            if not (tuning.cancelled or tuning.error) and tuning.result().improved:
-                self.adopt(tuning.entry, tuning.result().multiples)
+    def poll(self) -> bool:
+        """Whether a tuning has just ended."""
+        if (tuning := self._to_adopt) is None or tuning.busy:
+            return False
+        self._to_adopt = None
+        if not (tuning.cancelled or tuning.error) and tuning.result().improved:
+            self.adopt(tuning.entry, tuning.result().multiples)
+        return True
 
     def adopt(self, entry: MethodEntry, multiples: dict[str, float]) -> None:
         """Move the sliders, unless the method has been pinned or removed meanwhile."""

@@ -1,15 +1,16 @@
 """Serving the dashboard."""
 
+import importlib
 import logging
 import socket
-from typing import TYPE_CHECKING
+from threading import Thread
+from typing import TYPE_CHECKING, Any
 
 import psutil
+from bokeh.server.auth_provider import NullAuth
 from panel.io.server import get_server
+from tornado.web import HTTPError
 from tornado.websocket import WebSocketClosedError
-
-from pdexplore.dashboard.app import explore
-from pdexplore.dashboard.shell import loader
 
 if TYPE_CHECKING:
     from pdexplore.api import Comparison
@@ -17,23 +18,52 @@ if TYPE_CHECKING:
 _EVERY_INTERFACE = ("0.0.0.0", "::", "")
 
 
+class _OwnHosts(NullAuth):
+    """Refuses a request that names another host, as one does from a site that points its own name at this machine."""
+
+    def __init__(self, hosts: set[str]) -> None:
+        self._hosts = hosts
+        super().__init__()
+
+    @property
+    def get_user(self) -> Any:
+        def check(handler: Any) -> str:
+            if handler.request.host_name not in self._hosts:
+                raise HTTPError(403, reason="The Host is not a name of this machine")
+            return "visitor"
+
+        return check
+
+    @property
+    def login_url(self) -> str:
+        return "/"
+
+
 def serve(
     *, address: str = "127.0.0.1", port: int = 5006, show: bool = True, study: "Comparison | None" = None
 ) -> None:
     """Serve the samples, or a study, until Ctrl-C. Port 0 takes any free one."""
-    dashboard = explore(study)
+
+    def page() -> Any:
+        from pdexplore.dashboard.app import explore
+
+        return explore(study)
+
+    # The solver is slow to import, and the browser can start meanwhile.
+    Thread(target=importlib.import_module, args=["pdexplore.dashboard.app"], daemon=True).start()
     try:
         port = port or _free_port(address)
-        origins = [f"{host}:{port}" for host in _hosts(address)]
-        server = get_server(
-            lambda: dashboard, port=port, address=address, websocket_origin=origins, title="pdexplore", location=False
-        )
+        hosts = _hosts(address)
+        guards: dict[str, Any] = {
+            "websocket_origin": [f"{host}:{port}" for host in hosts],
+            "auth_provider": _OwnHosts(hosts),
+        }
+        server = get_server(page, port=port, address=address, title="pdexplore", location=False, **guards)
     except OSError as error:
         raise ValueError(f"Cannot listen on {address}, port {port}: {error.strerror}. Choose another.") from None
     for name in ("asyncio", "bokeh.server.views.ws", "panel.io.document"):
         logging.getLogger(name).addFilter(_is_not_a_closed_tab)
     try:
-        loader()
         server.start()
         host = "localhost" if address in _EVERY_INTERFACE else address
         print(f"The dashboard is at http://{host}:{port}/ (Ctrl-C stops it)", flush=True)

@@ -1,54 +1,74 @@
-"""One visitor's state. Only the page's own thread changes it: workers publish, and `poll` takes up their work."""
+"""The state of a live comparison. Workers never change it: they publish, and `poll` takes up their work."""
 
 import math
+import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from pdexplore.catalogue.building import Built, build
 from pdexplore.catalogue.files import InputFile
 from pdexplore.catalogue.registry import load_extensions
 from pdexplore.catalogue.settings import Settings, suggested_task
 from pdexplore.comparisons.experiment import Experiment
+from pdexplore.comparisons.iterates import SavedIterate
 from pdexplore.comparisons.jobs import Job, described
 from pdexplore.comparisons.study import Study
-from pdexplore.dashboard.app import MOST_EVERY, MOST_ITERATIONS, PageArguments
 from pdexplore.dashboard.full_size import FullSizeJob
+from pdexplore.dashboard.method_entry import MethodEntry
 from pdexplore.dashboard.method_list import MethodList
-from pdexplore.dashboard.options import Options
+from pdexplore.dashboard.options import MOST_EVERY, MOST_ITERATIONS, Options
 from pdexplore.dashboard.searches import Searches
 from pdexplore.io.images.data import sniff
 from pdexplore.io.source import FileError, FileWarning
 from pdexplore.io.studies import netcdf
 from pdexplore.io.studies.file import load_study
+from pdexplore.methods.base import Method
 from pdexplore.model.imaging import Imaging
+from pdexplore.model.problem import Problem
+from pdexplore.problems.lasso import Lasso
+from pdexplore.problems.lasso_folds import lasso_at
 from pdexplore.runs.run import require_memory
-
-if TYPE_CHECKING:
-    from pdexplore.alpha_choice import AlphaChoice
+from pdexplore.selection.variants import reweighted
 
 
 class PendingJob(NamedTuple):
-    """Work for a worker, and what the page's thread does with its outcome."""
+    """Work for a worker, and what `poll` does with its outcome."""
 
     what: str
     job: Job
     accept: Callable[[Any], object]
     refuse: Callable[[str], object]
+    began: float
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self.began
 
 
 class State:
-    def __init__(self, arguments: PageArguments) -> None:
+    def __init__(
+        self, problem: Problem | Study | None = None, methods: Mapping[str, Method] | None = None, **options: int
+    ) -> None:
+        """With no problem, nothing is built until `propose` is called."""
         load_extensions()
-        self.options = Options(iterations=arguments.iterations, every=arguments.every)
+        #: It grows whenever a control may have to show something else.
+        self.version = 0
+        self.options = Options(**options)
         self.method_list = MethodList(self.options)
-        self.method_list.fill(arguments.methods)
+        self.method_list.fill(methods)
+        #: The methods that came from Python or from a study, and whether the legend offers the built-in ones too.
+        self.given_methods, self.offers_all = dict(methods or {}), methods is None
         self.searches = Searches(self.method_list)
         #: What the controls show, and what the runs are on. Both are None for a problem that was given.
         self.settings: Settings | None = None
         self._built_settings: Settings | None = None
         self.built: Built | None = None
+        #: A problem that was given, and what the controls show of its α and β.
+        self.given: Problem | None = None
+        self.weights: dict[str, float] = {}
+        self.opened_study: Study | None = None
         #: Settings that could not be built, why, and the name of the control that asked for it.
         self.refused: tuple[Settings | None, str, str] | None = None
         #: A message across the page, and the lesson of the chosen preset.
@@ -56,15 +76,18 @@ class State:
         #: The iteration and the slice that the pictures show. None is the latest, and the middle.
         self.scrubbed: int | None = None
         self.slice: int | None = None
+        self.fields: set[str] = set()
         self.full_size: FullSizeJob | None = None
         #: At most one of each kind.
         self.pending: dict[str, PendingJob] = {}
-        if isinstance(arguments.problem, Study):
-            self._take_study(arguments.problem)
-            for label, method in (arguments.methods or {}).items():
-                self.method_list.restart(self.method_list.add(label, method))
-        elif arguments.problem is not None:
-            self._enter(Built(arguments.problem))
+        self._last_progress = time.monotonic()
+        if isinstance(problem, Study):
+            self._take_study(problem)
+            for label, method in (methods or {}).items():
+                self.method_list.restart(entry := self.method_list.add(label, method))
+                self.given_methods[entry.label] = method
+        elif problem is not None:
+            self.take_problem(problem)
 
     @property
     def outdated(self) -> bool:
@@ -75,7 +98,7 @@ class State:
     def busy(self) -> bool:
         """Whether a later frame may differ from this one. Ask before `poll`, so that no last result is missed."""
         experiment = self.method_list.experiment
-        jobs = [self.full_size, experiment and experiment.search_job]
+        jobs = [self.full_size, experiment and experiment.search.job]
         return (
             any(job and job.busy for job in jobs)
             or bool(self.pending)
@@ -83,21 +106,57 @@ class State:
             or any(run.busy for _, run in self.method_list.runs)
         )
 
+    @property
+    def reached(self) -> int:
+        """The iterations of the slowest run that can still go on."""
+        runs = [run for _, run in self.method_list.runs]
+        moving = [run.iterations for run in runs if not run.ended] or [run.iterations for run in runs]
+        return 0 if self.outdated else min(moving, default=0)
+
+    @property
+    def starting(self) -> bool:
+        """Whether a curve has yet to get its first point."""
+        return "problem" in self.pending or any(run.busy and len(run.table) < 2 for _, run in self.method_list.runs)
+
+    @property
+    def stalled_seconds(self) -> float:
+        return time.monotonic() - self._last_progress if self.starting else 0.0
+
+    @property
+    def show(self) -> str:
+        """What the pictures show. Not every problem has every field."""
+        return self.options.show if self.options.show in ("result", "error", *self.fields) else "result"
+
+    def iterates(self) -> dict[MethodEntry, SavedIterate]:
+        """Those that the pictures show."""
+        found = {entry: iterate for entry, run in self.method_list.runs if (iterate := run.iterate(self.scrubbed))}
+        if found:
+            self.fields = {name for iterate in found.values() for name in iterate.fields}
+        return found
+
+    def touch(self) -> None:
+        """Say that a setting has changed."""
+        self.version, self._last_progress = self.version + 1, time.monotonic()
+
     def poll(self) -> None:
         for kind, pending in list(self.pending.items()):
             if not pending.job.busy and self.pending.get(kind) is pending:
                 del self.pending[kind]
+                self.touch()
                 error = pending.job.error
                 pending.refuse(described(error)) if error else pending.accept(pending.job.value)
-        self.searches.poll()
+        if self.searches.poll():
+            self.touch()
         self.method_list.update_runs()
+        if not self.starting:
+            self._last_progress = time.monotonic()
 
     def begin(self, kind: str, what: str, compute: Callable[[], Any], accept: Callable, refuse: Any = None) -> None:
         """It replaces an earlier job of its kind, whose outcome is dropped."""
         if earlier := self.pending.get(kind):
             earlier.job.cancel()
         job = Job.calling(compute).start()
-        self.pending[kind] = PendingJob(what, job, accept, refuse or partial(setattr, self, "notice"))
+        self.pending[kind] = PendingJob(what, job, accept, refuse or partial(setattr, self, "notice"), time.monotonic())
 
     def change(self, name: str, value: Any) -> None:
         assert self.settings
@@ -126,19 +185,38 @@ class State:
             else:
                 self.settings, self.refused = self._built_settings, (settings, message, control)
 
-        self.begin("problem", "Building the problem", compute, lambda built: self._enter(built, settings), refuse)
+        self.begin("problem", "Building the problem", compute, lambda built: self.enter(built, settings), refuse)
 
-    def take_alpha(self, choice: "AlphaChoice", alpha: float) -> None:
+    def take_problem(self, problem: Problem, study: Study | None = None) -> None:
+        if earlier := self.pending.pop("problem", None):
+            earlier.job.cancel()
+        self.given, self.weights, self.refused = problem, weights_of(problem), None
+        self.enter(Built(problem), study=study)
+
+    def reweigh(self, **changes: float) -> None:
+        """Move a given problem to another α or β."""
+        assert self.built
+        problem, weights = self.built.problem, self.weights | changes
+        self.weights, self.refused = weights, None
+
+        def compute() -> Built:
+            if isinstance(problem, Lasso):
+                return Built(lasso_at(problem, weights["alpha"]))
+            assert isinstance(problem, Imaging)
+            return Built(reweighted(problem, problem.objective.scaled(**weights)))
+
+        def refuse(message: str) -> None:
+            self.weights, self.refused = weights_of(problem), (None, message, min(changes))
+
+        self.begin("problem", "Building the problem", compute, partial(self.enter, reweighed=True), refuse)
+
+    def take_alpha(self, alpha: float) -> None:
         """Move to an α of the path. TGV's β keeps its ratio to α, as it does along the path."""
-        if self.settings is None:
-            enter = partial(self._enter, same_path=True)
-            self.begin("problem", "Building the problem", lambda: Built(choice.problem_at(alpha)), enter)
-            return
-        changes = {"alpha": alpha}
-        if self.built and (ratio := _beta_ratio(self.built)) is not None and self.settings["beta"] is not None:
+        changes, settings, self.lesson = {"alpha": alpha}, self.settings, ""
+        ratio = self.built and _beta_ratio(self.built)
+        if ratio is not None and (settings is None or settings["beta"] is not None):
             changes["beta"] = float(f"{ratio * alpha:.6g}")
-        self.lesson = ""
-        self.propose(self.settings.changed(**changes), "alpha")
+        self.propose(settings.changed(**changes), "alpha") if settings else self.reweigh(**changes)
 
     def receive(self, slot: str, name: str, content: bytes) -> None:
         """Take a file as the value of the option `slot`. A study is known by its content."""
@@ -151,6 +229,14 @@ class State:
             changes["task"] = suggested_task(changes)
         self.lesson = ""
         self.propose(settings.changed(**changes), slot, tentative=True)
+
+    def continue_from(self, earlier: "State") -> None:
+        """Take the file that was open on a page before it was reloaded."""
+        assert earlier.built
+        if earlier.settings is None and earlier.opened_study:
+            self._take_opened_study(earlier.opened_study)
+        else:
+            self.enter(earlier.built, earlier._built_settings)
 
     def leave(self) -> None:
         """Go from a given problem to the samples."""
@@ -173,7 +259,7 @@ class State:
         def study() -> Study:
             results = {label: result for label, run in runs.items() if (result := run.result())}
             if not (experiment and results):
-                raise ValueError("There is no run to export. Tick a method first.")
+                raise ValueError("There is no run yet. Tick a method first.")
             return Study(experiment.problem, results, experiment.target, experiment.every)
 
         return study
@@ -192,19 +278,22 @@ class State:
             pending.job.cancel()
         self.pending.clear()
 
-    def _shares_path(self, built: Built, settings: Settings) -> bool:
+    def _shares_path(self, built: Built, settings: Settings | None, reweighed: bool) -> bool:
         """Whether the problem differs from the present one only along the path of α."""
-        if self.built is None or (before := self._built_settings) is None:
+        if settings and (before := self._built_settings):
+            others = (before.given.keys() | settings.given.keys()) - {"alpha", "beta"}
+            reweighed = all(before[name] == settings[name] for name in others)
+        if self.built is None or not reweighed:
             return False
-        others = (before.given.keys() | settings.given.keys()) - {"alpha", "beta"}
-        ratios = _beta_ratio(self.built) or 0.0, _beta_ratio(built) or 0.0
-        return all(before[name] == settings[name] for name in others) and math.isclose(*ratios, rel_tol=1e-3)
+        return math.isclose(_beta_ratio(self.built) or 0.0, _beta_ratio(built) or 0.0, rel_tol=1e-3)
 
-    def _enter(
-        self, built: Built, settings: Settings | None = None, study: Study | None = None, same_path: bool = False
+    def enter(
+        self, built: Built, settings: Settings | None = None, study: Study | None = None, reweighed: bool = False
     ) -> None:
-        self.searches.clear(keep_weight=same_path or bool(settings and self._shares_path(built, settings)))
+        self.searches.clear(keep_weight=self._shares_path(built, settings, reweighed))
         self.built, self.settings, self._built_settings = built, settings, settings
+        if settings:
+            self.given, self.weights, self.opened_study = None, {}, None
         self.scrubbed = self.slice = None
         self.stop_full_size()
         target, results = (study.target, study.results) if study else (None, None)
@@ -219,7 +308,11 @@ class State:
             self.settings, self.refused = self._built_settings, (None, message, "data")
 
         self.refused = None
-        self.begin("problem", "Opening the study", load, self._take_study, refuse)
+        self.begin("problem", "Opening the study", load, self._take_opened_study, refuse)
+
+    def _take_opened_study(self, study: Study) -> None:
+        self.opened_study = study
+        self._take_study(study)
 
     def _take_study(self, study: Study) -> None:
         """Its runs wait where they ended, until Run is pressed."""
@@ -229,8 +322,16 @@ class State:
         self.options.ergodic = all(not math.isnan(r.samples[-1].ergodic_gap) for r in study.results.values())
         self.lesson = ""
         self.method_list.fill(study.methods)
-        self._enter(Built(study.problem), study=study)
+        self.given_methods, self.offers_all = study.methods, True
+        self.take_problem(study.problem, study)
         self.method_list.running = all(result.iterations == reached for result in study.results.values())
+
+
+def weights_of(problem: Problem) -> dict[str, float]:
+    """Its α and β, as far as it has them."""
+    if isinstance(problem, Imaging):
+        return dict(zip(("alpha", "beta"), problem.regulariser.weights, strict=False))
+    return {"alpha": problem.alpha} if isinstance(problem, Lasso) else {}
 
 
 def _is_scan(content: bytes) -> bool:

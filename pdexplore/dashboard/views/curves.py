@@ -1,7 +1,7 @@
 """A row of live charts. The figures are built once, and a frame only replaces their data."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -28,15 +28,16 @@ Columns = dict[str, list[Any]]
 
 
 class Curves:
-    def __init__(self, row: Row) -> None:
-        self._row = row
+    def __init__(self, state: State, metrics: Callable[[], Sequence[str]], row: Row) -> None:
+        self._state, self._metrics, self._row = state, metrics, row
         #: The x axis, whether it is logarithmic, and then the metrics' titles.
         self._layout: tuple[Any, ...] = ()
         self._waiting: Any = None
         self._plots: list[Any] = []
         self._drawn: dict[str, Columns] = {}
 
-    def draw(self, state: State, metrics: tuple[str, ...]) -> None:
+    def __call__(self) -> None:
+        state, metrics = self._state, self._metrics()
         options, (ghosts, live) = state.options, _traces(state)
         axes, scale = (options.x, options.log_x), state.method_list.scale()
         charts = charts_of([*ghosts, *live], metrics, *axes, *scale, points=_POINTS, guides_to=options.iterations)
@@ -52,7 +53,6 @@ class Curves:
         if (layout := (*axes, *(chart.title for chart in charts))) != self._layout:
             self._build(charts, data)
             self._layout, self._drawn = layout, {}
-        if list(self._row.children) != self._plots:
             self._row.children = list(self._plots)
         for kind, columns in data.items():
             # Lists go in one message, where each array would take two more.
@@ -131,7 +131,7 @@ def _trace(state: State, entry: MethodEntry, table: Array, changes: Sequence[int
 
 def _target_progress(state: State) -> str:
     experiment = state.method_list.experiment
-    if experiment and not state.outdated and experiment.search_job and experiment.search_job.busy:
+    if experiment and not state.outdated and experiment.search.job and experiment.search.job.busy:
         return f"Finding the target: {experiment.search.fraction_done:.0%}"
     return ""
 

@@ -1,17 +1,21 @@
-"""The Export tab. Workers make the files, and the next frame carries them to the browser."""
+"""The Export tab. Workers make the files, so that the page goes on meanwhile."""
 
+import asyncio
+import io
 import re
 from collections.abc import Callable
+from concurrent.futures import Future
 from functools import partial
 from typing import Any
 
 import numpy as np
+import panel as pn
 
 from pdexplore.checks import Array
 from pdexplore.comparisons.study import Study
-from pdexplore.dashboard.form import Form
-from pdexplore.dashboard.markup import Html, tag
+from pdexplore.dashboard.markup import tag
 from pdexplore.dashboard.state import State
+from pdexplore.dashboard.widgets import Widgets, column, row
 from pdexplore.io.exports.script import python_script
 from pdexplore.io.images.write import as_written, check_writable_format, encode_image
 from pdexplore.model.problem import Problem
@@ -26,87 +30,97 @@ _FILES = {
 }
 
 
-class Export:
-    def __init__(self) -> None:
-        self._downloads: list[tuple[str, bytes]] = []
-        self._clipboard = ""
-        #: The last script, and the settings that it was written for.
-        self._script: tuple[str, Any] = ("", None)
+def view(ui: Widgets) -> list[Any]:
+    state = ui.state
 
-    def take_downloads(self) -> dict[str, Any]:
-        downloads = {"downloads": [list(download) for download in self._downloads], "clipboard": self._clipboard}
-        self._downloads, self._clipboard = [], ""
-        return downloads
+    def offered() -> Any:
+        chosen, full = state.method_list.selected, state.full_size
+        return state.built, chosen.label, chosen.run is None, full and not full.busy and full.run
 
-    def view(self, form: Form, state: State) -> list[Any]:
-        method_list = state.method_list
-        labels = {entry.key: entry.label for entry, _ in method_list.runs}
-        chosen = method_list.selected
-        rows = []
-        if chosen.key in labels and (run := chosen.run):
+    return [row(ui.section(offered, _files, style="exports"), _script(ui), style="halves")]
 
-            def solution() -> Array:
-                if (result := run.result()) is None:
-                    raise ValueError(f"{chosen.label} has no result yet.")
-                return result.solution
 
-            buttons = self._images(form, state, "result", chosen.label, run.experiment.problem, solution)
-            rows.append(_row("Result", buttons, f"Of {chosen.label}, which is chosen on the left. At full depth."))
-        if (full := state.full_size) and not full.busy and (whole := full.run):
-            get = partial(whole.problem.solution, whole.point[0])
-            rows.append(
-                _row("Full size", self._images(form, state, "full", "full size", whole.problem, get), full.progress)
-            )
-        for title, (stem, kinds, hint) in _FILES.items():
-            buttons = [
-                self._button(form, state, f"export{suffix}", kind, stem + suffix, partial(_maker, state, suffix))
-                for suffix, kind in kinds.items()
-            ]
-            rows.append(_row(title, buttons, hint))
-        script, written_for = self._script
-        copy = form.button("script", "Copy as Python", partial(self._write_script, state), "primary")
-        current = script and written_for == _settings(state)
-        return [
-            tag("section", tag("div.exports", rows)),
-            tag(
-                "section",
-                tag(
-                    "div.row", copy, tag("span.hint", "Copied." if current else "A script that gives the same numbers.")
-                ),
-                tag("pre.scroll", script, tabindex=0) if current else None,
-            ),
-        ]
+def _files(ui: Widgets) -> list[Any]:
+    state, chosen = ui.state, ui.state.method_list.selected
+    rows = []
 
-    def _images(
-        self, form: Form, state: State, key: str, label: str, problem: Problem, get: Callable[[], Array]
-    ) -> list[Html]:
-        stem = re.sub(r"\W+", "-", label, flags=re.ASCII).strip("-").lower() or "result"
-        return [
-            self._button(
-                form, state, key + suffix, kind, stem + suffix, partial(_image_maker, get, suffix, problem.channel_axis)
-            )
-            for suffix, kind in _IMAGES.items()
-            if _fits(suffix, problem)
-        ]
+    def solution() -> Array:
+        if not (result := chosen.run and chosen.run.result()):
+            raise ValueError(f"{chosen.label} has no result.")
+        return result.solution
 
-    def _button(self, form: Form, state: State, key: str, title: str, name: str, prepare: Callable[[], Any]) -> Html:
-        def begin() -> None:
-            state.begin(key, f"Writing {name}", prepare(), lambda content: self._downloads.append((name, content)))
+    if chosen.run:
+        buttons = _images(ui, "result", chosen.label, chosen.run.experiment.problem, solution)
+        rows += _row(ui, "Result", buttons, f"Of {chosen.label}, which is chosen on the left. At full depth.")
+    if (full := state.full_size) and not full.busy and (whole := full.run):
+        buttons = _images(ui, "full", "full size", whole.problem, partial(whole.problem.solution, whole.point[0]))
+        rows += _row(ui, "Full size", buttons, full.progress)
+    for title, (stem, kinds, hint) in _FILES.items():
+        buttons = [_download(ui, f"export{s}", kind, stem + s, partial(_maker, state, s)) for s, kind in kinds.items()]
+        rows += _row(ui, title, buttons, hint)
+    return rows
 
-        return form.button(key, title, begin, disabled=key in state.pending)
 
-    def _write_script(self, state: State) -> None:
-        study, settings = state.snapshot(), _settings(state)
-        source = state.built.source if state.built else None
+def _row(ui: Widgets, title: str, buttons: list[Any], hint: str) -> list[Any]:
+    return [ui.text(tag("b", title)), row(*buttons, style="row tight"), ui.text(tag("p.hint", hint))]
+
+
+def _images(ui: Widgets, key: str, label: str, problem: Problem, get: Callable[[], Array]) -> list[Any]:
+    stem = re.sub(r"\W+", "-", label, flags=re.ASCII).strip("-").lower() or "result"
+    return [
+        _download(ui, key + suffix, kind, stem + suffix, partial(_image_maker, get, suffix, problem.channel_axis))
+        for suffix, kind in _IMAGES.items()
+        if _fits(suffix, problem)
+    ]
+
+
+def _download(ui: Widgets, key: str, title: str, name: str, prepare: Callable[[], Callable[[], bytes]]) -> Any:
+    async def content() -> io.BytesIO:
+        written: Future[bytes] = Future()
+
+        def refuse(message: str) -> None:
+            ui.state.notice = message
+            written.cancel()
+
+        kind = f"{key} {id(written)}"
+        ui.frames.act(key, lambda: ui.state.begin(kind, f"Writing {name}", prepare(), written.set_result, refuse))
+        return io.BytesIO(await asyncio.wrap_future(written))
+
+    button = ui.make(pn.widgets.FileDownload, "button", key, label=title, filename=name)
+    button.callback = content
+    return button
+
+
+def _script(ui: Widgets) -> pn.Column:
+    state = ui.state
+    #: The last script, and the settings that it was written for.
+    last: dict[str, Any] = {}
+
+    def write() -> None:
+        study, settings, source = state.snapshot(), _settings(state), state.built.source if state.built else None
+        last.clear()
+        box.value = ""  # Or the same script would not be copied again.
 
         def accept(script: str) -> None:
-            self._script, self._clipboard = (script, settings), script
+            last.update(script=script, settings=settings)
 
         state.begin("script", "Writing the script", lambda: python_script(study(), source), accept)
 
+    def script() -> str:
+        return last["script"] if last.get("settings") == _settings(state) else ""
 
-def _row(title: str, buttons: list[Html], hint: str) -> list[Html]:
-    return [tag("b", title), tag("span.row.tight", buttons), tag("span.hint", hint)]
+    box = ui.make(
+        pn.widgets.TextAreaInput,
+        "script",
+        "script:text",
+        value=script,
+        placeholder=" ",
+        min_height=150,
+        sizing_mode="stretch_width",
+    )
+    box.jscallback(value="if (source.value) navigator.clipboard?.writeText(source.value).catch(() => {})")
+    hint = ui.text(lambda: tag("p.hint", "Copied." if script() else "A script that gives the same numbers."))
+    return column(row(ui.button("script", "Copy as Python", write, style="button primary"), hint), box)
 
 
 def _settings(state: State) -> Any:
@@ -126,7 +140,7 @@ def _image_maker(get: Callable[[], Array], suffix: str, channel_axis: int | None
 
 
 def _maker(state: State, suffix: str) -> Callable[[], bytes]:
-    """The options are read now, on the page's thread, and a worker does the rest."""
+    """The options are read now, and a worker does the rest."""
     options, snapshot = state.options, state.snapshot()
     levels, axes, value = options.levels, {"x": options.x, "log_x": options.log_x}, options.value
 

@@ -3,14 +3,16 @@
 from functools import partial
 from typing import Any
 
+import panel as pn
+
 from pdexplore.catalogue.building import lacking
 from pdexplore.catalogue.common import DATA, FILE, PART, READING
-from pdexplore.catalogue.files import InputFile
+from pdexplore.catalogue.option import Option
 from pdexplore.catalogue.settings import Settings
-from pdexplore.dashboard.form import Form
-from pdexplore.dashboard.markup import Html, tag
+from pdexplore.dashboard.markup import tag
 from pdexplore.dashboard.state import State
-from pdexplore.dashboard.views.controls import control
+from pdexplore.dashboard.views.option import control, refusal
+from pdexplore.dashboard.widgets import STRETCH, Widgets, row
 
 #: The options that are shown here, beside the file.
 OPTIONS = (DATA, *FILE, *PART, *READING.values())
@@ -18,80 +20,138 @@ _MOST_COLUMNS = 200
 _DECIMALS = {"": "as found", ".": "point", ",": "comma"}
 
 
-def view(form: Form, state: State, settings: Settings | None) -> Html:
+def shape(state: State, options: list[Option]) -> list[Any]:
+    """What decides which widgets these options have."""
+    return [(o, o.kind == "file" and state.settings and state.settings[o.name]) for o in options]
+
+
+def view(ui: Widgets) -> list[Any]:
     """The file in use, after any that was refused, with the choices that might let it through."""
-    refused, _, slot = state.refused or (None, "", "")
-    remedies = []
-    if refused and (file := refused.files.get(slot)):
-        remedies = _choices(form, state, refused, slot, file, "retry:")
-        if slot == DATA.name and file.has_missing:
-            again = partial(state.propose, refused.changed(task="inpainting", degrade=False), slot, tentative=True)
-            remedies.append(form.button("retry:inpaint", "Inpaint it", again))
-    notes = [tag("p.hint", note) for note in state.built.notes] if state.built else []
-    cautions: list[str | None] = [*state.built.problem.notes] if state.built else []
-    if settings and not state.outdated:
-        cautions.append(lacking(settings, lambda name: f"“{settings.declared(name).label}”"))
-    used = tag("div.file", _data(form, state, settings, settings.data)) if settings and settings.data else None
-    warnings = [tag("p.note.caution", caution) for caution in cautions if caution]
-    return tag("div", tag("div", form.refusal(DATA.name), remedies), used, notes, warnings)
+    state, slow = ui.state, ui.when(lambda: ui.state.version)
 
+    def refused() -> Any:
+        settings, _, slot = state.refused or (None, "", "")
+        return settings and slot in settings.files and state.refused
 
-def _data(form: Form, state: State, settings: Settings, file: InputFile) -> list[Any]:
-    remove = form.button("data:remove", "Remove", partial(state.change, DATA.name, None))
-    full_shape = state.built.full_shape if state.built else None
-    own = (*FILE, *(PART if full_shape else ()))
+    def used() -> Any:
+        file = state.settings and state.settings.data
+        return file and [
+            file.source,
+            list(file.offers.items()),
+            state.built and state.built.full_shape,
+            shape(state, _own(state)),
+        ]
+
+    def notes() -> list[Any]:
+        cautions: list[str | None] = [*state.built.problem.notes] if state.built else []
+        if (settings := state.settings) and not state.outdated:
+            cautions.append(lacking(settings, lambda name: f"“{settings.declared(name).label}”"))
+        hints = [tag("p.hint", note) for note in state.built.notes] if state.built else []
+        return [*hints, *(tag("p.note.caution", caution) for caution in cautions if caution)]
+
     return [
-        tag("div.row.tight", tag("b.name", file.name), remove),
-        _choices(form, state, settings, DATA.name, file),
-        [control(form, state, settings, o) for o in settings.options if o in own and o.offered(settings)],
-        _full_size(form, state, full_shape) if full_shape else None,
+        slow.text(lambda: refusal(ui, DATA.name)),
+        slow.section(refused, lambda ui: _remedies(ui) if refused() else []),
+        ui.when(lambda: (state.version, state.full_size and state.full_size.progress)).section(
+            used, lambda ui: _data(ui) if used() else [], style="stack card"
+        ),
+        slow.text(notes),
     ]
 
 
-def _choices(form: Form, state: State, settings: Settings, slot: str, file: InputFile, prefix: str = "") -> list[Any]:
-    """What reading the file has shown to be open."""
-    names = file.offers.get("response", ())
-    response = file.choices.get("response", names[-1] if names else "")
-    unused = set(names) - {response, *file.choices.get("columns", names)}
+def _own(state: State) -> list[Option]:
+    settings, own = state.settings, (*FILE, *(PART if state.built and state.built.full_shape else ()))
+    return [option for option in settings.options if option in own and option.offered(settings)] if settings else []
+
+
+def _remedies(ui: Widgets) -> list[Any]:
+    assert ui.state.refused
+    refused, _, slot = ui.state.refused
+    assert refused
+    remedies = _choices(ui, lambda: refused, slot, "retry:")
+    if slot == DATA.name and refused.files[slot].has_missing:
+        again = partial(ui.state.propose, refused.changed(task="inpainting", degrade=False), slot, tentative=True)
+        remedies.append(ui.button("retry:inpaint", "Inpaint it", again))
+    return remedies
+
+
+def _data(ui: Widgets) -> list[Any]:
+    state: Any = ui.state
+    remove = ui.button("data:remove", "Remove", partial(state.change, DATA.name, None))
+    plain = [option.name for option in _own(state) if option.kind in ("choice", "switch")]
+    return [
+        row(ui.text(tag("p.name", tag("b", state.settings.data.name))), remove, style="row tight"),
+        *_choices(ui, lambda: state.settings, DATA.name),
+        *(control(ui, option) for option in _own(state)),
+        ui.text(lambda: [refusal(ui, name) for name in plain]),
+        _full_size(ui, state.built.full_shape) if state.built and state.built.full_shape else None,
+    ]
+
+
+def _choices(ui: Widgets, settings: Any, slot: str, prefix: str = "") -> list[Any]:
+    """What reading the file has shown to be open. `settings` gives those that hold the file."""
+    offers = dict(settings()[slot].offers)
+    names = offers.get("response", ())
+
+    def chosen(option: str, default: Any = "") -> Any:
+        return settings()[slot].choices.get(option) or (names[-1] if option == "response" else default)
+
+    def unused() -> set[str]:
+        return set(names) - {chosen("response"), *settings()[slot].choices.get("columns", names)}
 
     def choose(**choices: Any) -> None:
-        state.propose(settings.changed(**{slot: file.choosing(**choices)}), slot, tentative=True)
+        changed: Settings = settings().changed(**{slot: settings()[slot].choosing(**choices)})
+        ui.state.propose(changed, slot, tentative=True)
 
     def predict(response: str, unused: set[str]) -> None:
         choose(response=response, columns=[name for name in names if name != response and name not in unused])
 
     def pick(option: str, value: str) -> None:
-        predict(value, unused) if option == "response" else choose(**{option: value or None})
+        predict(value, unused()) if option == "response" else choose(**{option: value or None})
 
-    def use(name: str, used: bool) -> None:
-        predict(response, unused - {name} if used else unused | {name})
+    def menu(ui: Widgets, option: str, titles: dict[str, str]) -> Any:
+        value, act = partial(chosen, option), partial(pick, option)
+        return ui.select(prefix + option, READING[option].label, titles, value, act, **STRETCH)
 
-    shown: list[Any] = []
-    for option, offers in list(file.offers.items()):
-        chosen = response if option == "response" else file.choices.get(option, "")
-        titles = ({} if chosen else {"": "choose…"}) | {offer: offer for offer in offers}
-        shown.append(form.select(prefix + option, READING[option].label, titles, chosen, partial(pick, option)))
-    if names:
-        ticks = [
-            form.switch(f"{prefix}column{k}", name, name not in unused, partial(use, name))
-            for k, name in enumerate(names[:_MOST_COLUMNS])
-            if name != response
+    def listed() -> list[str]:
+        return [name for name in names[:_MOST_COLUMNS] if name != chosen("response")]
+
+    def use(ticked: list[str]) -> None:
+        predict(chosen("response"), (unused() | set(listed())) - set(ticked))
+
+    def columns(ui: Widgets) -> list[Any]:
+        ticked = {"options": listed, "value": lambda: [name for name in listed() if name not in unused()], **STRETCH}
+        return [
+            ui.make(pn.widgets.CheckBoxGroup, "ticks", f"{prefix}columns", use, **ticked),
+            menu(ui, "decimal", _DECIMALS),
         ]
-        mark, label = file.choices.get("decimal") or "", READING["decimal"].label
-        decimal = form.select(f"{prefix}decimal", label, _DECIMALS, mark, partial(pick, "decimal"))
-        shown.append(tag("details", tag("summary", "Columns"), tag("div.row", ticks), decimal, open=bool(prefix)))
-    if not prefix and file.has_pages:
-        stacked = file.choices.get("stack", False)
-        shown.append(form.switch("stack", READING["stack"].label, stacked, lambda on: choose(stack=on)))
+
+    shown = [
+        menu(ui, o, ({} if chosen(o) else {"": "choose…"}) | {v: v for v in values}) for o, values in offers.items()
+    ]
+    if names:
+        shown += ui.fold("Columns", columns, opened=bool(prefix))
+    if not prefix and settings()[slot].has_pages:
+        shown.append(ui.switch("stack", READING["stack"].label, partial(chosen, "stack"), lambda on: choose(stack=on)))
     return shown
 
 
-def _full_size(form: Form, state: State, shape: tuple[int, ...]) -> Html:
-    solution = state.full_size
-    if solution and solution.busy:
-        button = form.button("full:stop", "Stop", state.stop_full_size)
-    else:
-        button = form.button("full:solve", "Solve at full size", state.solve_at_full_size)
-    size = " × ".join(map(str, shape[::-1]))
-    where = " It is in the Export tab." if solution and solution.run and not solution.busy else ""
-    return tag("div.row.tight", button, tag("span.hint", solution.progress + where if solution else size))
+def _full_size(ui: Widgets, shape: tuple[int, ...]) -> Any:
+    state = ui.state
+
+    def busy() -> bool:
+        return bool(state.full_size and state.full_size.busy)
+
+    def progress() -> Any:
+        if (job := state.full_size) is None:
+            return tag("p.hint", " × ".join(map(str, shape[::-1])))
+        return tag("p.hint", job.progress, " It is in the Export tab." if job.run and not job.busy else "")
+
+    def press() -> None:
+        state.stop_full_size() if busy() else state.solve_at_full_size()
+
+    return row(
+        ui.button("full", lambda: "Stop" if busy() else "Solve at full size", press),
+        ui.text(progress),
+        style="row tight",
+    )

@@ -3,68 +3,135 @@
 from functools import partial
 from typing import Any
 
+from pdexplore import checks
 from pdexplore.catalogue.common import DATA, SAMPLE, SIZE, SIZES
 from pdexplore.catalogue.option import Option
-from pdexplore.catalogue.settings import Settings
-from pdexplore.dashboard.form import Form
-from pdexplore.dashboard.markup import Html, number, tag
-from pdexplore.dashboard.state import State
+from pdexplore.dashboard.markup import number, tag
+from pdexplore.dashboard.state import State, weights_of
 from pdexplore.dashboard.views import files
-from pdexplore.dashboard.views.controls import control
+from pdexplore.dashboard.views.option import control, menu, refusal
+from pdexplore.dashboard.widgets import Widgets, column, row
 from pdexplore.io.studies.placeholders import StoredProblem
 
+_ENTERED = "number", "whole", "numbers", "text", "file"
+_SYMBOLS = {"alpha": "α", "beta": "β"}
+#: How many times smaller and larger than a given problem's own weight its slider goes.
+_REACH = 100
 
-def view(form: Form, state: State) -> list[Any]:
-    settings, heading = state.settings, tag("h2", "Problem")
-    if settings is None:
-        return [heading, _given(form, state)]
-    offered = [option for option in settings.options if option not in files.OPTIONS and option.offered(settings)]
-    if SIZE in offered and SAMPLE not in offered:  # Its menu is also the way back from a file.
-        offered.insert(1, SAMPLE)
-    model, plain = ([option for option in offered if (option.group == "Model") == folded] for folded in (True, False))
 
-    def controls(options: list[Option], *kinds: str) -> list[Html]:
-        return [_control(form, state, settings, option) for option in options if option.kind in kinds]
+def view(ui: Widgets, *, with_files: bool = True) -> list[Any]:
+    state = ui.state
+    slow = ui.when(lambda: state.version)
 
-    entered = "number", "whole", "numbers", "text", "file"
-    more = [controls(model, "choice"), tag("div", controls(model, *entered)), tag("div.row", controls(model, "switch"))]
+    def content(ui: Widgets) -> list[Any]:
+        return _of_settings(ui) if state.settings else _given(ui, with_files) if state.given else []
+
+    def model(ui: Widgets) -> list[Any]:
+        options = _offered(state, folded=True)
+        return [
+            *_controls(ui, options, "choice"),
+            *_controls(ui, options, *_ENTERED),
+            *_controls(ui, options, "switch"),
+        ]
+
+    def fold(ui: Widgets) -> list[Any]:
+        shape = partial(_shape, state, folded=True)
+        return ui.fold("Data term, bounds and spacing", model, shape) if _offered(state, folded=True) else []
+
     return [
-        heading,
-        tag("div.grid", controls(plain, "choice")),
-        tag("p.formula.line", "…" if state.outdated or not state.built else f"min {state.built.problem.formula}"),
-        tag("div", controls(plain, *entered)),
-        tag("div.row", controls(plain, "switch"), form.upload(DATA.name, "Open a file…")),
-        tag("details.model", tag("summary", "Data term, bounds and spacing"), more) if model else None,
-        files.view(form, state, settings),
+        ui.text(tag("h2", "Problem")),
+        slow.section(lambda: _shape(state, folded=False) or state.given, content),
+        slow.section(lambda: bool(_offered(state, folded=True)), fold),
+        *files.view(ui),
     ]
 
 
-def _control(form: Form, state: State, settings: Settings, option: Option) -> Html:
-    """Two menus have titles that depend on the settings."""
-    if option is SIZE:
-        sizes = {size: "×".join(map(str, settings.shape(size)[::-1])) for size in SIZES}
-        return form.select(option.name, option.label, sizes, settings[option.name], partial(state.change, option.name))
-    if option is SAMPLE and settings.data:
-
-        def choose(name: str) -> None:
-            if name:
-                state.propose(settings.changed(sample=name, data=None), option.name)
-
-        return form.select(option.name, option.label, {"": "your file", **(option.choices or {})}, "", choose)
-    return control(form, state, settings, option)
-
-
-def _given(form: Form, state: State) -> list[Any]:
-    if state.built is None:
+def _offered(state: State, *, folded: bool) -> list[Option]:
+    if (settings := state.settings) is None:
         return []
-    problem = state.built.problem
-    size = " × ".join(map(str, problem.shape))
-    facts = f"Size {size}, ‖K‖² ≤ {number(problem.norm_squared)}, γ̄ = {number(problem.convexity)}"
+    offered = [option for option in settings.options if option not in files.OPTIONS and option.offered(settings)]
+    if SIZE in offered and SAMPLE not in offered:  # Its menu is also the way back from a file.
+        offered.insert(1, SAMPLE)
+    return [option for option in offered if (option.group == "Model") == folded]
+
+
+def _shape(state: State, *, folded: bool) -> list[Any]:
+    return files.shape(state, _offered(state, folded=folded))
+
+
+def _controls(ui: Widgets, options: list[Option], *kinds: str) -> list[Any]:
+    return [_control(ui, option) for option in options if option.kind in kinds]
+
+
+def _of_settings(ui: Widgets) -> list[Any]:
+    state, options = ui.state, _offered(ui.state, folded=False)
+
+    def formula() -> Any:
+        return tag("p.formula.line", f"min {state.built.problem.formula}" if state.built else "…")
+
+    def refusals() -> list[Any]:
+        both = (*options, *_offered(state, folded=True))
+        return [refusal(ui, option.name) for option in both if option.kind in ("choice", "switch")]
+
     return [
-        tag("b", problem.title),
-        tag("p.hint", facts),
-        tag("p.formula", f"min {problem.formula}"),
-        tag("p.note.caution", problem.obstacle) if isinstance(problem, StoredProblem) else None,
-        tag("div.row", form.button("samples", "Go to the samples", state.leave), form.upload("data", "Open a file…")),
-        files.view(form, state, None),
+        column(*_controls(ui, options, "choice"), style="menus"),
+        ui.text(lambda: [formula(), refusals()]),
+        *_controls(ui, options, *_ENTERED),
+        row(*_controls(ui, options, "switch"), _opener(ui)),
+    ]
+
+
+def _opener(ui: Widgets) -> Any:
+    return ui.upload(DATA.name, "Open a file…", css_classes=["last"])
+
+
+def _control(ui: Widgets, option: Option) -> Any:
+    """Two menus have titles that depend on the settings."""
+    state: Any = ui.state
+
+    def sizes() -> dict[str, str]:
+        return {size: "×".join(map(str, state.settings.shape(size)[::-1])) for size in SIZES}
+
+    def samples() -> dict[str, str]:
+        return ({"": "your file"} if state.settings.data else {}) | dict(option.choices or {})
+
+    def choose(name: str) -> None:
+        state.propose(state.settings.changed(sample=name, data=None), option.name)
+
+    if option is SIZE:
+        return menu(ui, option, sizes, lambda: state.settings[option.name], partial(state.change, option.name))
+    if option is SAMPLE:
+        return menu(ui, option, samples, lambda: "" if state.settings.data else state.settings[option.name], choose)
+    return control(ui, option)
+
+
+def _given(ui: Widgets, with_files: bool) -> list[Any]:
+    state = ui.state
+    assert state.given
+
+    def facts() -> list[Any]:
+        assert state.built
+        problem = state.built.problem
+        size = " × ".join(map(str, problem.shape))
+        return [
+            tag("b", problem.title),
+            tag("p.hint", f"Size {size}, ‖K‖² ≤ {number(problem.norm_squared)}, γ̄ = {number(problem.convexity)}"),
+            tag("p.formula.line" if state.weights else "p.formula", f"min {problem.formula}"),
+            tag("p.note.caution", problem.obstacle) if isinstance(problem, StoredProblem) else None,
+        ]
+
+    def weight(name: str, own: float) -> Any:
+        def read(text: str, dragging: bool) -> None:
+            if (value := checks.number_in(_SYMBOLS[name], text, at_least=0)) != state.weights[name]:
+                state.reweigh(**{name: value})
+
+        span = (own or 1) / _REACH, (own or 1) * _REACH
+        knob = ui.knob(name, _SYMBOLS[name], lambda: state.weights[name], span, read, log=True)
+        caption = ui.text(lambda: [tag("p.unit"), refusal(ui, name)], "text caption", css_classes=["caption"])
+        return column(caption, *knob, style="knob", styles={"--symbol": "18px", "--after": "0px"})
+
+    return [
+        ui.text(facts),
+        *(weight(name, own) for name, own in weights_of(state.given).items()),
+        row(ui.button("samples", "Go to the samples", state.leave), _opener(ui)) if with_files else None,
     ]

@@ -10,6 +10,7 @@ from pdexplore.comparisons.experiment import Experiment
 from pdexplore.comparisons.iterates import SavedIterate
 from pdexplore.dashboard.markup import number
 from pdexplore.dashboard.method_entry import MethodEntry
+from pdexplore.dashboard.state import State
 from pdexplore.dashboard.views.figures import blank_figure, set_range
 from pdexplore.model.problem import Problem
 from pdexplore.plots.pictures import drawable, error_of, given_arrays, spatial_shape
@@ -21,40 +22,26 @@ _MOST_NAMED = 30
 
 
 class Signals:
-    def __init__(self, row: Row) -> None:
-        self._row = row
+    def __init__(self, state: State, row: Row) -> None:
+        self._state, self._row = state, row
         self._experiment: Experiment | None = None
         self._drawn: list[Any] = []
 
-    def draw(
-        self, experiment: Experiment, iterates: dict[MethodEntry, SavedIterate], show: str, selected: MethodEntry
-    ) -> str:
-        """The selected method is drawn on top. Returns a line on how to read the graph."""
-        problem, is_lasso = experiment.problem, isinstance(experiment.problem, Lasso)
-        if not is_lasso:
-            iterates = dict(sorted(iterates.items(), key=lambda item: item[0] is selected))
+    def __call__(self) -> None:
+        """The selected method is drawn on top."""
+        state, iterates = self._state, self._state.iterates()
+        if (experiment := state.method_list.experiment) is None:
+            return
+        if not isinstance(experiment.problem, Lasso):
+            iterates = dict(sorted(iterates.items(), key=lambda item: item[0] is state.method_list.selected))
         if experiment is not self._experiment:
             self._experiment, self._drawn = experiment, []
             self._build(experiment)
-        if list(self._row.children) != [self._plot]:
             self._row.children = [self._plot]
-        state = [
-            show,
-            experiment.target is None,
-            *((entry.label, entry.run, s.iteration) for entry, s in iterates.items()),
-        ]
-        if state != self._drawn:
-            self._drawn = state
-            self._fill(experiment, iterates, show)
-        if show == "error" and experiment.target is None:
-            return "There is no target yet."
-        if is_lasso:
-            size = iterates[selected].fields["support"].sum() if selected in iterates else None
-            counted = "" if size is None else f": {size} of {problem.shape[0]} for {selected.label}"
-            truth = " Grey bars are the truth." if problem.truth is not None and show == "result" else ""
-            return f"Filled dots are the support{counted}.{truth}"
-        given = [("Dots are the data.", problem.observed), ("The grey line is the truth.", problem.truth)]
-        return " ".join(text for text, array in given if array is not None and show == "result")
+        shown = [state.show, experiment.target is None, *((e.label, e.run, s.iteration) for e, s in iterates.items())]
+        if shown != self._drawn:
+            self._drawn = shown
+            self._fill(experiment, iterates, state.show)
 
     def _build(self, experiment: Experiment) -> None:
         problem = experiment.problem
@@ -114,6 +101,21 @@ class Signals:
         low, high = min((s.min() for s in scale), default=0.0), max((s.max() for s in scale), default=1.0)
         room = float(number((high - low or 1.0) / 10, 1))
         set_range(self._plot.y_range, room * (np.floor(low / room) - 0.5), room * (np.ceil(high / room) + 0.5))
+
+
+def how_to_read(state: State) -> str:
+    if (experiment := state.method_list.experiment) is None:
+        return ""
+    problem, selected, show = experiment.problem, state.method_list.selected, state.show
+    if show == "error" and experiment.target is None:
+        return "There is no target yet."
+    if isinstance(problem, Lasso):
+        iterate = state.iterates().get(selected)
+        counted = f": {iterate.fields['support'].sum()} of {problem.shape[0]} for {selected.label}" if iterate else ""
+        truth = " Grey bars are the truth." if problem.truth is not None and show == "result" else ""
+        return f"Filled dots are the support{counted}.{truth}"
+    given = [("Dots are the data.", problem.observed), ("The grey line is the truth.", problem.truth)]
+    return " ".join(text for text, array in given if array is not None and show == "result")
 
 
 def _dots(problem: Lasso, values: Array, support: Array, shift: float) -> dict[str, list[Any]]:

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from pdexplore.comparisons.live_run import LiveRun
-from pdexplore.dashboard.form import Form
 from pdexplore.dashboard.markup import Html, swatch, tag
 from pdexplore.dashboard.method_entry import MethodEntry
 from pdexplore.dashboard.state import State
+from pdexplore.dashboard.widgets import Widgets, row
 from pdexplore.io.exports.text import NEVER
 from pdexplore.runs import quality
 from pdexplore.runs.metrics import curves
@@ -17,10 +17,24 @@ from pdexplore.runs.metrics import curves
 _LEVELS = {"gap_db": "Gap ≤", "target_db": "Target ≤", "value_db": "Value ≤"}
 
 
-def view(form: Form, state: State) -> list[Any]:
+def view(ui: Widgets) -> list[Any]:
+    options = ui.state.options
+    levels = [ui.setting(options, metric, title, "dB") for metric, title in _LEVELS.items()]
+    hint = "When each method first reached each level, in its own solver time. A dash means not yet."
+    return [
+        row(*levels, style="levels"),
+        ui.text(lambda: _table(ui.state), "text table", css_classes=["wide"]),
+        row(
+            ui.text(lambda: ui.refusal(*_LEVELS, "every") or tag("p.hint", hint), min_width=250),
+            ui.setting(options, "every", unit="iterations"),
+        ),
+    ]
+
+
+def _table(state: State) -> Html | None:
     method_list, options = state.method_list, state.options
     if method_list.experiment is None:
-        return []
+        return None
     has_truth, scale = method_list.experiment.problem.truth is not None, method_list.scale(provisional=False)
     runs = [(entry, run, curves(table, *scale)) for entry, run in method_list.runs if len(table := run.table)]
     firsts = {
@@ -43,30 +57,24 @@ def view(form: Form, state: State) -> list[Any]:
         now = [f"{columns['iteration'][-1]:,}", _fixed(columns["gap_db"][-1], 1), *(_scores(run) if has_truth else ())]
         latest = [tag("td.first.words", _status(state, entry, run)), [tag("td", text) for text in now]]
         rows.append(tag("tr", tag("th", swatch(entry.color), entry.label, scope="row"), cells, latest))
-    levels = [
-        tag("th.first", tag("span.limit", title, form.setting(options, m), "dB"), colspan=2)
-        for m, title in _LEVELS.items()
-    ]
     present = ["iterations", "gap (dB)", *(["PSNR (dB)", "SSIM"] if has_truth else [])]
+    # The boxes of the levels lie over the first row, so the columns have fixed shares of the width.
     head = [
-        tag("tr", tag("th"), levels, tag("th.first", "Now", colspan=1 + len(present))),
+        tag(
+            "tr.over",
+            tag("th"),
+            [tag("th.first", colspan=2)] * len(_LEVELS),
+            tag("th.first", "Now", colspan=1 + len(present)),
+        ),
         tag(
             "tr.units",
             tag("th"),
-            [tag("th.first", "iterations"), tag("th", "seconds")] * len(levels),
+            [tag("th.first", "iterations"), tag("th", "seconds")] * len(_LEVELS),
             tag("th.first.words", "status"),
             [tag("th", title) for title in present],
         ),
     ]
-    hint = "When each method first reached each level, in its own solver time. A dash means not yet."
-    return [
-        tag("table", tag("thead", head), tag("tbody", rows)),
-        tag(
-            "div.row",
-            tag("span.hint.push", hint),
-            tag("span.limit", "Measure every", form.setting(options, "every"), "iterations"),
-        ),
-    ]
+    return tag("table.levels", tag("thead", head), tag("tbody", rows))
 
 
 def _status(state: State, entry: MethodEntry, run: LiveRun) -> Html | str:

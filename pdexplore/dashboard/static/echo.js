@@ -1,0 +1,137 @@
+// Asks Python for frames, one at a time. All the views of one comparison share one loop.
+
+const FRAME_MS = 33
+const PATIENCE_MS = 4000
+const loops = new WeakMap()
+
+export function render({model, view, el}) {
+  const doc = view.model.document
+  if (!loops.has(doc)) loops.set(doc, {})
+  const loop = loops.get(doc)[model.comparison] ??= startLoop(doc)
+  const echo = {model, el}
+  model.on("frame", () => loop.receive(model.frame))
+  model.on("version", () => loop.wake(model.version))
+  model.on("remove", () => loop.leave(echo))
+  loop.join(echo)
+  explain(view.el.getRootNode().host ?? el, model)
+}
+
+function startLoop(doc) {
+  const echoes = new Set(), name = Math.random()
+  let count = 0, frames = 0, sentAt = 0, timer = null, painted = Promise.resolve(), last = {}
+  let asking = null, again = false, acted = false, lost = false
+
+  function later(act, delay) {
+    clearTimeout(timer)
+    timer = setTimeout(act, delay)
+  }
+
+  function report(data) {
+    for (const {el} of echoes) Object.assign(el.dataset, data)
+  }
+
+  function request(patience = PATIENCE_MS) {
+    const shown = [...echoes].filter(({el}) => el.isConnected)
+    if (lost || !(asking = shown[0])) return
+    again = false
+    sentAt = performance.now()
+    asking.model.send_msg({serial: `${name} ${++count}`, views: shown.map(({model}) => model.view)})
+    later(() => {
+      if (patience > PATIENCE_MS || !frames) silence()
+      request(Math.min(2 * patience, 60000))
+    }, patience)
+  }
+
+  // Panel holds a widget's change back for 50 ms, unless a message follows it.
+  function ask() {
+    report({busy: true})
+    if (asking) again = true
+    else request()
+  }
+
+  function receive(frame) {
+    if (!frame.serial?.startsWith(name)) return
+    say("")
+    if (frame.serial !== `${name} ${count}`) return
+    if (frame.version === undefined) return later(request, 5)
+    last = frame
+    clearTimeout(timer)
+    if (typeof frame.link === "string") showAddress(frame.link)
+    else if (frame.reload && !frames) showAddress(withParameter(frame.reload[0], null))
+    // Python makes the next frame while this one is painted, and never more. So a hidden tab asks for nothing.
+    painted.then(() => {
+      painted = new Promise((resolve) => requestAnimationFrame(resolve))
+      report({frames: ++frames, busy: frame.busy || again})
+      asking = null
+      if (again) request()
+      else if (frame.busy) later(request, sentAt + FRAME_MS - performance.now())
+    })
+  }
+
+  function say(text) {
+    for (const [index, {el}] of [...echoes].entries()) {
+      if (el.textContent !== (index ? "" : text)) el.textContent = index ? "" : text
+      el.role = "status"
+    }
+  }
+
+  // After a laptop's sleep a socket can be dead without having closed. Then the server answers only by HTTP.
+  async function silence() {
+    if (acted || frames) say("Python does not answer. It may be busy or have stopped, or this page was saved.")
+    const before = frames
+    if (last.reload && await serverAnswers()) setTimeout(() => frames === before && reload(), PATIENCE_MS)
+  }
+
+  async function reload() {
+    if (lost) return
+    lost = true
+    say("The connection was lost. This page reloads, with its settings, once the server answers.")
+    do await new Promise((resolve) => setTimeout(resolve, 1000)); while (!await serverAnswers())
+    // Each comparison on the page adds its own settings before any of them leaves.
+    if (last.reload) showAddress(withParameter(...last.reload))
+    setTimeout(() => location.reload(), 300)
+  }
+
+  doc.on_change(({attr, sync}) => {
+    if (!sync || !["value", "value_throttled", "active"].includes(attr)) return
+    acted = true
+    queueMicrotask(ask)
+  })
+  doc.on_event("connection_lost", reload)
+  return {
+    receive,
+    wake: (version) => version > (last.version ?? -1) && ask(),
+    join: (echo) => { echoes.add(echo); setTimeout(ask) },
+    leave: (echo) => { echoes.delete(echo); if (echo === asking) later(request, 0) },
+  }
+}
+
+// A request for one of Bokeh's scripts starts no session.
+function serverAnswers() {
+  const script = document.querySelector("script[src*='bokeh']")?.src
+  const address = script?.startsWith(location.origin) ? script : location.href
+  return fetch(address, {method: "HEAD", cache: "no-store"}).then(({status}) => status < 500, () => false)
+}
+
+function withParameter(key, value) {
+  const query = new URLSearchParams(location.search)
+  if (value === null && !query.has(key)) return location.search.slice(1)
+  value === null ? query.delete(key) : query.set(key, value)
+  return query.toString()
+}
+
+// Panel's own `location` would add every step of a drag to the browser's history.
+function showAddress(query) {
+  if (query === location.search.slice(1)) return
+  try { history.replaceState(null, "", (query ? `?${query}` : location.pathname) + location.hash) } catch {}
+}
+
+// Tooltips, and names for the sliders.
+function explain(part, model) {
+  part.dataset.lmSuppressShortcuts = true  // Or JupyterLab would take the keys for its own commands.
+  for (const type of ["pointerover", "focusin"]) part.addEventListener(type, (event) => {
+    const target = event.composedPath()[0], control = target.closest?.("label, button")
+    if (control) control.title = model.hints[control.textContent] ?? ""
+    if (target.role === "slider") target.ariaLabel = target.getRootNode().querySelector(".bk-slider-title").textContent
+  })
+}

@@ -1,0 +1,36 @@
+"""The run controls, and the choice of the axes."""
+
+from typing import Any
+
+from pdexplore.dashboard.markup import tag
+from pdexplore.dashboard.widgets import Widgets, row
+
+_ICONS = {"Run": 'path("M3 1.5 11 6 3 10.5z")', "Pause": 'path("M2.5 2h2.5v8H2.5zM7 2h2.5v8H7z")'}
+
+
+def view(ui: Widgets) -> list[Any]:
+    state = ui.state
+    method_list, options = state.method_list, state.options
+
+    def word() -> str:
+        return "Pause" if method_list.running and (method_list.unfinished or state.outdated) else "Run"
+
+    def run() -> None:
+        method_list.pause() if word() == "Pause" else method_list.resume()
+
+    def progress() -> Any:
+        bar = tag("i", style=f"width:{100 * min(state.reached / options.iterations, 1):.0f}%")
+        return tag("p.progress", tag("span", bar), tag("output.reached", state.reached))
+
+    ui.hints["Run"] = "Go on. At the limit, go as far again"
+    return [
+        ui.button("run", word, run, style="button primary run", styles=lambda: {"--icon": _ICONS[word()]}),
+        ui.button(
+            "step", "Step", method_list.step, "Go to the next measurement", disabled=lambda: not method_list.unfinished
+        ),
+        ui.button("reset", "Reset", method_list.reset, "Start every run that is not pinned again"),
+        ui.text(progress, css_classes=["progress"]),
+        ui.setting(options, "iterations", "of", css_classes=["limit"]),
+        ui.text(lambda: ui.refusal("iterations"), css_classes=["refusal"]),
+        row(*(ui.setting(options, name) for name in ("x", "log_x", "value")), css_classes=["axes"], sizing_mode=None),
+    ]
