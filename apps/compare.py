@@ -6,7 +6,8 @@ Copy it to make your own: give it your problem and methods, drop a view, or add 
 import pdexplore as pdx
 
 live = pdx.LiveComparison(link=True)
+# A view can also be called here, with arguments. Left uncalled, it is made while the browser loads.
 live.page(
-    sidebar=[live.problem_controls(), live.controls()],
-    main=[live.toolbar(), live.curves(), live.tabs()],
+    sidebar=[live.problem_controls, live.controls],
+    main=[live.toolbar, live.curves, live.tabs],
 ).servable(title="pdexplore")

@@ -28,8 +28,8 @@ class Explorer(LiveComparison):
             self._frames.wait_for_a_page()
 
     def whole_page(self, lower: pn.Column | None = None) -> pn.Column:
-        sidebar = [self.problem_controls(), self.controls()]
-        return self.page(sidebar, [self.toolbar(), self.curves(), self.tabs() if lower is None else lower])
+        sidebar = [self.problem_controls, self.controls]
+        return self.page(sidebar, [self.toolbar, self.curves, self.tabs if lower is None else lower])
 
     def static_page(self) -> pn.Column:
         """With no Python behind it, its tabs must be made beforehand, and its controls can do nothing."""

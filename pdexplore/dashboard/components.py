@@ -2,11 +2,15 @@
 
 import re
 import time
+import warnings
 from importlib import resources
 from typing import Any
 
 import param
 from panel.custom import JSComponent
+
+# Bokeh's own script causes this, harmlessly, whenever its first message after a new widget has come is about that widget.
+warnings.filterwarnings("ignore", "reference already known")
 
 
 def _static(name: str) -> str:
@@ -16,7 +20,7 @@ def _static(name: str) -> str:
 def _sections(sheet: str) -> dict[str, str]:
     """Each widget has a shadow root of its own, and so gets a copy of its styles. They are cut to what it needs."""
     _, *parts = re.split(r"/\* == (\w+) == \*/", sheet)
-    return {name: re.sub(r"/\*.*?\*/|\n *", " ", css) for name, css in zip(parts[::2], parts[1::2], strict=True)}
+    return {name: re.sub(r"(/\*.*?\*/|\s)+", " ", css) for name, css in zip(parts[::2], parts[1::2], strict=True)}
 
 
 _STYLES = _sections(_static("widgets.css") + _static("layouts.css"))
@@ -28,7 +32,7 @@ _STYLES["swatches"] += "".join(
 
 
 def stylesheets(names: str) -> list[str]:
-    return [_STYLES[name] for name in names.split()]
+    return ["".join(_STYLES[name] for name in names.split())]
 
 
 class Echo(JSComponent):

@@ -56,6 +56,8 @@ class Frames:
         self.refusals: dict[str, str] = {}
         #: The query parameter under which a reloaded page sends its settings, and whether the address is a link.
         self.reload_key, self.linked = "", False
+        #: What to do once a page has its first curves.
+        self.after_first_curves: list[Callable[[], object]] = []
         self._key = f"{id(self)}.{next(_keys)}"
         self._views: WeakValueDictionary[str, View] = WeakValueDictionary()
         #: For each page, the component that it last asked through.
@@ -63,7 +65,7 @@ class Frames:
         self._polled, self._acted, self._behind_since = -math.inf, -math.inf, math.inf
         #: Without a page that is connected, the runs go on until this time.
         self._wanted_until = time.monotonic() + UNWATCHED_SECONDS if session_document() else math.inf
-        self._suspended, self._hurried, self.busy = False, False, True
+        self._suspended, self._hurried, self._has_curves, self.busy = False, False, False, True
         with _joining:
             _running.add(self)
             _clock()
@@ -146,6 +148,14 @@ class Frames:
             self.keep_going()
             self.draw()
 
+    def draw_ahead(self, document: Document) -> None:
+        """So that a page has its first curves when its browser connects."""
+        with self.lock:
+            self.poll()
+            self.draw([view for view in list(self._views.values()) if view.urgent], document)
+            if self.state.starting and not self._pages and time.monotonic() < self._wanted_until:
+                document.add_timeout_callback(partial(self.draw_ahead, document), 1000 * _TICK_SECONDS)
+
     def wait_for_a_page(self) -> None:
         with self.lock:
             self._wanted_until = -math.inf
@@ -194,10 +204,17 @@ class Frames:
                 self.state.poll()
             frame: dict[str, Any] = {"serial": request.get("serial"), "busy": True}
             if not self._awaits_first_samples():
+                if request.get("frames") and (self._has_curves or self.state.stalled_seconds > _PATIENT_SECONDS):
+                    while self.after_first_curves:
+                        self.after_first_curves.pop()()
+                self._has_curves = not self.state.starting
                 views = [view for key in request.get("views", ()) if (view := self._views.get(key))]
                 hurried = self._hurried and busy and began - self._behind_since < _HURRIED_SECONDS
                 self.draw([view for view in views if view.urgent or not hurried], document)
-                frame |= {"busy": busy, "version": self.state.version} | self._addresses(document)
+                frame |= {
+                    "busy": busy or bool(self.after_first_curves),
+                    "version": self.state.version,
+                } | self._addresses(document)
                 self._hurried = False
                 self._behind_since = min(self._behind_since, began) if hurried else math.inf
             echo.frame = frame

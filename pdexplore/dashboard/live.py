@@ -32,8 +32,6 @@ from pdexplore.plots.style import AXIS_TITLES
 from pdexplore.runs.run import check_arguments
 
 _POLL_SECONDS = 0.02
-# A page that is served waits this long for its problem, so that most arrive whole.
-_BUILD_SECONDS = 0.3
 _counts: WeakKeyDictionary[Document, int] = WeakKeyDictionary()
 
 
@@ -182,9 +180,13 @@ class LiveComparison(param.Parameterized):
     def page(
         self, sidebar: Sequence[Any], main: Sequence[Any], *, title: str = "pdexplore", **params: Any
     ) -> pn.Column:
-        """The dashboard's frame round any views: a side bar with the title and the presets, and the main area."""
+        """The dashboard's frame round any views: a side bar with the title and the presets, and the main area.
+
+        A view that is given uncalled, such as `live.controls`, is made while the browser loads.
+        """
         header = self._part("header", partial(page.header, title=title), {})
-        return page.layout([header, *sidebar], main, **params)
+        later = [item for item in (*sidebar, *main) if getattr(item, "__self__", None) is self]
+        return page.layout(self._frames, [header, *sidebar], main, later, **params)
 
     def _part(self, kind: str, build: Callable[[Any], list[Any]], params: dict[str, Any]) -> pn.Column:
         notebook.load_scripts()
@@ -202,8 +204,8 @@ class LiveComparison(param.Parameterized):
             links.follow(state, query)
         elif state.built is None:
             state.propose(Settings(on_page=True))
-        if building := state.pending.get("problem"):
-            building.job.join(_BUILD_SECONDS if document else None)
+        if (building := state.pending.get("problem")) and not frames.linked:
+            building.job.join()
         frames.poll()
 
     def _publish(self) -> None:

@@ -17,6 +17,8 @@ _SIZES: dict[str, dict[str, Any]] = {
     "pictures": {"height": 400},
     "tabs": {"height": 440},
 }
+# In this time a browser has fetched its scripts, which the server could not send while it makes figures.
+_FETCH_MILLISECONDS = 120
 
 
 def part(frames: Frames, kind: str, build: Callable[[Widgets], list[Any]], **params: Any) -> pn.Column:
@@ -38,11 +40,32 @@ def header(ui: Widgets, title: str) -> list[Any]:
     return [ui.text(tag("h1", title)), ui.select("preset", "", titles, str, partial(presets.apply, ui.state), **shown)]
 
 
-def layout(sidebar: Sequence[Any], main: Sequence[Any], **params: Any) -> pn.Column:
-    """Served, it fills the window. In a notebook it is as tall as it needs to be."""
-    size = {"styles": {"--height": "100vh"} if session_document() else {"--height": "760px", "--narrow-height": "auto"}}
-    sides = (
-        column(*sidebar, style="sidebar", css_classes=["sidebar"]),
-        column(*main, style="main", css_classes=["main"]),
-    )
-    return column(*sides, style="page", **size | params)
+def layout(frames: Frames, sidebar: Sequence[Any], main: Sequence[Any], later: Sequence[Any], **params: Any) -> pn.Column:
+    """Served, it fills the window. In a notebook it is as tall as it needs to be.
+
+    The items that are also in `later` are functions that make views. A served page leaves their places free at first.
+    It makes the curves while the browser reads Bokeh's scripts, and the widgets, which take longer, after those.
+    """
+    document, items = session_document(), {"sidebar": sidebar, "main": main}
+    sides = {name: column(style=name, css_classes=[name]) for name in items}
+    made: dict[Any, Any] = {}
+
+    def fill(*functions: Any) -> None:
+        made.update({function: function() for function in functions if function not in made})
+        for name, side in sides.items():
+            before = side.objects or [pn.Spacer(css_classes=[i.__name__]) if i in later else i for i in items[name]]
+            side.objects = [made.get(i, old) if i in later else old for i, old in zip(items[name], before, strict=True)]
+
+    def start() -> None:
+        fill(*(function for function in later if function.__name__ == "curves"))
+        frames.draw_ahead(document)
+
+    if document is None:
+        fill(*later)
+        params = {"styles": {"--height": "760px", "--narrow-height": "auto"}} | params
+    else:
+        fill()
+        pn.extension("filedropper")
+        document.add_timeout_callback(start, _FETCH_MILLISECONDS)
+        frames.after_first_curves.append(partial(fill, *later))
+    return column(*sides.values(), style="page", **{"styles": {"--height": "100vh"}} | params)

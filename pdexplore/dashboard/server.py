@@ -1,16 +1,24 @@
 """Serving the dashboard."""
 
+import asyncio
+import gc
 import importlib
 import logging
 import socket
 from threading import Thread
 from typing import TYPE_CHECKING, Any
 
+import panel as pn
 import psutil
 from bokeh.server.auth_provider import NullAuth
 from panel.io.server import get_server
 from tornado.web import HTTPError
 from tornado.websocket import WebSocketClosedError
+
+import pdexplore as pdx
+
+# A browser learns of custom components only when it loads the page.
+import pdexplore.dashboard.components  # noqa: F401
 
 if TYPE_CHECKING:
     from pdexplore.api import Comparison
@@ -44,13 +52,26 @@ def serve(
 ) -> None:
     """Serve the samples, or a study, until Ctrl-C. Port 0 takes any free one."""
 
+    def load() -> None:
+        importlib.import_module("pdexplore.dashboard.app")
+        gc.freeze()  # Or each collection would pause the page for as long as it takes to look at every module.
+
     def page() -> Any:
-        from pdexplore.dashboard.app import explore
+        """The solver is slow to import. Meanwhile a browser can fetch its scripts, and say what it is waiting for."""
+        if not loader.is_alive():
+            return pdx.explore(study)
 
-        return explore(study)
+        async def fill() -> None:
+            await asyncio.to_thread(loader.join)
+            holder.objects = [pdx.explore(study)]
 
-    # The solver is slow to import, and the browser can start meanwhile.
-    Thread(target=importlib.import_module, args=["pdexplore.dashboard.app"], daemon=True).start()
+        pn.extension("filedropper")
+        pn.state.onload(fill)
+        waiting = pn.pane.HTML("Starting the solver…", margin=40, disable_math=True)
+        holder = pn.Column(waiting, margin=0, sizing_mode="stretch_width")
+        return holder
+
+    (loader := Thread(target=load, daemon=True)).start()
     try:
         port = port or _free_port(address)
         hosts = _hosts(address)

@@ -22,8 +22,6 @@ from pdexplore.dashboard.options import MOST_EVERY, MOST_ITERATIONS, Options
 from pdexplore.dashboard.searches import Searches
 from pdexplore.io.images.data import sniff
 from pdexplore.io.source import FileError, FileWarning
-from pdexplore.io.studies import netcdf
-from pdexplore.io.studies.file import load_study
 from pdexplore.methods.base import Method
 from pdexplore.model.imaging import Imaging
 from pdexplore.model.problem import Problem
@@ -220,7 +218,7 @@ class State:
 
     def receive(self, slot: str, name: str, content: bytes) -> None:
         """Take a file as the value of the option `slot`. A study is known by its content."""
-        if slot == "data" and content.startswith(netcdf.SIGNATURE) and not _is_scan(content):
+        if slot == "data" and _is_study(content):
             self._open_study(name, content)
             return
         file, settings = InputFile.of(name, content), self.settings or Settings(on_page=True)
@@ -301,6 +299,8 @@ class State:
 
     def _open_study(self, name: str, content: bytes) -> None:
         def load() -> Study:
+            from pdexplore.io.studies.file import load_study
+
             with warnings.catch_warnings(action="ignore", category=FileWarning):  # The page shows what is amiss.
                 return load_study(content, name=name)
 
@@ -334,12 +334,14 @@ def weights_of(problem: Problem) -> dict[str, float]:
     return {"alpha": problem.alpha} if isinstance(problem, Lasso) else {}
 
 
-def _is_scan(content: bytes) -> bool:
+def _is_study(content: bytes) -> bool:
     """Scans and studies are both HDF5."""
+    from pdexplore.io.studies import netcdf  # xarray is slow to import.
+
     try:
-        return sniff(content) == "projections"
+        return content.startswith(netcdf.SIGNATURE) and sniff(content) != "projections"
     except FileError:
-        return False
+        return True
 
 
 def _beta_ratio(built: Built) -> float | None:

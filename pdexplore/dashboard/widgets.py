@@ -24,11 +24,13 @@ STRETCH: dict[str, Any] = {"sizing_mode": "stretch_width"}
 _DECADE_STEP = 0.02
 _LINEAR_STEPS = 100
 _LONGEST_NAME = 120
+#: The CSS classes by which layouts place their children.
+_KINDS = {pn.pane.HTML: "words", pn.widgets.TextInput: "box", pn.widgets.FloatSlider: "slider"}
 
 
 def column(*objects: Any, style: str = "stack", **params: Any) -> pn.Column:
     """A layout, which its `style` may turn into a row or a grid. None stands for nothing."""
-    params = {"margin": 0, "stylesheets": stylesheets(style), **STRETCH} | params
+    params = {"margin": 0, "stylesheets": stylesheets(f"layout {style}"), **STRETCH} | params
     return pn.Column(*(item for item in objects if item is not None), **params)
 
 
@@ -108,7 +110,11 @@ class Widgets:
         """`act` gets each value that the user gives. If the state does not take it, the widget goes back."""
         getters = {key: value for key, value in params.items() if callable(value)}
         shown = {key: get() for key, get in getters.items()}
-        params["css_classes"] = [*params.get("css_classes", ()), *[class_of(name)] * bool(name)]
+        params["css_classes"] = [
+            *params.get("css_classes", ()),
+            _KINDS.get(kind, "widget"),
+            *[class_of(name)] * bool(name),
+        ]
         made = kind(**{"margin": 0, "stylesheets": stylesheets(style)} | params | shown)
 
         def changed(value: Any) -> None:

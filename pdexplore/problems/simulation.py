@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy import signal
 
 from pdexplore import checks, memory
 from pdexplore.checks import Array
@@ -63,7 +62,9 @@ class Scene:
         scenery = np.pad(
             self.truth, [(k - 1 - k // 2, k // 2) for k in taps.shape], "wrap" if periodic else "symmetric"
         )
-        return signal.fftconvolve(scenery, taps, "valid")
+        from scipy.signal import fftconvolve  # It takes a second to import.
+
+        return fftconvolve(scenery, taps, "valid")
 
     def random_pixels(self) -> Array:
         return self.generator.random(self.layout.space) < self.fraction

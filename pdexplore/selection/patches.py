@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, ndimage, signal
+from scipy import fft, ndimage
 
 from pdexplore.checks import Array
 from pdexplore.model.noise import deviation, noise_level
@@ -80,7 +80,9 @@ def correlated_spectrum(f: Array, kernel: Array | None = None) -> Array | None:
             return None
     if kernel is not None:
         white = np.random.default_rng(0).normal(size=[k + round(8000 ** (1 / kernel.ndim)) for k in kernel.shape])
-        blurred = _flat_spectrum(signal.fftconvolve(white, kernel, "valid")[None], _LARGE)
+        from scipy.signal import fftconvolve  # It takes a second to import.
+
+        blurred = _flat_spectrum(fftconvolve(white, kernel, "valid")[None], _LARGE)
         if blurred is None or _falls(power)[0] > 0.95 * _falls(blurred)[0]:
             return None
     profiles, corner = _profiles(power), power[(slice(3, None),) * power.ndim].mean()

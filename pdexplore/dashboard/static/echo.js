@@ -1,6 +1,6 @@
 // Asks Python for frames, one at a time. All the views of one comparison share one loop.
 
-const FRAME_MS = 33
+const FRAME_MS = 40
 const PATIENCE_MS = 4000
 const loops = new WeakMap()
 
@@ -35,7 +35,7 @@ function startLoop(doc) {
     if (lost || !(asking = shown[0])) return
     again = false
     sentAt = performance.now()
-    asking.model.send_msg({serial: `${name} ${++count}`, views: shown.map(({model}) => model.view)})
+    asking.model.send_msg({serial: `${name} ${++count}`, frames, views: shown.map(({model}) => model.view)})
     later(() => {
       if (patience > PATIENCE_MS || !frames) silence()
       request(Math.min(2 * patience, 60000))
@@ -63,8 +63,9 @@ function startLoop(doc) {
       painted = new Promise((resolve) => requestAnimationFrame(resolve))
       report({frames: ++frames, busy: frame.busy || again})
       asking = null
-      if (again) request()
-      else if (frame.busy) later(request, sentAt + FRAME_MS - performance.now())
+      const early = sentAt + FRAME_MS - performance.now()
+      if (again || (frame.busy && early <= 0)) request()
+      else if (frame.busy) later(request, early)
     })
   }
 

@@ -87,6 +87,9 @@ class Curves:
         plot.scatter(**place, marker="triangle", size=10, color="color")
         wording = {"text": f"text_{metric}", "text_align": f"align_{metric}", "y_offset": f"drop_{metric}"}
         plot.text(**place, **wording, text_color="color", **_EXIT_TEXT)
+        # On a layer of their own, the lines are painted without the axes, which take several times longer.
+        for renderer in plot.renderers:
+            renderer.level = "overlay"
         x_format, y_format = "{0,0}" if x == "iteration" else "{0.000}", "" if chart.log_y else "{0.00}"
         tips = [
             ("Method", "@label"),
@@ -95,7 +98,9 @@ class Curves:
         ]
         plot.add_tools(HoverTool(renderers=[drawn], tooltips=tips, line_policy="nearest", attachment="vertical"))
         if metric == "target_db":
-            self._waiting = Label(x=14, y=10, x_units="screen", y_units="screen", text_font_size="12px")
+            self._waiting = Label(
+                x=14, y=10, x_units="screen", y_units="screen", text_font_size="12px", level="overlay"
+            )
             self._waiting.text_color = "#667080"
             plot.add_layout(self._waiting)
         return plot
