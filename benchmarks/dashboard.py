@@ -34,7 +34,7 @@ _FIRST_CURVES = f"""async () => {{ {_HELPERS}
 }}"""
 _DELAY = f"""async () => {{ {_HELPERS}
     const before = first()
-    const press = await new Promise((resolve) => addEventListener("pointerdown", resolve, {{once: true, capture: true}}))
+    const press = await new Promise((done) => addEventListener("pointerdown", done, {{once: true, capture: true}}))
     await until(() => first() !== undefined && first() !== before)
     return performance.now() - press.timeStamp
 }}"""

@@ -9,7 +9,7 @@ from .catalogue.option import Option as Option
 from .catalogue.registry import register as register
 from .catalogue.task import Task as Task
 from .dashboard.app import explore as explore
-from .dashboard.live import LiveComparison as LiveComparison
+from .dashboard.live_comparison import LiveComparison as LiveComparison
 from .engines.engine import Steps as Steps
 from .io.images.arrays import read_array as read_array
 from .io.images.read import read_image as read_image

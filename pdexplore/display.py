@@ -73,6 +73,11 @@ def _graph(signal: Array) -> str:
     return f'<svg width="{_THUMBNAIL}" height="100">{line}</svg>'
 
 
+def number(value: float, digits: int = 3) -> str:
+    """To a few digits, and without an exponent wherever that reads better."""
+    return f"{float(f'{value:.{digits}g}'):.{max(digits, 6)}g}"
+
+
 def card(title: str, facts: Mapping[str, str], figure: str = "") -> str:
     """A title and some facts, all of them plain text, beside a figure that is already HTML."""
     cell = 'style="text-align:left;padding:2px 12px 2px 0"'

@@ -10,7 +10,7 @@ from bokeh.resources import INLINE
 from pdexplore.comparisons.race import Methods
 from pdexplore.comparisons.study import Study
 from pdexplore.dashboard.frames import session_document
-from pdexplore.dashboard.live import LiveComparison
+from pdexplore.dashboard.live_comparison import LiveComparison
 from pdexplore.dashboard.views import tabs
 from pdexplore.model.problem import Problem
 

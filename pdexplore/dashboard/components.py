@@ -9,7 +9,7 @@ from typing import Any
 import param
 from panel.custom import JSComponent
 
-# Bokeh's own script causes this, harmlessly, whenever its first message after a new widget has come is about that widget.
+# Bokeh's own script causes this, harmlessly, when its first message after a widget has come is about that widget.
 warnings.filterwarnings("ignore", "reference already known")
 
 

@@ -18,9 +18,9 @@ import panel as pn
 from bokeh.document import Document
 
 from pdexplore.comparisons.jobs import described
-from pdexplore.dashboard import links
 from pdexplore.dashboard.components import Echo
-from pdexplore.dashboard.state import State
+from pdexplore.live import links
+from pdexplore.live.state import State
 
 # A frame waits for a restarted run's first samples, or a drag would show only empty curves. After the first of these
 # it lets the server do other work, and after the second it gives up.
@@ -154,7 +154,7 @@ class Frames:
             self.poll()
             self.draw([view for view in list(self._views.values()) if view.urgent], document)
             if self.state.starting and not self._pages and time.monotonic() < self._wanted_until:
-                document.add_timeout_callback(partial(self.draw_ahead, document), 1000 * _TICK_SECONDS)
+                document.add_timeout_callback(partial(self.draw_ahead, document), round(1000 * _TICK_SECONDS))
 
     def wait_for_a_page(self) -> None:
         with self.lock:

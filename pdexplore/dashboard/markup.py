@@ -29,11 +29,6 @@ def swatch(color: str) -> Html:
     return tag("i.swatch", style=f"background:{color}")
 
 
-def number(value: float, digits: int = 3) -> str:
-    """To a few digits, and without an exponent wherever that reads better."""
-    return f"{float(f'{value:.{digits}g}'):.{max(digits, 6)}g}"
-
-
 def _markup(child: Any) -> str:
     if isinstance(child, Html):
         return child

@@ -5,11 +5,12 @@ from functools import partial
 from typing import Any
 
 import panel as pn
+from bokeh.document import Document
 
-from pdexplore.dashboard import presets
 from pdexplore.dashboard.frames import Frames, session_document
 from pdexplore.dashboard.markup import tag
 from pdexplore.dashboard.widgets import Widgets, column, shown_if
+from pdexplore.live import presets
 
 #: What a view measures unless it is told otherwise. On the page, the page decides.
 _SIZES: dict[str, dict[str, Any]] = {
@@ -40,7 +41,9 @@ def header(ui: Widgets, title: str) -> list[Any]:
     return [ui.text(tag("h1", title)), ui.select("preset", "", titles, str, partial(presets.apply, ui.state), **shown)]
 
 
-def layout(frames: Frames, sidebar: Sequence[Any], main: Sequence[Any], later: Sequence[Any], **params: Any) -> pn.Column:
+def layout(
+    frames: Frames, sidebar: Sequence[Any], main: Sequence[Any], later: Sequence[Any], **params: Any
+) -> pn.Column:
     """Served, it fills the window. In a notebook it is as tall as it needs to be.
 
     The items that are also in `later` are functions that make views. A served page leaves their places free at first.
@@ -56,7 +59,7 @@ def layout(frames: Frames, sidebar: Sequence[Any], main: Sequence[Any], later: S
             before = side.objects or [pn.Spacer(css_classes=[i.__name__]) if i in later else i for i in items[name]]
             side.objects = [made.get(i, old) if i in later else old for i, old in zip(items[name], before, strict=True)]
 
-    def start() -> None:
+    def start(document: Document) -> None:
         fill(*(function for function in later if function.__name__ == "curves"))
         frames.draw_ahead(document)
 
@@ -66,6 +69,6 @@ def layout(frames: Frames, sidebar: Sequence[Any], main: Sequence[Any], later: S
     else:
         fill()
         pn.extension("filedropper")
-        document.add_timeout_callback(start, _FETCH_MILLISECONDS)
+        document.add_timeout_callback(partial(start, document), _FETCH_MILLISECONDS)
         frames.after_first_curves.append(partial(fill, *later))
     return column(*sides.values(), style="page", **{"styles": {"--height": "100vh"}} | params)

@@ -6,7 +6,7 @@ from typing import Any
 import param
 
 from pdexplore.dashboard.frames import Frames
-from pdexplore.dashboard.method_entry import MethodEntry
+from pdexplore.live.method_entry import MethodEntry
 from pdexplore.methods.base import Method
 
 
@@ -18,7 +18,8 @@ class RunSettings(param.Parameterized):
 
     def __init__(self, frames: Frames, entry: MethodEntry) -> None:
         super().__init__(name=entry.label)
-        self._frames, self._entry, self._published = frames, entry, {}
+        self._frames, self._entry = frames, entry
+        self._published: dict[str, Any] = {}
         self._names = [name for name in entry.base.parameters() if name != "name"]
         self.publish()
         self.param.watch(self._changed, self._names)
@@ -74,7 +75,7 @@ def settings_class(kind: type[Method]) -> type[RunSettings]:
     declarations: dict[str, param.Parameter] = {}
     for name, declared in kind.parameters().items():
         unit = f" In multiples of {declared.unit.symbol}." if declared.unit else ""
-        about = {"label": declared.symbol, "doc": declared.help + unit, "allow_refs": True}
+        about: dict[str, Any] = {"label": declared.symbol, "doc": declared.help + unit, "allow_refs": True}
         if declared.is_switch:
             declarations[name] = param.Boolean(declared.default, **about)
         elif name != "name":

@@ -18,7 +18,7 @@ from tornado.websocket import WebSocketClosedError
 import pdexplore as pdx
 
 # A browser learns of custom components only when it loads the page.
-import pdexplore.dashboard.components  # noqa: F401
+import pdexplore.dashboard.components
 
 if TYPE_CHECKING:
     from pdexplore.api import Comparison

@@ -14,9 +14,10 @@ from bokeh.models import Row
 
 from pdexplore.dashboard.components import stylesheets
 from pdexplore.dashboard.frames import Frames, session_document
-from pdexplore.dashboard.markup import Html, joined, number, tag
-from pdexplore.dashboard.options import Choice, read
+from pdexplore.dashboard.markup import Html, joined, tag
+from pdexplore.display import number
 from pdexplore.io.source import MAX_BYTES
+from pdexplore.live.options import Choice, read
 
 Getter = Callable[[], Any]
 Handler = Callable[[Any], object]
@@ -278,7 +279,7 @@ class Widgets:
 
         def fill() -> tuple[Row, Getter]:
             # In a notebook, a syncable row would echo its figures back.
-            figures = Row(sizing_mode="stretch_width", syncable=False, stylesheets=stylesheets(style))
+            figures = Row(sizing_mode="stretch_width", syncable=False, stylesheets=[*stylesheets(style)])
             (draw := start(figures))()
             return figures, draw
 
@@ -295,7 +296,7 @@ class Widgets:
                 copies[page]()
             elif places := list(page.select({"tags": first.id})):
                 copy, copies[page] = fill()
-                places[0].children = [copy]
+                places[0].update(children=[copy])
 
         self.updates.append(update)
         return holder

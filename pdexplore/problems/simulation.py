@@ -126,7 +126,9 @@ class Scene:
 def sparse_regression(noise: float, seed: int) -> tuple[Array, Array, Array]:
     """A, b and the truth: ten coefficients among 200 correlated columns, from 80 observations."""
     generator = np.random.default_rng(checks.count("seed", seed, at_least=0))
-    A = signal.lfilter([math.sqrt(0.75)], [1, -0.5], generator.normal(size=(80, 200)))
+    from scipy.signal import lfilter  # It takes a second to import.
+
+    A = lfilter([math.sqrt(0.75)], [1, -0.5], generator.normal(size=(80, 200)))
     truth = np.zeros(200)
     truth[generator.choice(200, 10, replace=False)] = generator.choice([-1, 1], 10) * generator.uniform(1, 3, 10)
     return A, A @ truth + checks.number("noise", noise, at_least=0) * generator.normal(size=80), truth

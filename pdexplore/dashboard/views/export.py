@@ -14,10 +14,10 @@ import panel as pn
 from pdexplore.checks import Array
 from pdexplore.comparisons.study import Study
 from pdexplore.dashboard.markup import tag
-from pdexplore.dashboard.state import State
 from pdexplore.dashboard.widgets import Widgets, column, row
 from pdexplore.io.exports.script import python_script
 from pdexplore.io.images.write import as_written, check_writable_format, encode_image
+from pdexplore.live.state import State
 from pdexplore.model.problem import Problem
 
 _IMAGES = {".png": "PNG", ".tif": "TIFF", ".npy": ".npy"}

@@ -10,9 +10,9 @@ from pdexplore.catalogue.common import DATA, FILE, PART, READING
 from pdexplore.catalogue.option import Option
 from pdexplore.catalogue.settings import Settings
 from pdexplore.dashboard.markup import tag
-from pdexplore.dashboard.state import State
 from pdexplore.dashboard.views.option import control, refusal
 from pdexplore.dashboard.widgets import STRETCH, Widgets, row
+from pdexplore.live.state import State
 
 #: The options that are shown here, beside the file.
 OPTIONS = (DATA, *FILE, *PART, *READING.values())

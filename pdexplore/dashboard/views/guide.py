@@ -8,15 +8,17 @@ from pdexplore.dashboard.widgets import Widgets
 _CURVES = {
     "Lower is better": "Each curve is one method on the same problem. A fall of 20 dB is a factor of ten.",
     "Duality gap": "A bound on how far the objective still is above its minimum, relative to the start.",
-    "Distance to target": "The error in the picture. The target is the minimiser, found by a long run; it is not the truth.",
+    "Distance to target": "The error in the picture. The target is the minimiser, found by a long run, and not the "
+    "truth.",
     "Objective value": "The value that is minimised, over the target's. It ends at 0 dB.",
     "Pale curves": "The run from before your last change.",
 }
 _STEPS = {
     "τ and σ": "The primal and the dual step. Their product is limited, so a longer τ means a shorter σ.",
-    "τ*": "The PDHGM's usual τ: (1 − δ)/(1.9‖K‖) in the paper, for the problem's operator K. Sliders count in multiples of "
-    "it, so a setting carries over to another problem.",
-    "τ and τ⊥": "Algorithms 3 and 4 take the step τ on the subspace where the problem is strongly convex, and τ⊥ elsewhere.",
+    "τ*": "The PDHGM's usual τ: (1 − δ)/(1.9‖K‖) in the paper, for the problem's operator K. Sliders count in "
+    "multiples of it, so a setting carries over to another problem.",
+    "τ and τ⊥": "Algorithms 3 and 4 take the step τ on the subspace where the problem is strongly convex, and τ⊥ "
+    "elsewhere.",
     "γ̄": "How strongly convex the problem is on that subspace.",
     "⚠": "The settings break a condition of the theory. The run goes on, with no guarantee.",
 }

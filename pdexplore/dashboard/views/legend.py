@@ -9,10 +9,10 @@ import panel as pn
 from pdexplore.comparisons.jobs import described
 from pdexplore.comparisons.study import MANY_MINIMISERS
 from pdexplore.dashboard.markup import Html, tag
-from pdexplore.dashboard.method_entry import MethodEntry
-from pdexplore.dashboard.state import State
 from pdexplore.dashboard.views.curves import Curves
 from pdexplore.dashboard.widgets import Widgets, row, shown_if
+from pdexplore.live.method_entry import MethodEntry
+from pdexplore.live.state import State
 from pdexplore.runs.result import Status
 
 # After this long with nothing to draw, the page says what it is waiting for.

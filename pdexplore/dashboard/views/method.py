@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from pdexplore.dashboard.markup import Html, number, swatch, tag
-from pdexplore.dashboard.method_entry import MethodEntry
-from pdexplore.dashboard.state import State
+from pdexplore.dashboard.markup import Html, swatch, tag
 from pdexplore.dashboard.views.legend import colors
 from pdexplore.dashboard.widgets import Widgets, column, row
+from pdexplore.display import number
+from pdexplore.live.method_entry import MethodEntry
+from pdexplore.live.state import State
 from pdexplore.methods.parameters import TAU_STAR
 from pdexplore.methods.partial import PartialAcceleration
 from pdexplore.model.problem import Problem

@@ -4,8 +4,9 @@ from functools import partial
 from typing import Any
 
 from pdexplore.catalogue.option import Option
-from pdexplore.dashboard.markup import Html, number, tag
+from pdexplore.dashboard.markup import Html, tag
 from pdexplore.dashboard.widgets import STRETCH, Widgets, column, row
+from pdexplore.display import number
 
 # The longest title that fits into a menu of half the side bar's width.
 _NARROW_TITLE = 12
@@ -62,7 +63,7 @@ def control(ui: Widgets, option: Option) -> Any:
         widgets += ui.knob(name, option.label, chosen, option.span, read, log=option.log)
     else:
         ui.hints[option.label] = option.help
-        spelled = {"value": lambda: "" if chosen() is None else option.spell(chosen()), "act": read}
+        spelled: dict[str, Any] = {"value": lambda: "" if chosen() is None else option.spell(chosen()), "act": read}
         widgets.append(
             ui.box(name, option.label, **spelled, placeholder=lambda: of_settings(option.blank), css_classes=["typed"])
         )

@@ -1,48 +1,31 @@
 """One live picture for each method, beside the data. They zoom and pan together."""
 
-import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from pdexplore import display
 from pdexplore.checks import Array
 from pdexplore.comparisons.experiment import Experiment
 from pdexplore.comparisons.iterates import SavedIterate
 from pdexplore.dashboard.components import Gallery
-from pdexplore.dashboard.markup import Html, joined, number, swatch, tag
-from pdexplore.dashboard.options import Options
-from pdexplore.dashboard.state import State
+from pdexplore.dashboard.markup import Html, joined, swatch, tag
 from pdexplore.dashboard.views.signals import Signals, how_to_read
 from pdexplore.dashboard.widgets import Widgets, row
+from pdexplore.display import number
+from pdexplore.live.options import Options
+from pdexplore.live.state import State
 from pdexplore.model.problem import Problem
-from pdexplore.plots.pictures import Picture, brightness_limits, drawable, error_of, given_arrays, spatial_shape
+from pdexplore.plots.live.pictures import PictureStyle, picture_uri, shared_limits
+from pdexplore.plots.pictures import brightness_limits, error_of, given_arrays, spatial_shape
 from pdexplore.plots.style import HEAT_COLORS
 from pdexplore.runs import quality
-from pdexplore.runs.target import Target
 
-# The error is shown on a logarithmic scale, over this many decades below the picture's range.
-_DECADES = 7
-_SAMPLED_VALUES = 4000
-# The longest side that is sent while a run moves, and once it rests.
-_MOVING, _RESTING = 256, 1536
 _HEAT_STYLE = "background:linear-gradient(90deg," + ",".join(f"rgb({r},{g},{b})" for r, g, b in HEAT_COLORS) + ")"
 # The scrubber has a place for each iterate that a run can keep, and one for the latest.
 _PLACES = 40
 _MEANINGS = {"error": "|u − target|, log scale", "w": "TGV's vector field", "dual": "magnitude of the dual"}
-
-
-class PictureStyle(NamedTuple):
-    """How a picture is drawn."""
-
-    show: str
-    limits: tuple[float, float]
-    layer: int | None
-    #: Only where the error is shown.
-    target: Target | None = None
-    moving: bool = False
 
 
 #: A tile's PSNR, its picture as a URI, and the words to show if it has none.
@@ -91,7 +74,8 @@ class Pictures:
             return
         problem, iterates, earlier, self._made = experiment.problem, state.iterates(), self._made, {}
         space, show = spatial_shape(problem), state.show
-        self.limits = self._limits(experiment, show, list(iterates.values()))
+        fields = [iterate.fields[show] for iterate in iterates.values() if show in iterate.fields]
+        self.limits = shared_limits(show, self._brightness(experiment), fields)
 
         def add(key: str, title: Any, source: Any, style: PictureStyle, make: Callable, trouble: str = "") -> None:
             if key not in earlier or earlier[key][0] is not source or earlier[key][1] != style:
@@ -118,22 +102,13 @@ class Pictures:
             self._ranged = source, brightness_limits(problem, target.solution if target else None)
         return self._ranged[1]
 
-    def _limits(self, experiment: Experiment, show: str, iterates: list[SavedIterate]) -> tuple[float, float]:
-        """One scale for all methods. It moves in steps, so that pictures are seldom made again."""
-        low, high = self._brightness(experiment)
-        if show == "result":
-            return low, high
-        if show == "error":
-            top = float(math.floor(math.log10(high - low)))
-            return top - _DECADES, top
-        fields = [iterate.fields[show].ravel() for iterate in iterates if show in iterate.fields]
-        with np.errstate(all="ignore"):
-            tops = [float(np.percentile(field[:: (field.size // _SAMPLED_VALUES) | 1], 99.5)) for field in fields]
-        return 0.0, float(number(float(np.median([top for top in tops if 0 < top < math.inf] or [1.0])), 2))
-
 
 def _of_given(problem: Problem, array: Array, style: PictureStyle) -> Content:
-    return tag("em") if array is problem.truth else _score(problem, array, "PSNR"), _uri(problem, array, style), ""
+    return (
+        tag("em") if array is problem.truth else _score(problem, array, "PSNR"),
+        picture_uri(problem, array, style),
+        "",
+    )
 
 
 def _of_run(problem: Problem, iterate: SavedIterate | None, style: PictureStyle) -> Content:
@@ -141,19 +116,10 @@ def _of_run(problem: Problem, iterate: SavedIterate | None, style: PictureStyle)
         return tag("em"), "", ""
     score = _score(problem, iterate.solution, f"PSNR at iteration {iterate.iteration:,}")
     if style.target:
-        return score, _uri(problem, error_of(problem, iterate.solution, style.target), style), ""
+        return score, picture_uri(problem, error_of(problem, iterate.solution, style.target), style), ""
     if (array := {"result": iterate.solution, **iterate.fields}.get(style.show)) is None:
         return score, "", "No target yet" if style.show == "error" else ""
-    return score, _uri(problem, array, style), ""
-
-
-def _uri(problem: Problem, array: Array, style: PictureStyle) -> str:
-    values = drawable(problem, array, style.layer, _MOVING if style.moving else _RESTING)
-    if style.show == "error":
-        values = np.log10(np.maximum(values, 1e-300, dtype=float))
-    picture = Picture(values, style.limits, heat_map=style.show != "result")
-    # Compressing takes longer than sending.
-    return display.png_uri(picture.image(), compression=0 if style.moving else 1)
+    return score, picture_uri(problem, array, style), ""
 
 
 def _score(problem: Problem, solution: Array, title: str) -> Html:

@@ -7,10 +7,10 @@ import numpy as np
 
 from pdexplore.comparisons.live_run import LiveRun
 from pdexplore.dashboard.markup import Html, swatch, tag
-from pdexplore.dashboard.method_entry import MethodEntry
-from pdexplore.dashboard.state import State
 from pdexplore.dashboard.widgets import Widgets, row
 from pdexplore.io.exports.text import NEVER
+from pdexplore.live.method_entry import MethodEntry
+from pdexplore.live.state import State
 from pdexplore.runs import quality
 from pdexplore.runs.metrics import curves
 

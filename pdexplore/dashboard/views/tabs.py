@@ -7,10 +7,10 @@ from typing import Any
 import panel as pn
 
 from pdexplore.dashboard.markup import tag
-from pdexplore.dashboard.options import Options
 from pdexplore.dashboard.views import export, guide, pictures, table, tuning
 from pdexplore.dashboard.views.curves import Curves
 from pdexplore.dashboard.widgets import STRETCH, Widgets, column, row
+from pdexplore.live.options import Options
 from pdexplore.plots.charts import RATES, STEPS
 
 

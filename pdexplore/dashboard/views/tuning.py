@@ -5,12 +5,13 @@ from functools import partial
 from typing import Any
 
 from pdexplore.comparisons.jobs import described
-from pdexplore.dashboard.markup import Html, number, swatch, tag
-from pdexplore.dashboard.searches import MethodSearch, slider_parameters
-from pdexplore.dashboard.state import State
+from pdexplore.dashboard.markup import Html, swatch, tag
 from pdexplore.dashboard.views.search_figures import AlphaPath, Landscape, axis_title
 from pdexplore.dashboard.widgets import Widgets, column, row, shown_if
+from pdexplore.display import number
 from pdexplore.io.exports.text import NEVER
+from pdexplore.live.searches import MethodSearch, slider_parameters
+from pdexplore.live.state import State
 
 
 def view(ui: Widgets) -> list[Any]:

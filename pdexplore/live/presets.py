@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from pdexplore.dashboard import links
-from pdexplore.dashboard.options import Options
-from pdexplore.dashboard.state import State
+from pdexplore.live import links
+from pdexplore.live.options import Options
+from pdexplore.live.state import State
 
 
 class Preset(NamedTuple):

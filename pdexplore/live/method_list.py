@@ -8,10 +8,10 @@ from pdexplore.comparisons.experiment import Experiment
 from pdexplore.comparisons.jobs import described
 from pdexplore.comparisons.live_run import VALUE, LiveRun
 from pdexplore.comparisons.race import unused_label
-from pdexplore.dashboard.method_entry import MethodEntry
-from pdexplore.dashboard.options import MOST_ITERATIONS, Options
 from pdexplore.io.exports.text import one_line
 from pdexplore.io.studies.placeholders import StoredMethod, StoredProblem
+from pdexplore.live.method_entry import MethodEntry
+from pdexplore.live.options import MOST_ITERATIONS, Options
 from pdexplore.methods.base import Method
 from pdexplore.methods.registry import METHODS, PAPER_METHODS
 from pdexplore.plots.style import colors_for

@@ -7,9 +7,9 @@ import numpy as np
 import param
 
 from pdexplore.comparisons.jobs import Job, Stages
-from pdexplore.dashboard.method_entry import MethodEntry
-from pdexplore.dashboard.method_list import MethodList
-from pdexplore.dashboard.options import Choice
+from pdexplore.live.method_entry import MethodEntry
+from pdexplore.live.method_list import MethodList
+from pdexplore.live.options import Choice
 from pdexplore.methods.base import Method
 from pdexplore.model.problem import Problem
 

@@ -7,7 +7,7 @@ from pdexplore import checks
 from pdexplore.checks import Array
 from pdexplore.comparisons.jobs import described
 from pdexplore.comparisons.live_run import LiveRun
-from pdexplore.dashboard.options import read_switch
+from pdexplore.live.options import read_switch
 from pdexplore.methods.base import Method
 from pdexplore.model.problem import Problem
 

@@ -18,13 +18,14 @@ from pdexplore.catalogue.demos import demo
 from pdexplore.catalogue.settings import Settings
 from pdexplore.comparisons.race import Methods, labelled
 from pdexplore.comparisons.study import Study
-from pdexplore.dashboard import links, notebook, page
+from pdexplore.dashboard import notebook, page
 from pdexplore.dashboard.frames import Frames, session_document
-from pdexplore.dashboard.method_entry import MethodEntry
-from pdexplore.dashboard.options import MOST_EVERY, MOST_ITERATIONS
 from pdexplore.dashboard.run_settings import RunSettings, settings_class
-from pdexplore.dashboard.state import State
 from pdexplore.dashboard.views import legend, method, problem, tabs, toolbar
+from pdexplore.live import links
+from pdexplore.live.method_entry import MethodEntry
+from pdexplore.live.options import MOST_EVERY, MOST_ITERATIONS
+from pdexplore.live.state import State
 from pdexplore.methods.auto import Auto
 from pdexplore.model.problem import Problem
 from pdexplore.plots.charts import RATES, STEPS, X_AXES
@@ -50,7 +51,7 @@ class LiveComparison(param.Parameterized):
         2000, bounds=(1, MOST_ITERATIONS), softbounds=(10, 10_000), allow_refs=True, doc="How far the runs go."
     )
     running = param.Boolean(True, allow_refs=True, doc="False while the runs are paused.")
-    x = param.Selector(objects=list(X_AXES), allow_refs=True, doc="What the curves are drawn against.")
+    x: Any = param.Selector(objects=list(X_AXES), allow_refs=True, doc="What the curves are drawn against.")
     log_x = param.Boolean(True, allow_refs=True, doc="Whether that axis is logarithmic.")
     reached = param.Integer(0, constant=True, doc="The iterations that the slowest run has made.")
     progress = param.Magnitude(0.0, constant=True, doc="That number, as a share of `iterations`.")
@@ -197,7 +198,7 @@ class LiveComparison(param.Parameterized):
         if document := session_document():
             _counts[document] = _counts.get(document, 0) + 1
             frames.reload_key, frames.linked = f"live{_counts[document]}", link
-            query = links.requested(document, frames.reload_key, link)
+            query = links.requested(document.session_context.request.arguments, frames.reload_key, link)  # type: ignore[union-attr]
         else:
             notebook.on_rerun(frames.close)
         if query:
@@ -211,7 +212,7 @@ class LiveComparison(param.Parameterized):
     def _publish(self) -> None:
         """Bring the parameters up to date, and with them their watchers."""
         state, options = self._state, self._state.options
-        values = {"problem": state.built and state.built.problem, "running": state.method_list.running}
+        values: dict[str, Any] = {"problem": state.built and state.built.problem, "running": state.method_list.running}
         values |= {"iterations": options.iterations, "x": options.x, "log_x": options.log_x}
         values |= {"reached": state.reached, "progress": min(state.reached / options.iterations, 1.0)}
         values["busy"] = self._frames.busy

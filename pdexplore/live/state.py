@@ -15,13 +15,13 @@ from pdexplore.comparisons.experiment import Experiment
 from pdexplore.comparisons.iterates import SavedIterate
 from pdexplore.comparisons.jobs import Job, described
 from pdexplore.comparisons.study import Study
-from pdexplore.dashboard.full_size import FullSizeJob
-from pdexplore.dashboard.method_entry import MethodEntry
-from pdexplore.dashboard.method_list import MethodList
-from pdexplore.dashboard.options import MOST_EVERY, MOST_ITERATIONS, Options
-from pdexplore.dashboard.searches import Searches
 from pdexplore.io.images.data import sniff
 from pdexplore.io.source import FileError, FileWarning
+from pdexplore.live.full_size import FullSizeJob
+from pdexplore.live.method_entry import MethodEntry
+from pdexplore.live.method_list import MethodList
+from pdexplore.live.options import MOST_EVERY, MOST_ITERATIONS, Options
+from pdexplore.live.searches import Searches
 from pdexplore.methods.base import Method
 from pdexplore.model.imaging import Imaging
 from pdexplore.model.problem import Problem

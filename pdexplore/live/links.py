@@ -2,23 +2,22 @@
 
 import re
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 from urllib.parse import parse_qsl, urlencode
 from weakref import WeakKeyDictionary
-
-from bokeh.document import Document
 
 from pdexplore import checks
 from pdexplore.catalogue.option import spelled
 from pdexplore.catalogue.registry import linked_options
 from pdexplore.catalogue.settings import Settings
 from pdexplore.comparisons.race import unused_label
-from pdexplore.dashboard.method_entry import MethodEntry
-from pdexplore.dashboard.method_list import MOST_METHODS, MethodList
-from pdexplore.dashboard.options import Options, read, read_switch
-from pdexplore.dashboard.state import State, weights_of
+from pdexplore.live.method_entry import MethodEntry
+from pdexplore.live.method_list import MOST_METHODS, MethodList
+from pdexplore.live.options import Options, read, read_switch
+from pdexplore.live.state import State, weights_of
+from pdexplore.methods.base import Method
 from pdexplore.methods.registry import METHODS, PAPER_METHODS
 
 _MOST_REPORTED = 4
@@ -67,9 +66,8 @@ def _runs(state: State) -> dict[str, str]:
     return pairs
 
 
-def requested(document: Document, reload_key: str, linked: bool) -> str:
+def requested(arguments: Mapping[str, list[bytes]], reload_key: str, linked: bool) -> str:
     """The query that a visitor opened the page with, as far as it is meant for one comparison."""
-    arguments = document.session_context.request.arguments  # type: ignore[union-attr]
     pairs = {key: values[-1].decode(errors="replace") for key, values in arguments.items()}
     return pairs.get(reload_key) or (urlencode({k: v for k, v in pairs.items() if not _NOT_OURS.match(k)}) * linked)
 
@@ -103,7 +101,8 @@ def follow(state: State, query: str) -> None:
     if (listed := pairs.pop("methods", None)) is not None:
         known = {name: (kind.label, kind()) for name, kind in METHODS.items()}
         known |= {f"@{k}": pair for k, pair in enumerate(state.given_methods.items())}
-        methods, numbers = {}, []
+        methods: dict[str, Method] = {}
+        numbers = []
         for number, name in enumerate(listed.split(",")[:MOST_METHODS] if listed else [], start=1):
             attempt("methods", partial(checks.choice, "A method", name, known))
             if name in known:
