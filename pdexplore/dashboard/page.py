@@ -19,7 +19,7 @@ _SIZES: dict[str, dict[str, Any]] = {
     "tabs": {"height": 440},
 }
 # In this time a browser has fetched its scripts, which the server could not send while it makes figures.
-_FETCH_MILLISECONDS = 120
+_FETCH_MILLISECONDS = 260
 
 
 def part(frames: Frames, kind: str, build: Callable[[Widgets], list[Any]], **params: Any) -> pn.Column:
