@@ -64,10 +64,10 @@ def test_the_page_has_their_controls_links_and_script(extension):
     visitor.do("m1.length", 2).finish()
     problem = pdx.demo("zoom", None, extension.Elastic(stiffness=0.5), factor=3, fidelity=extension.Huber())
     expected = pdx.solve(problem, extension.Steady(length=2), iterations=20, tol=0).solution
-    again = Visitor(visitor.frame["query"]).finish()
+    again = Visitor(visitor.query).finish()
     for page in (visitor, again):
         np.testing.assert_array_equal(page.study().results["Steady"].solution, expected)
-        page.page.close()
+        page.close()
     exec(visitor.state.built.source, names := {"pdx": pdx})
     assert names["problem"].formula == problem.formula
 

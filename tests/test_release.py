@@ -17,9 +17,8 @@ import xarray as xr
 
 import pdexplore as pdx
 from pdexplore.cli import main, make_app
-from pdexplore.dashboard import links
-from pdexplore.dashboard.app import PageArguments
-from pdexplore.dashboard.state import State
+from pdexplore.live import links
+from pdexplore.live.state import State
 
 ARCHIVE = zipfile.ZipFile(Path(__file__).parent / "fixtures" / "release-0.1.zip")
 EXPECTED = json.loads(ARCHIVE.read("expected.json"))
@@ -73,7 +72,7 @@ def test_a_sweep_goes_on_from_its_file(tmp_path):
 
 @pytest.mark.parametrize("query", EXPECTED["links"])
 def test_a_link_opens_the_same_page(query):
-    state, expected = State(PageArguments()), EXPECTED["links"][query]
+    state, expected = State(), EXPECTED["links"][query]
     links.follow(state, query)
     while state.built is None:
         time.sleep(0.05)

@@ -1,4 +1,5 @@
 import pytest
+from browsers import chromium
 from dashboard.visitors import Visitor
 
 
@@ -13,4 +14,10 @@ def visit():
 
     yield open_page
     for visitor in visitors:
-        visitor.page.close()
+        visitor.close()
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser

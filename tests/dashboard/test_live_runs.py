@@ -25,9 +25,11 @@ def rested(run, goal):
     return run
 
 
-@pytest.mark.parametrize("method", [pdx.DualPenalty(), pdx.Relaxed(), pdx.Adaptive(), pdx.Auto()])
-def test_a_late_target_fills_in_the_distances_across_a_change_of_settings(method):
-    problem = small_problem()
+@pytest.mark.parametrize(
+    ("seed", "method"), list(enumerate([pdx.DualPenalty(), pdx.Relaxed(), pdx.Adaptive(), pdx.Auto()], 301))
+)
+def test_a_late_target_fills_in_the_distances_across_a_change_of_settings(seed, method):
+    problem = small_problem(seed)  # No other test's experiment may hold its target.
     target, experiment = find_target(problem), Experiment(problem, 100, 10)
     live = rested(LiveRun(experiment, method), 30)
     live.switch(pdx.PDHGM(tau0=0.5))

@@ -30,11 +30,11 @@ def files(tmp_path, monkeypatch):
     ("name", "flags", "actions", "expected"),
     [
         ("photo.png", "", [], lambda: pdx.denoising(PICTURE)),
-        ("photo.png", "--degrade", [("degrade", "true")], lambda: pdx.demo("denoising", PICTURE)),
+        ("photo.png", "--degrade", [("degrade", True)], lambda: pdx.demo("denoising", PICTURE)),
         (
             "photo.png",
             "--task salt-and-pepper --anisotropic --bounds 0,255",
-            [("task", "salt-and-pepper"), ("isotropic", "false"), ("bounds", "0, 255")],
+            [("task", "salt-and-pepper"), ("isotropic", False), ("bounds", "0, 255")],
             lambda: pdx.denoising(PICTURE, pdx.TV(isotropic=False), fidelity=pdx.L1(), bounds=(0, 255)),
         ),
         (
@@ -46,7 +46,7 @@ def files(tmp_path, monkeypatch):
         (
             "grey.npy",
             "--mask soft.npy --invert-mask",
-            [("task", "inpainting"), ("mask", Path("soft.npy")), ("invert_mask", "true")],
+            [("task", "inpainting"), ("mask", Path("soft.npy")), ("invert_mask", True)],
             lambda: pdx.inpainting(GREY, SOFT.max() / 2 >= SOFT),
         ),
         (
@@ -72,7 +72,7 @@ def files(tmp_path, monkeypatch):
         (
             "table.csv",
             "--response b --no-intercept",
-            [("response", "b"), ("intercept", "false")],
+            [("response", "b"), ("intercept", False)],
             lambda: pdx.lasso(GREY[:, [0, 2, 3]], GREY[:, 1], standardize=True, names=list("acd")),
         ),
     ],

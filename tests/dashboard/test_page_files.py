@@ -1,13 +1,12 @@
 """Files on their way into the page, and out of it."""
 
-import base64
 import io
 
 import numpy as np
 import pandas as pd
 import pytest
 import tifffile
-from dashboard.visitors import given, small_problem
+from dashboard.visitors import controls, given, small_problem
 
 import pdexplore as pdx
 from pdexplore.io.images.write import encode_image
@@ -33,9 +32,9 @@ def problem_of(visitor):
 def test_an_image_is_measured_data_or_a_truth(visit):
     visitor = visit(QUICK).settle().upload("<cat>.png", png(PICTURE))
     assert problem_of(visitor).fingerprint == pdx.denoising(PICTURE).fingerprint
-    assert "<cat>.png" in visitor.text("problem") and "<cat>" not in visitor.regions["problem"]
-    assert visitor.frame["query"] == ""
-    assert problem_of(visitor.do("degrade", "true")).fingerprint == pdx.demo("denoising", PICTURE).fingerprint
+    assert "<cat>.png" in visitor.text("problem") and "<cat>" not in visitor.html("problem")
+    assert visitor.query == ""
+    assert problem_of(visitor.do("degrade", True)).fingerprint == pdx.demo("denoising", PICTURE).fingerprint
 
 
 def test_masks_kernels_and_kspace(visit):
@@ -53,7 +52,7 @@ def test_a_table_with_a_text_column_is_let_through_by_choosing(visit):
     table = pd.DataFrame(np.random.default_rng(0).normal(size=(20, 3)), columns=["<y>", "a", "b"]).assign(who="x")
     visitor = visit(QUICK).settle().upload("t.csv", table.to_csv(index=False).encode())
     assert "row 2, column 4 ('who')" in visitor.text("problem")
-    visitor.do("retry:response", "<y>").settle().do("retry:column3", "false").settle().do("standardize", "false")
+    visitor.do("retry:response", "<y>").settle().tick("retry:columns", "who", False).settle().do("standardize", False)
     expected = pdx.lasso(table[["a", "b"]], table["<y>"], intercept=True)
     assert problem_of(visitor).fingerprint == expected.fingerprint
 
@@ -63,7 +62,7 @@ def test_other_choices_that_a_file_leaves_open(visit):
     visitor = visit(QUICK).settle().upload("a.npz", archive.getvalue()).do("retry:variable", "second")
     assert problem_of(visitor).shape == (16,)
     tifffile.imwrite(pages := io.BytesIO(), np.stack([PICTURE] * 5).astype(np.uint8), photometric="minisblack")
-    assert problem_of(visitor.upload("v.tif", pages.getvalue()).do("stack", "true")).shape == (5, 12, 16)
+    assert problem_of(visitor.upload("v.tif", pages.getvalue()).do("stack", True)).shape == (5, 12, 16)
     assert visitor.do("slice", 4).state.slice == 4
     visitor.upload("holes.npy", npy(np.where(PICTURE % 3, PICTURE, np.nan))).do("retry:inpaint")
     assert problem_of(visitor).title == "TV inpainting"
@@ -82,40 +81,38 @@ def test_other_choices_that_a_file_leaves_open(visit):
 )
 def test_a_refused_upload_leaves_the_page_as_it_was(visit, name, content, slot, reason):
     visitor = visit(QUICK).settle().upload("a.png", png(PICTURE)).do("task", "inpainting").finish()
-    before = visitor.state.settings, visitor.method_list.runs, visitor.regions["tile:m1"]
+    before = visitor.state.settings, visitor.method_list.runs, visitor.tiles()["m1"]
     message = visitor.upload(name, content, slot).text("problem")
     assert name in message and reason in message
-    assert (visitor.state.settings, visitor.method_list.runs, visitor.regions["tile:m1"]) == before
+    assert (visitor.state.settings, visitor.method_list.runs, visitor.tiles()["m1"]) == before
 
 
 def test_a_huge_file_is_refused_by_its_size_alone(visit):
-    visitor = visit(QUICK).settle().do("data", "huge.tif", size=300 * 2**20, offset=0, blob="")
+    visitor = visit(QUICK).settle()
+    # The browser holds it back. Should it come all the same, Python refuses it too.
+    assert visitor.control("data").max_file_size == f"{256 * 2**20 // 1000}KB"
+    visitor.upload("huge.tif", bytes(300 * 2**20))
     assert "huge.tif: it is 300 MB, and the limit is 256 MB" in visitor.text("problem")
 
 
 def test_a_large_image_is_explored_in_part_and_solved_in_full(visit):
     large = pdx.sample_image("cat", (200, 300)).round()
-    visitor = (
-        visit(QUICK)
-        .settle()
-        .do("data", "a.npy", size=len(npy(large)), offset=0, blob=base64.b64encode(npy(large)).decode())
-    )
-    visitor.finish().do("regulariser", "TV").do("alpha", 2).do("across", 0).do("down", 1)
+    visitor = visit(QUICK).settle().upload("a.npy", npy(large))
+    visitor.do("regulariser", "TV").do("alpha", 2).do("across", 0).do("down", 1)
     np.testing.assert_array_equal(problem_of(visitor).observed, large[-128:, :192])
-    visitor.do("full:solve").do("tab", "export").until(lambda: "full.npy" in visitor.regions["panel"])
-    visitor.do("full.npy").until(lambda: visitor.downloads)
+    visitor.do("full").do("tab", "export").until(lambda: controls(visitor.page, "full.npy"))
+    files = dict([visitor.download("full.npy")])
     solved = pdx.solve(pdx.denoising(large, pdx.TV(2))).solution
-    np.testing.assert_array_equal(np.load(io.BytesIO(visitor.downloads["full-size.npy"])), solved)
-    visitor.do("fit", "reduce").do("degrade", "true")
+    np.testing.assert_array_equal(np.load(io.BytesIO(files["full-size.npy"])), solved)
+    visitor.do("fit", "reduce").do("degrade", True)
     np.testing.assert_allclose(problem_of(visitor).truth, large.reshape(100, 2, 150, 2).mean(axis=(1, 3)))
 
 
 def test_every_export_and_a_reopened_study_that_goes_on(visit):
     methods = {"=A": pdx.Relaxed(), "B": pdx.DualPenalty(q=0.5)}
     visitor = visit(arguments=given(methods, iterations=50)).settle().do("tab", "export")
-    for suffix in ("csv", "md", "tex", "svg", "pdf", "html", "nc"):
-        visitor.do(f"export.{suffix}")
-    files = visitor.do("result.png").do("result.tif").do("result.npy").settle().downloads
+    names = [f"export.{suffix}" for suffix in ("csv", "md", "tex", "svg", "pdf", "html", "nc")]
+    files = dict(map(visitor.download, [*names, "result.png", "result.tif", "result.npy"]))
     comparison = pdx.compare(small_problem(), methods, iterations=50)
     np.testing.assert_array_equal(np.load(io.BytesIO(files["a.npy"])), comparison.results["=A"].solution)
     np.testing.assert_allclose(pd.read_csv(io.BytesIO(files["history.csv"])).target_db, comparison.history.target_db)
@@ -135,5 +132,5 @@ def test_a_study_with_own_code_can_be_looked_at(visit):
     content = encode_study(pdx.compare(problem, {"A": pdx.PDHGM()}, iterations=30))
     visitor = visit(QUICK).settle().upload("s.nc", content).do("run").do("reset").do("m1.tau0", 2).settle()
     assert len(visitor.drawn()["A"]) == 3 and "holds your own code" in visitor.text("problem")
-    assert "<img" in visitor.regions["tile:m1"]
+    assert visitor.tiles()["m1"]["source"].startswith("data:image/png")
     assert problem_of(visitor.do("samples")).title == "TGV denoising"

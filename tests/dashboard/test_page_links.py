@@ -1,16 +1,18 @@
 """Samples, links, presets and the script."""
 
+from threading import Event
 from urllib.parse import urlencode
 
 import numpy as np
 import pytest
+from dashboard.visitors import PATIENCE
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pdexplore.dashboard import links
-from pdexplore.dashboard.app import PageArguments
-from pdexplore.dashboard.presets import PRESETS
-from pdexplore.dashboard.state import State
+from pdexplore.catalogue.building import build
+from pdexplore.live import links
+from pdexplore.live.presets import PRESETS
+from pdexplore.live.state import State
 
 SAMPLES = [
     "2.tau0=5&2.zeta=0.1&3.as_printed=true",
@@ -37,18 +39,18 @@ def test_the_script_and_the_link_reproduce_a_sample(visit, query, capsys):
     visitor.method_list.experiment.start_target_search = lambda: None
     visitor.method_list.experiment.stop_target_search()
     history = visitor.study().history
-    visitor.do("tab", "export").do("script").until(lambda: visitor.frame["clipboard"])
-    exec(visitor.frame["clipboard"], names := {})
+    visitor.do("tab", "export").do("script").until(lambda: visitor.control("script:text").value)
+    exec(visitor.control("script:text").value, names := {})
     np.testing.assert_array_equal(names["comparison"].history[["gap", "value"]], history[["gap", "value"]])
-    visitor.page.close()
-    again = visit(visitor.frame["query"]).finish()
+    visitor.close()
+    again = visit(visitor.query).finish()
     np.testing.assert_array_equal(again.study().history.value, history.value)
 
 
 def test_a_link_keeps_copies_labels_and_pins(visit):
     visitor = visit("task=lasso&iterations=10").settle().do("m2.tau0", 3).do("pin").do("m9:label", "a&b=c, é")
-    visitor.do("m1:tick", "false").do("m7:tick", "true").settle()
-    again = visit(visitor.frame["query"]).settle()
+    visitor.tick("methods", "PDHGM", False).tick("methods", "Auto", True).settle()
+    again = visit(visitor.query).settle()
     assert again.study().methods == visitor.study().methods
     assert [entry.label for entry in again.method_list.entries if entry.pinned] == ["Alg. 3"]
 
@@ -56,7 +58,7 @@ def test_a_link_keeps_copies_labels_and_pins(visit):
 def test_bad_values_in_a_link_are_reported_and_the_others_kept(visit):
     bad = {"noise": "-1", "data": "photo.png", "1.q": "1+1", "<b>": "1"}
     visitor = visit(urlencode({"task": "lasso", "methods": "DualPenalty", "alpha": "3", "1.tau0": "2", **bad})).finish()
-    assert all(f"“{key}”" in visitor.text("notice") for key in bad) and "<b>" not in visitor.regions["notice"]
+    assert all(f"“{key}”" in visitor.text("notice") for key in bad) and "<b>" not in visitor.html("notice")
     assert (visitor.state.built.problem.alpha, visitor.entry("Alg. 4").multiples) == (3, {"tau0": 2})
 
 
@@ -72,18 +74,20 @@ KEYS += ["bounds", "spacing", "fidelity", "weights"]
 @settings(max_examples=60)
 @given(st.dictionaries(st.sampled_from(KEYS), st.text(max_size=6) | st.floats().map(str) | st.just("Auto,x")))
 def test_any_link_is_followed_or_reported(pairs):
-    state, proposed = State(PageArguments()), []
+    state, proposed = State(), []
     state.propose = proposed.append
     links.follow(state, urlencode(pairs))
     assert len(proposed) == 1 and not {"data", "taps", "weights"} & proposed[0].given.keys()
     assert state.notice or not pairs.keys() & {"9.q", "name", "taps"}
 
 
-def test_curves_of_a_problem_that_was_left_are_only_ghosts(visit):
+def test_curves_of_a_problem_that_was_left_are_only_ghosts(visit, monkeypatch):
     visitor = visit("task=lasso&iterations=10").settle()
-    visitor.state.change("alpha", 2.0)
-    visitor.page._draw(stalled=0)
+    built = Event()
+    monkeypatch.setattr("pdexplore.live.state.build", lambda settings: built.wait(PATIENCE) and build(settings))
+    visitor.do("alpha", 2)
     assert visitor.drawn() == {} and len(visitor.drawn(kind="ghosts")) == 6
+    built.set()
     assert len(visitor.settle().drawn()) == 6 and visitor.drawn(kind="ghosts") == {}
 
 

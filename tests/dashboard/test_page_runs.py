@@ -3,18 +3,20 @@
 import threading
 
 import numpy as np
+import panel as pn
 import pyproximal
 import pytest
-from dashboard.servers import wait_until
-from dashboard.visitors import given, small_problem
+from dashboard.visitors import given, html_of, in_sight, slide, small_problem, source, wait_until
 from panel.viewable import Viewable
 
 import pdexplore as pdx
 from pdexplore.comparisons.targets import TargetSearch
-from pdexplore.dashboard import notebook
-from pdexplore.dashboard.shell import Shell, loader
+from pdexplore.dashboard import frames
 from pdexplore.methods.parameters import tau_star
 from pdexplore.runs.pool import cores
+
+#: The pool's workers, and the one clock.
+MOST_THREADS = cores() + 1
 
 
 def assert_draws(visitor, comparison, metrics=("gap_db", "target_db", "value_db")):
@@ -43,30 +45,31 @@ def test_the_curves_and_the_table_are_those_of_compare(visit):
     assert list(methods) == ["PDHGM", "Alg. 3", "Alg. 4", "Relax", "Adapt", "C-L-O"]
     assert_draws(visitor, comparison)
     assert comparison.target.accuracy in visitor.text("notes")
-    words = visitor.do("tab", "table").text("panel").split()
+    words = visitor.do("tab", "table").text("tabs").split()
     row, result = words[words.index("Relax") + 1 :], comparison.results["Relax"]
     assert row[0:6:2] == [str(count) for count in comparison.table().loc["Relax"].iloc[::2].astype(int)]
     assert row[9:11] == [f"{result.psnr:.2f}", f"{result.ssim:.3f}"]
-    steps = visitor.do("tab", "steps").drawn("tau_perp", row=1)
+    steps = visitor.do("tab", "steps").drawn("tau_perp", part="tabs")
     np.testing.assert_array_equal(steps["Alg. 4"], comparison.results["Alg. 4"].history.tau_perp[1:])
 
 
 def test_gap_curves_do_not_wait_for_the_target(visit, monkeypatch):
     released, turn = threading.Event(), TargetSearch.turn
     monkeypatch.setattr(TargetSearch, "turn", lambda search: not released.wait(0.005) or turn(search))
-    visitor = visit(arguments=given({"A": pdx.PDHGM()})).finish()
+    problem = small_problem(seed=101)  # No other test's comparison may hold its target.
+    visitor = visit(arguments=given({"A": pdx.PDHGM()}, problem)).finish()
     assert np.isfinite(visitor.drawn()["A"]).sum() == 10
     assert np.isnan(visitor.drawn("target_db")["A"]).all()
     released.set()
-    assert_draws(visitor.settle(), pdx.compare(small_problem(), {"A": pdx.PDHGM()}, iterations=100))
+    assert_draws(visitor.settle(), pdx.compare(problem, {"A": pdx.PDHGM()}, iterations=100))
 
 
 def test_a_drag_restarts_one_method_and_leaves_the_ghost_of_where_it_began(visit):
     visitor = visit(arguments=given()).settle()
     before, others = visitor.drawn("target_db")["Alg. 3"], [run for e, run in visitor.method_list.runs if e.key != "m2"]
-    for position in (0.2, 0.1, 0):
-        visitor.do("m2.tau0:slider", position, more=True).finish()
-    visitor.do("m2.tau0:slider", 0).settle()
+    for exponent in (0.8, 0.4, 0):
+        visitor.slide("m2.tau0", exponent, release=False).finish()
+    visitor.slide("m2.tau0", 0).settle()
     assert [run for entry, run in visitor.method_list.runs if entry.key != "m2"] == others
     ghosts = visitor.drawn("target_db", "ghosts")
     assert list(ghosts) == ["Alg. 3"]
@@ -74,21 +77,32 @@ def test_a_drag_restarts_one_method_and_leaves_the_ghost_of_where_it_began(visit
     assert visitor.study().methods["Alg. 3"] == pdx.PrimalDualPenalty(tau0=tau_star(small_problem(), 0.01))
 
 
-def test_five_hundred_moves_end_on_the_last_with_no_leaked_thread(visit):
+@pytest.fixture
+def new_threads(monkeypatch):
+    """Every thread that is started, whatever its name and however soon it ends."""
+    started, start = [], threading.Thread.start
+    monkeypatch.setattr(threading.Thread, "start", lambda thread: (started.append(thread), start(thread))[1])
+    return started
+
+
+def test_five_hundred_moves_end_on_the_last_with_no_leaked_thread(visit, new_threads):
     visitor = visit(arguments=given({"A": pdx.DualPenalty()})).settle()
     for batch in np.linspace(0.1, 1.9, 500).reshape(50, 10):
-        visitor.page.answer({"actions": [{"name": "m1.q:slider", "value": str(q), "more": True} for q in batch]})
-    assert_draws(visitor.settle(), pdx.compare(small_problem(), {"A": pdx.DualPenalty(q=1.9)}, iterations=100))
-    assert sum(thread.name.startswith("pdexplore") for thread in threading.enumerate()) <= cores()
+        for q in batch:
+            slide(visitor.page, "m1.q", q, release=False)
+        visitor.ask()
+    visitor.settle()
+    assert len(new_threads) <= MOST_THREADS
+    assert_draws(visitor, pdx.compare(small_problem(), {"A": pdx.DualPenalty(q=1.9)}, iterations=100))
 
 
-def test_ten_visitors_all_advance_and_keep_their_own_state(visit):
+def test_ten_visitors_all_advance_and_keep_their_own_state(visit, new_threads):
     visitors = [visit(arguments=given(iterations=10**7)) for _ in range(10)]
-    visitors[0].until(lambda: "m2.tau0" in visitors[0].regions["method"]).do("m2.tau0", 7)
+    visitors[0].do("m2.tau0", 7)
     for visitor in visitors:
         visitor.until(lambda v=visitor: all(run.iterations >= 100 for _, run in v.method_list.runs))
     assert [visitor.entry("Alg. 3").multiples for visitor in visitors] == [{"tau0": 7}] + [{}] * 9
-    assert sum(thread.name.startswith("pdexplore") for thread in threading.enumerate()) <= cores()
+    assert len(new_threads) <= MOST_THREADS
 
 
 def test_pause_step_and_resume_are_exact(visit):
@@ -104,7 +118,7 @@ def test_pause_step_and_resume_are_exact(visit):
 
 def test_a_change_can_go_on_from_the_current_iterate_and_is_marked(visit):
     visitor = visit(arguments=given({"A": pdx.Relaxed()})).settle()
-    visitor.do("apply", "continue").do("m1.rho:slider", 1.1, more=True).do("m1.rho:slider", 1.2).settle()
+    visitor.do("apply", "continue").slide("m1.rho", 1.1, release=False).slide("m1.rho", 1.2).settle()
     first = pdx.solve(small_problem(), pdx.Relaxed(), iterations=100, tol=0)
     second = pdx.solve(small_problem(), pdx.Relaxed(rho=1.2), iterations=100, tol=0, start=first)
     np.testing.assert_allclose(visitor.study().results["A"].solution, second.solution, rtol=1e-10)
@@ -119,8 +133,9 @@ def test_a_pinned_run_stays_beside_its_copy(visit):
     assert "The label 'A' is taken" in visitor.text("method")
     visitor.do(f"{key}:label", "<i>half</i>").do("reset").do("method", "m1").do("m1.q", 2).settle()
     assert visitor.entry("A").run is pinned
+    assert visitor.control("m1.q").disabled and visitor.control("m1.q").value == "1"
     assert visitor.study().methods == {"A": pdx.DualPenalty(), "<i>half</i>": pdx.DualPenalty(q=0.5)}
-    assert "<i>half" not in "".join(visitor.regions.values())
+    assert "<i>half" not in visitor.html() + str(visitor.tiles())
     assert len({entry.color for entry in visitor.method_list.entries}) == len(visitor.method_list.entries)
 
 
@@ -130,8 +145,11 @@ def test_a_pinned_run_stays_beside_its_copy(visit):
 def test_an_impossible_setting_is_refused_beside_its_control(visit, name, text):
     visitor = visit(arguments=given()).settle()
     run = visitor.entry("Alg. 3").run
-    html = visitor.do(f"m2.{name}", text).regions["method"]
-    assert html.split(f'data-name="m2.{name}"')[1].split("</div>")[0].count('role="alert"') == 1
+    shown = visitor.control(f"m2.{name}").value
+    box = visitor.do(f"m2.{name}", text).control(f"m2.{name}")
+    (beside,) = (layout for layout in in_sight(visitor.page, pn.Column) if box in layout.objects)
+    assert html_of(beside).count('role="alert"') == visitor.html().count('role="alert"') == 1
+    assert box.value == shown
     assert (visitor.entry("Alg. 3").run, visitor.entry("Alg. 3").multiples) == (run, {})
 
 
@@ -139,14 +157,12 @@ def test_trouble_in_one_method_is_shown_and_spares_the_rest(visit):
     methods = {"own": Shrinking(), "wild": pdx.Relaxed(rho=3), "bold": pdx.DualPenalty(gamma=0.8)}
     visitor = visit(arguments=given(methods, iterations=500)).settle()
     assert "How fast τ shrinks." in visitor.text("method")
-    visitor.do("m1.rate:slider", 1).settle()
+    visitor.slide("m1.rate", 1).settle()
     assert [entry.trouble for entry in visitor.method_list.ticked] == ["failed", "diverged", ""]
     assert "own: RuntimeError: <b>out of steps</b>" in visitor.text("notes")
     assert visitor.entry("bold").run.iterations == 500
     assert "breaks γ ≤ γ̄/2" in visitor.do("method", "m3").text("method")
-    assert "strongly convex on the whole space" in visitor.do(f"{visitor.entry('Accelerated').key}:tick", "true").text(
-        "method"
-    )
+    assert "strongly convex on the whole space" in visitor.tick("methods", "Accelerated", True).text("method")
     for tab in ("table", "steps", "tuning", "export", "pictures"):
         visitor.do("tab", tab)
     assert visitor.do("method", "m1").do("m1.rate", 0.2).settle().entry("own").run.iterations == 500
@@ -154,11 +170,11 @@ def test_trouble_in_one_method_is_shown_and_spares_the_rest(visit):
 
 def test_the_rates_are_those_of_compare(visit):
     methods = {"A": pdx.PrimalDualPenalty()}
-    visitor = visit(arguments=given(methods)).settle().do("tab", "rates").do("ergodic", "true").settle()
+    visitor = visit(arguments=given(methods)).settle().do("tab", "rates").do("ergodic", True).settle()
     history = pdx.compare(small_problem(), methods, iterations=100, ergodic=True).history
     for metric in ("ergodic_gap", "projected_error"):
-        np.testing.assert_allclose(visitor.drawn(metric, row=1)["A"], history[metric][1:])
-        guides = visitor.drawn(metric, "guides", row=1)
+        np.testing.assert_allclose(visitor.drawn(metric, part="tabs")["A"], history[metric][1:])
+        guides = visitor.drawn(metric, "guides", part="tabs")
         assert [guide[0] / guide[-1] for guide in guides.values()] == pytest.approx([10, 100])
 
 
@@ -167,11 +183,11 @@ def test_tuning_moves_the_sliders_and_a_cell_sets_them(visit):
     visitor.do("level", -60).do("trials", 9).do("tune").settle()
     tuning = pdx.tune(small_problem(), pdx.PDHGM(tau0=1e-2), gap_db=-60, trials=9, iterations=400)
     assert tuning.improved and visitor.study().methods["A"] == tuning.best
-    assert visitor.regions["panel"].count("<tr") == 1 + 9
-    visitor.do("after", 10).do("survey").settle().do("cell:6:5").settle()
+    assert visitor.html("tabs").count("<tr") == 1 + 9
+    visitor.do("after", 10).do("survey").settle().tap(6, 5).settle()
     assert visitor.entry("A").multiples == {"tau0": 10, "delta": 0.00949}
-    visitor.do("trials", 500).do("tune").do("tune:cancel").settle()
-    assert "Cancelled" in visitor.text("panel") and visitor.entry("A").multiples["tau0"] == 10
+    visitor.do("trials", 500).do("tune").do("tune").settle()
+    assert "Cancelled" in visitor.text("tabs") and visitor.entry("A").multiples["tau0"] == 10
 
 
 def test_own_problems_get_the_whole_page(visit):
@@ -184,13 +200,13 @@ def test_own_problems_get_the_whole_page(visit):
         visitor.do("show", "error").do("scrub", 1)
         for tab in ("table", "steps", "rates", "tuning", "export"):
             visitor.do("tab", tab)
-        assert b"pdexplore" in visitor.do("export.nc").settle().downloads["study.nc"]
+        assert b"pdexplore" in dict([visitor.download("export.nc")])["study.nc"]
 
 
 def test_a_closed_page_stops_its_work(visit):
     visitor = visit(arguments=given(iterations=10**7)).until(lambda: True)
     runs = [run for _, run in visitor.method_list.runs]
-    visitor.page.close()
+    visitor.close()
     wait_until(lambda: not any(run.busy for run in runs), "the runs to stop")
     assert all(run.iterations < 10**7 for run in runs)
 
@@ -207,36 +223,26 @@ def test_explore_checks_its_arguments():
             pdx.explore(**arguments)
 
 
-def test_a_notebook_page_that_nobody_asks_for_waits_and_then_goes_on(monkeypatch):
-    monkeypatch.setattr(notebook, "_UNWATCHED_SECONDS", 0.05)
-    shell = Shell(given({"A": pdx.PDHGM()}, iterations=10**7), whole_page=False)
-    loader().join()
-    shell._handle_msg({})
-    run = shell.page.state.method_list.selected.run
+def test_a_notebook_page_that_nobody_asks_for_waits_and_then_goes_on(visit, monkeypatch):
+    monkeypatch.setattr(frames, "UNWATCHED_SECONDS", 0.05)
+    visitor = visit(arguments=given({"A": pdx.PDHGM()}, iterations=10**7))
+    run = visitor.entry("A").run
+    visitor.until(lambda: run.busy)
     wait_until(lambda: not run.busy, "the run to wait")
     reached = run.iterations
-    wait_until(lambda: shell._handle_msg({}) or run.iterations > reached, "the run to go on")
-    shell.close()
-
-
-def test_a_browser_that_lost_its_connection_gets_everything_again(visit):
-    visitor = visit(arguments=given()).settle().do("tab", "steps")
-    before, curves = visitor.settle().frame, visitor.drawn()
-    assert visitor.page.answer({})["regions"] == {}
-    frame = visitor.page.answer({"whole": True})
-    assert frame["regions"] == visitor.regions
-    assert len(set(frame["figures"]) - set(before["figures"])) == 3 + 4
-    np.testing.assert_equal(visitor.drawn(), curves)
+    assert reached < 10**7
+    visitor.until(lambda: run.iterations > reached)
 
 
 def test_ct_opens_on_the_sliders_of_algorithm_3_and_an_overshoot_leaves_the_frame(visit):
     visitor = visit("task=ct&iterations=300&tab=steps").finish()
-    assert visitor.method_list.selected.label == "Alg. 3" and visitor.regions["method"].count('type="range"') == 5
+    assert visitor.method_list.selected.label == "Alg. 3"
+    assert len(list(in_sight(visitor.part("method"), pn.widgets.FloatSlider))) == 5
     assert "Accelerated side: dual" in visitor.text("method") and "primal" not in visitor.text("method")
-    assert [plot.yaxis.axis_label for plot in visitor.rows[1].children][::3] == ["Step τ", "Step σ"]
-    values, top = visitor.drawn("value_db"), visitor.rows[0].children[2].y_range.end
+    assert [plot.yaxis.axis_label for plot in visitor.plots("tabs")][::3] == ["Step τ", "Step σ"]
+    values, top = visitor.drawn("value_db"), visitor.plots()[2].y_range.end
     assert values["Adapt"].max() > 2 * top and top / 3 < values["PDHGM"].max() < top
-    marks = visitor.rows[0].select_one({"name": "exits gap_db"}).data["text_value_db"]
+    marks = source(visitor.part("curves"), "exits")["text_value_db"]
     assert [text.strip() for text in marks if text] == [f"up to {values['Adapt'].max():.0f} dB"]
 
 

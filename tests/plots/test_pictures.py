@@ -50,5 +50,5 @@ def test_the_error_is_that_of_the_worst_channel():
 
 
 def test_the_page_loads_neither_holoviews_nor_matplotlib():
-    script = "import sys, pdexplore.dashboard.page; assert not {'holoviews', 'matplotlib'} & sys.modules.keys()"
+    script = "import sys, pdexplore.dashboard.app; assert not {'holoviews', 'matplotlib'} & sys.modules.keys()"
     subprocess.run([sys.executable, "-c", script], check=True)
