@@ -5,13 +5,11 @@ from functools import partial
 from typing import Any
 
 import panel as pn
-from bokeh.resources import INLINE
 
 from pdexplore.comparisons.race import Methods
 from pdexplore.comparisons.study import Study
 from pdexplore.dashboard.frames import session_document
 from pdexplore.dashboard.live_comparison import LiveComparison
-from pdexplore.dashboard.views import tabs
 from pdexplore.model.problem import Problem
 
 #: A page that is saved before anyone has seen it runs for at most this long first.
@@ -26,24 +24,6 @@ class Explorer(LiveComparison):
         self._state.offers_all = True
         if not session_document():
             self._frames.wait_for_a_page()
-
-    def whole_page(self, lower: pn.Column | None = None) -> pn.Column:
-        sidebar = [self.problem_controls, self.controls]
-        return self.page(sidebar, [self.toolbar, self.curves, self.tabs if lower is None else lower])
-
-    def static_page(self) -> pn.Column:
-        """With no Python behind it, its tabs must be made beforehand, and its controls can do nothing."""
-        self.wait(0 if self._frames.was_shown else _UNSEEN_SECONDS)
-        self.snapshot()
-        shown = partial(tabs.view, wanted=["pictures", "table", "steps", "rates", "guide"], at_once=True)
-        page = self.whole_page(self._part("tabs", shown, {}))
-        with self._frames.lock:
-            page.styles = {"--height": "100vh"}
-            for dropper in page.select(pn.widgets.FileDropper):
-                next(layout for layout in page.select(pn.Column) if dropper in layout.objects).clear()
-            for widget in page.select(pn.widgets.Widget):
-                widget.disabled = True
-        return page
 
 
 class Dashboard(pn.Column):
@@ -62,11 +42,10 @@ class Dashboard(pn.Column):
         )
         return pn.Column.server_doc(page, doc, title, location)
 
-    def save(
-        self, filename: Any, title: str | None = "pdexplore", resources: Any = INLINE, *more: Any, **options: Any
-    ) -> None:
+    def save(self, filename: Any, *more: Any, **options: Any) -> None:
         """Write the present state as a page that opens offline."""
-        self.live.static_page().save(filename, title, resources, *more, **options)
+        self.live.wait(0 if self.live._frames.was_shown else _UNSEEN_SECONDS)
+        self.live.save(filename, *more, **options)
 
 
 def explore(
@@ -80,7 +59,7 @@ def explore(
     """
     methods = list(methods) if isinstance(methods, Iterator) else methods  # Each visitor reads them again.
     live = Explorer(problem, methods, iterations=iterations, every=every)
-    page = live.whole_page()
+    page = live.page([live.problem_controls, live.controls], [live.toolbar, live.curves, live.tabs])
     looks = {name: getattr(page, name) for name in ("margin", "sizing_mode", "styles", "stylesheets")}
     dashboard = Dashboard(*page, **looks)
     dashboard.live, dashboard._made_for = live, session_document()

@@ -39,6 +39,8 @@ _joining = Lock()
 class View(Protocol):
     #: Whether it is what a user watches while dragging a slider.
     urgent: bool
+    #: What draws its Bokeh figures.
+    painters: list[Callable[[], object]]
 
     def refresh(self) -> None: ...
 
@@ -127,12 +129,12 @@ class Frames:
             self._publish()
             return self.busy
 
-    def draw(self, views: list[View] | None = None, document: Document | None = None) -> None:
+    def draw(self, steps: list[Callable[[], object]] | None = None, document: Document | None = None) -> None:
         with self.lock:
             before, self.drawing, self.document = self.drawing, True, document
             try:
-                for view in list(self._views.values()) if views is None else views:
-                    view.refresh()
+                for step in [view.refresh for view in list(self._views.values())] if steps is None else steps:
+                    step()
             finally:
                 self.drawing, self.document = before, None
 
@@ -149,10 +151,10 @@ class Frames:
             self.draw()
 
     def draw_ahead(self, document: Document) -> None:
-        """So that a page has its first curves when its browser connects."""
+        """Only the curves, for a page yet to connect. Panel would queue a widget's change, behind later ones."""
         with self.lock:
             self.poll()
-            self.draw([view for view in list(self._views.values()) if view.urgent], document)
+            self.draw([step for view in list(self._views.values()) if view.urgent for step in view.painters], document)
             if self.state.starting and not self._pages and time.monotonic() < self._wanted_until:
                 document.add_timeout_callback(partial(self.draw_ahead, document), round(1000 * _TICK_SECONDS))
 
@@ -210,7 +212,7 @@ class Frames:
                 self._has_curves = not self.state.starting
                 views = [view for key in request.get("views", ()) if (view := self._views.get(key))]
                 hurried = self._hurried and busy and began - self._behind_since < _HURRIED_SECONDS
-                self.draw([view for view in views if view.urgent or not hurried], document)
+                self.draw([view.refresh for view in views if view.urgent or not hurried], document)
                 frame |= {
                     "busy": busy or bool(self.after_first_curves),
                     "version": self.state.version,

@@ -18,9 +18,9 @@ from pdexplore.catalogue.demos import demo
 from pdexplore.catalogue.settings import Settings
 from pdexplore.comparisons.race import Methods, labelled
 from pdexplore.comparisons.study import Study
-from pdexplore.dashboard import notebook, page
+from pdexplore.dashboard import page
 from pdexplore.dashboard.frames import Frames, session_document
-from pdexplore.dashboard.run_settings import RunSettings, settings_class
+from pdexplore.dashboard.run_settings import RunSettings, differ, settings_class
 from pdexplore.dashboard.views import legend, method, problem, tabs, toolbar
 from pdexplore.live import links
 from pdexplore.live.method_entry import MethodEntry
@@ -28,7 +28,9 @@ from pdexplore.live.options import MOST_EVERY, MOST_ITERATIONS
 from pdexplore.live.state import State
 from pdexplore.methods.auto import Auto
 from pdexplore.model.problem import Problem
+from pdexplore.plots import kernel
 from pdexplore.plots.charts import RATES, STEPS, X_AXES
+from pdexplore.plots.offline import save_offline
 from pdexplore.plots.style import AXIS_TITLES
 from pdexplore.runs.run import check_arguments
 
@@ -110,6 +112,15 @@ class LiveComparison(param.Parameterized):
                 warnings.warn(f"{entry.label} is left out of the snapshot. {why}", stacklevel=2)
         return Comparison(study.problem, study.results, study.target, study.every)
 
+    def save(self, filename: Any, title: str | None = "pdexplore", *more: Any, **options: Any) -> None:
+        """Write the present state as one HTML page, which opens offline. Its tabs work, and its controls are off."""
+        self.snapshot()
+        shown = partial(tabs.view, wanted=["pictures", "table", "steps", "rates", "guide"], at_once=True)
+        with self._frames.lock:
+            main = [self.toolbar(), self.curves(), self._part("tabs", shown, {})]
+            whole = self.page([self.problem_controls(), self.controls()], main, styles={"--height": "100vh"})
+            save_offline(whole, filename, title, *more, **options)
+
     def close(self) -> None:
         """End all work. A snapshot can still be taken."""
         self._frames.close()
@@ -122,6 +133,8 @@ class LiveComparison(param.Parameterized):
 
     def __repr__(self) -> str:
         return f"<LiveComparison of {', '.join(self.runs)}: {self.reached} of {self.iterations} iterations>"
+
+    __str__ = __repr__
 
     def controls(self, label: str | None = None, names: str | Sequence[str] = (), **params: Any) -> pn.Column:
         """The sliders of the run `label`: those in `names`, or all. With no label, the user picks the run."""
@@ -190,7 +203,7 @@ class LiveComparison(param.Parameterized):
         return page.layout(self._frames, [header, *sidebar], main, later, **params)
 
     def _part(self, kind: str, build: Callable[[Any], list[Any]], params: dict[str, Any]) -> pn.Column:
-        notebook.load_scripts()
+        kernel.load_scripts()
         return page.part(self._frames, kind, build, **params)
 
     def _open(self, link: bool) -> None:
@@ -200,7 +213,7 @@ class LiveComparison(param.Parameterized):
             frames.reload_key, frames.linked = f"live{_counts[document]}", link
             query = links.requested(document.session_context.request.arguments, frames.reload_key, link)  # type: ignore[union-attr]
         else:
-            notebook.on_rerun(frames.close)
+            kernel.on_rerun(frames.close)
         if query:
             links.follow(state, query)
         elif state.built is None:
@@ -221,7 +234,7 @@ class LiveComparison(param.Parameterized):
             self._version = state.version
             for settings in list(self._settings.values()):
                 settings.publish()
-        if changes := {name: value for name, value in values.items() if getattr(self, name) != value}:
+        if changes := {name: value for name, value in values.items() if differ(getattr(self, name), value)}:
             with param.edit_constant(self):
                 self.param.update(changes)
 
@@ -239,7 +252,7 @@ class LiveComparison(param.Parameterized):
             state.options.param.update(changes)
 
         with self._frames.lock:
-            if changes := {e.name: e.new for e in events if e.new != self._published[e.name]}:
+            if changes := {e.name: e.new for e in events if differ(e.new, self._published[e.name])}:
                 try:
                     self._frames.apply(change)
                 finally:

@@ -3,6 +3,7 @@
 from functools import cache
 from typing import Any
 
+import numpy as np
 import param
 
 from pdexplore.dashboard.frames import Frames
@@ -38,6 +39,8 @@ class RunSettings(param.Parameterized):
     def __repr__(self) -> str:
         return f"{self._entry.label}: {', '.join(f'{name}={getattr(self, name)!r}' for name in self._names)}"
 
+    __str__ = __repr__
+
     def publish(self) -> None:
         """Take the values that the run now has."""
         built = self._frames.state.built
@@ -68,6 +71,11 @@ class RunSettings(param.Parameterized):
                 finally:
                     self.publish()
                 frames.catch_up()
+
+
+def differ(one: Any, other: Any) -> bool:
+    """A user may have set anything, such as an array, whose `!=` gives no single answer."""
+    return one is not other and not (np.isscalar(one) and np.isscalar(other) and one == other)
 
 
 @cache

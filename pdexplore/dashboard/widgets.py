@@ -58,6 +58,7 @@ class Widgets:
         self.frames, self.state, self.urgent = frames, frames.state, urgent
         self.hints = {} if hints is None else hints
         self.updates: list[Getter] = []
+        self.painters: list[Getter] = []
 
     def refresh(self) -> None:
         for update in self.updates:
@@ -284,7 +285,8 @@ class Widgets:
             return figures, draw
 
         first, draw_first = fill()
-        holder = column(pn.pane.Bokeh(first, margin=0), style="figure_holder", tags=[first.id])
+        pane = pn.pane.Bokeh(first, margin=0, stylesheets=stylesheets(style))  # A template keeps only the pane's.
+        holder = column(pane, style="figure_holder", tags=[first.id])
         copies: WeakKeyDictionary[Document, Getter] = WeakKeyDictionary()
 
         def update() -> None:
@@ -299,6 +301,7 @@ class Widgets:
                 places[0].update(children=[copy])
 
         self.updates.append(update)
+        self.painters.append(update)
         return holder
 
 

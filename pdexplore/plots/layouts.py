@@ -13,15 +13,11 @@ from pdexplore.comparisons.study import Study
 from pdexplore.plots import notebook
 from pdexplore.plots.charts import CHANGE_LABEL, EXIT_LABEL, Chart, Line, Metrics, charts
 from pdexplore.plots.pictures import Picture, pictures
-from pdexplore.plots.style import AXIS_TITLES, LOG_TICKS
+from pdexplore.plots.style import AXIS_TITLES, LOG_LABELS, LOG_TICKS
 
 _FRAME, _LONGEST_LABEL = 205, 32
 _LARGEST_PICTURE = 1024
 _COMMON: dict[str, Any] = {"backend": "bokeh", "active_tools": ["pan"], "fontsize": {"title": 10, "labels": 10}}
-_LOG_LABELS = """
-const rounded = Number(tick.toPrecision(4))
-return rounded >= 1e-3 && rounded <= 1e4 ? String(rounded) : rounded.toExponential().replace("+", "")
-"""
 
 
 def curves_layout(study: Study, metrics: Metrics = None, x: str = "iteration", log_x: bool = True) -> hv.Layout:
@@ -90,7 +86,7 @@ def _tidy(plot: Any, _element: Any) -> None:
     for axis, grid in ((plot.state.xaxis[0], plot.state.xgrid), (plot.state.yaxis[0], plot.state.ygrid)):
         if isinstance(axis, LogAxis):
             grid.ticker = ticker = CustomJSTicker(major_code=LOG_TICKS)
-            axis.update(ticker=ticker, formatter=CustomJSTickFormatter(code=_LOG_LABELS))
+            axis.update(ticker=ticker, formatter=CustomJSTickFormatter(code=LOG_LABELS))
     for legend in plot.state.legend:
         for item in legend.items:
             item.label = {"value": _shortened(item.label.value)}

@@ -1,6 +1,5 @@
 """Making HoloViews ready to draw, so that a figure shows in a fresh notebook with no network."""
 
-import sys
 from functools import partial
 from typing import Any
 
@@ -8,16 +7,17 @@ import holoviews as hv
 import holoviews.plotting.bokeh
 import panel as pn
 
+from pdexplore.plots.kernel import kernel_shell
+
 #: The notebook cell, and the execution of it, whose output holds the JavaScript.
 _holder: dict[str, Any] = {}
 
 
 def for_display(layout: hv.Layout) -> hv.Layout:
     """The same layout. In a kernel, it will show itself without the network."""
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    if not hasattr(shell, "kernel"):
+    if (shell := kernel_shell()) is None:
         return layout
-    request = shell.get_parent()  # type: ignore[union-attr]
+    request = shell.get_parent()
     cell, execution = request.get("metadata", {}).get("cellId"), request.get("msg_id")
     # It weighs megabytes, so only one cell gets it; but running that cell again has just wiped it.
     if not _holder or (cell and cell == _holder["cell"] and execution != _holder["execution"]):

@@ -56,6 +56,11 @@ for (let power = stride * Math.floor(low / stride); power <= high; power += stri
     ticks.push(...mantissas.map(mantissa => Number(`${mantissa}e${power}`)))
 return ticks.filter(tick => Math.log10(tick) > low - 1e-9 && Math.log10(tick) < high + 1e-9)
 """
+#: Its own labels round to powers of ten, and so would call 20 and 50 "10" and "100".
+LOG_LABELS = """
+const rounded = Number(tick.toPrecision(4))
+return rounded >= 1e-3 && rounded <= 1e4 ? String(rounded) : rounded.toExponential().replace("+", "")
+"""
 
 
 def colors_for(methods: Mapping[str, Method]) -> dict[str, str]:

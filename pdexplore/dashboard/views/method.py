@@ -125,7 +125,8 @@ def _card(ui: Widgets, entry: MethodEntry, names: Sequence[str] | None) -> list[
     if entry.refusal:
         return [ui.text(lambda: [tag("p.hint", entry.base.summary), tag("p.note.bad", entry.refusal)]), defaults()]
     sliders = [control(ui, name) for name in names or [name for name in declared if declared[name].span]]
-    heading = None if names else ui.text(lambda: [_side(entry, problem()), tag("p.hint.summary", entry.base.summary)])
+    summary = tag("span.summary", entry.base.summary, " ")
+    heading = None if names else ui.text(lambda: tag("p.hint", summary, _side(entry, problem())))
     if names is not None:
         return [heading, *sliders, ui.text(notes)]
     return [
@@ -142,8 +143,8 @@ def _side(entry: MethodEntry, problem: Problem) -> Html | None:
         return None
     if isinstance(swapped := entry.base.oriented(problem), Swapped):
         why = f"x and y swap roles: P keeps the data term's dual r, and γ̄ = {number(swapped.convexity)}."
-        return tag("p.hint", "Accelerated side: dual, for the data term.", title=why)
-    return tag("p.hint", "Accelerated side: primal.", title="G is strongly convex on the range of P.")
+        return tag("span", "Accelerated side: dual, for the data term.", title=why)
+    return tag("span", "Accelerated side: primal.", title="G is strongly convex on the range of P.")
 
 
 def _actions(ui: Widgets, entry: MethodEntry, defaults: Any) -> list[Any]:

@@ -133,7 +133,7 @@ def _layer(depth: int, state: State) -> int:
 
 def _key(show: str, limits: tuple[float, float]) -> Html:
     if show == "result":
-        return tag("p.hint.line", "Scroll to zoom, drag to pan, double-click to reset.")
+        return tag("p.hint.line.aside", "Scroll to zoom, drag to pan, double-click to reset.")
     low, high = (number(10.0**limit if show == "error" else limit) for limit in limits)
     return tag("p.hint.line.key", low, tag("i", style=_HEAT_STYLE), high, tag("span", _MEANINGS[show]))
 

@@ -20,7 +20,7 @@ def view(ui: Widgets) -> list[Any]:
 
     def progress() -> Any:
         bar = tag("i", style=f"width:{100 * min(state.reached / options.iterations, 1):.0f}%")
-        return tag("p.progress", tag("span", bar), tag("output.reached", state.reached))
+        return tag("p.meter", tag("span", bar), tag("output.reached", state.reached))
 
     ui.hints["Run"] = "Go on. At the limit, go as far again"
     return [
@@ -29,7 +29,7 @@ def view(ui: Widgets) -> list[Any]:
             "step", "Step", method_list.step, "Go to the next measurement", disabled=lambda: not method_list.unfinished
         ),
         ui.button("reset", "Reset", method_list.reset, "Start every run that is not pinned again"),
-        ui.text(progress, css_classes=["progress"]),
+        ui.text(progress, css_classes=["meter"]),
         ui.setting(options, "iterations", "of", css_classes=["limit"]),
         ui.text(lambda: ui.refusal("iterations"), css_classes=["refusal"]),
         row(*(ui.setting(options, name) for name in ("x", "log_x", "value")), css_classes=["axes"], sizing_mode=None),

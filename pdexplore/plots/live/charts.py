@@ -1,10 +1,11 @@
 """A row of live charts."""
 
 import math
+from itertools import product
 from typing import Any
 
 import numpy as np
-from bokeh.models import ColumnDataSource, HoverTool, NoOverlap, Range1d, Row
+from bokeh.models import ColumnDataSource, CustomJS, HoverTool, NoOverlap, Range1d, Row
 from bokeh.models.annotations.labels import Label
 
 from pdexplore.checks import Array
@@ -16,8 +17,18 @@ from pdexplore.plots.style import AXIS_TITLES
 _HUGE, _TINY, _MOST_DECIBELS = 1e100, 1e-100, 1e4
 _EXIT_TEXT: dict[str, Any] = {"text_font": {"value": FONT}, "text_font_size": "11px", "text_baseline": "middle"}
 _LINE_HEIGHT = 13
+# On the overlay the lines are painted without the axes, which take several times longer. But nothing clips them there.
+_CHOOSE_LAYER = """
+const within = (rows, {start, end}) => rows.every((row) => row.every((value) => !(value < start || value > end)))
+const fits = lines.every(({data}) => within(data.x, plot.x_range) && within(data[metric], plot.y_range))
+const level = fits ? "overlay" : "glyph"
+if (plot.renderers[0].level !== level) {
+  for (const renderer of plot.renderers) renderer.level = level
+  plot.y_range.change.emit()
+}"""
 
 Columns = dict[str, list[Any]]
+Limits = tuple[float, float]
 
 
 class LiveCharts:
@@ -42,7 +53,7 @@ class LiveCharts:
             "live": _lines(charts, live),
             "marks": _marks(charts, live),
             "guides": _guides(charts),
-            "exits": _exits(charts, live, x_limits, y_limits),
+            "exits": _exits(charts, live, x_limits, y_limits, len(self._drawn.get("exits", {}).get("color", ()))),
         }
         if (layout := (first.x, first.log_x, *(chart.title for chart in charts))) != self._layout:
             self._build(charts, data)
@@ -81,9 +92,15 @@ class LiveCharts:
         plot.scatter(**place, marker="triangle", size=10, color="color")
         wording = {"text": f"text_{metric}", "text_align": f"align_{metric}", "y_offset": f"drop_{metric}"}
         plot.text(**place, **wording, text_color="color", **_EXIT_TEXT)
-        # On a layer of their own, the lines are painted without the axes, which take several times longer.
+        lines = [sources[kind] for kind in ("ghosts", "live")]
+        if metric not in RATES:
+            choose_layer = CustomJS(args={"plot": plot, "lines": lines, "metric": metric}, code=_CHOOSE_LAYER)
+            for source in lines:
+                source.js_on_change("data", choose_layer)
+            for limits, end in product((plot.x_range, plot.y_range), ("start", "end")):
+                limits.js_on_change(end, choose_layer)
         for renderer in plot.renderers:
-            renderer.level = "overlay"
+            renderer.syncable = False
         x_format, y_format = "{0,0}" if x == "iteration" else "{0.000}", "" if chart.log_y else "{0.00}"
         tips = [
             ("Method", "@label"),
@@ -130,12 +147,13 @@ def _marks(charts: list[Chart], places: range) -> Columns:
 
 
 def _exits(
-    charts: list[Chart], places: range, x_limits: tuple[float, float] | None, y_limits: list[tuple[float, float]]
+    charts: list[Chart], places: range, x_limits: Limits | None, y_limits: list[Limits], fewest_rows: int
 ) -> Columns:
-    """A row for each line. It is blank on the charts whose frames hold the line."""
-    columns: Columns = {"color": [charts[0].lines[k].color for k in places]}
+    """A row for each line, blank on the charts whose frames hold it. Bokeh's text fails if the rows become fewer."""
+    spare = range(places.stop, places.start + fewest_rows)
+    columns: Columns = {"color": [charts[0].lines[k].color for k in places] + ["white"] * len(spare)}
     for chart, limits in zip(charts, y_limits, strict=True):
-        rows: dict[int, tuple[Any, ...]] = dict.fromkeys(places, (math.nan, math.nan, "", "left", 0))
+        rows: dict[int, tuple[Any, ...]] = dict.fromkeys([*places, *spare], (math.nan, math.nan, "", "left", 0))
         marks = [mark for mark in chart.exits(x_limits, limits) if mark.place in places] if x_limits else []
         for count, mark in enumerate(marks):
             assert x_limits

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from bokeh.models import BoxZoomTool, CustomJS, CustomJSTicker, Range1d
+from bokeh.models import BoxZoomTool, CustomJS, CustomJSTicker, CustomJSTickFormatter, Range1d
 from bokeh.plotting import figure
 
-from pdexplore.plots.style import LOG_TICKS
+from pdexplore.plots.style import LOG_LABELS, LOG_TICKS
 
 FONT = "system-ui, sans-serif"
 
@@ -25,6 +25,8 @@ def blank_figure(x_title: str, y_title: str, *, log_x: bool = False, log_y: bool
         min_border_left=62,  # Wider than any tick's label, so that the frame stays put.
         min_border_right=14,
         min_border_top=8,
+        background_fill_color="white",  # Also under a dark theme, like the rest of the page.
+        border_fill_color="white",
         outline_line_color="#dfe3e8",
         lod_threshold=None,
         syncable=False,
@@ -36,6 +38,7 @@ def blank_figure(x_title: str, y_title: str, *, log_x: bool = False, log_y: bool
             axis_label_text_font_size="12px",
             axis_label_text_color="#1f2733",
             major_label_text_font=FONT,
+            major_label_text_font_size="11px",
             major_label_text_color="#59636f",
             axis_line_color=None,
             major_tick_line_color="#c4cad2",
@@ -45,9 +48,7 @@ def blank_figure(x_title: str, y_title: str, *, log_x: bool = False, log_y: bool
         )
     for axis, is_log in ((plot.xaxis, log_x), (plot.yaxis, log_y)):
         if is_log:
-            axis.ticker = CustomJSTicker(major_code=LOG_TICKS)
-    if log_x:
-        plot.xaxis.formatter.min_exponent = 4
+            axis.update(ticker=CustomJSTicker(major_code=LOG_TICKS), formatter=CustomJSTickFormatter(code=LOG_LABELS))
     plot.grid.grid_line_color = "#eef0f3"
     plot.js_on_event("doubletap", CustomJS(args={"plot": plot}, code="plot.reset.emit()"))
     return plot

@@ -1,4 +1,4 @@
-"""What a notebook needs: Panel's scripts, and an end to the work of a cell that is run again."""
+"""What live views need in a notebook: Panel's scripts, and an end to the work of a cell that is run again."""
 
 import sys
 from collections.abc import Callable
