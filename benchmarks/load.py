@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterator
 
 import psutil
-from dashboard import open_tab, served, settle
+from dashboard import chromium, open_tab, served, settle
 from playwright.sync_api import Browser, Page
 
 ENDLESS = "?iterations=10000000"
@@ -52,10 +52,28 @@ def many_tabs(server: psutil.Process, browser: Browser, address: str, count: int
     yield "Closing them", f"idle after {seconds:.1f} s", seconds < 5
 
 
+def shared_target(browser: Browser, address: str, count: int) -> Iterator[Finding]:
+    """All open settings that the server has not seen. Searching apart, each would have a share of the cores."""
+
+    def seconds_to_target(noise: float, tabs: int) -> float:
+        pages = [open_tab(browser, f"{address}?noise={noise}&iterations=20")[0] for _ in range(tabs)]
+        began = time.perf_counter()
+        for page in pages:
+            page.get_by_text("The target took").wait_for()
+        seconds = time.perf_counter() - began
+        for page in pages:
+            page.close()
+        return seconds
+
+    alone, together = seconds_to_target(7, 1), seconds_to_target(7.01, count)
+    text = f"all have it {together:.1f} s after the last opens; one alone waits {alone:.1f} s"
+    yield f"{count} tabs that need one target", text, together < 2 * alone
+
+
 def many_moves(server: psutil.Process, browser: Browser, address: str, count: int) -> Iterator[Finding]:
     page, _ = open_tab(browser, address)
     settle(page)
-    threads, slider = server.num_threads(), page.locator('[data-name="m2.tau0:slider"]')
+    threads, slider = server.num_threads(), page.locator(".control-m2-tau0 .noUi-handle")
     for move in range(count - 1):
         slider.press("ArrowLeft" if move // 50 % 2 == 0 else "ArrowRight")
     slider.press("End")
@@ -111,7 +129,7 @@ def visitors(server: psutil.Process, browser: Browser, address: str, count: int)
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--duration", type=float, default=600, help="the seconds of the long run")
-    parser.add_argument("--tabs", type=int, default=10, help="how many are open at once")
+    parser.add_argument("--tabs", type=int, default=30, help="how many are open at once")
     parser.add_argument("--moves", type=int, default=500)
     parser.add_argument("--visitors", type=int, default=50, help="how many tabs are opened and closed in turn")
     options = parser.parse_args()
@@ -123,12 +141,13 @@ def main() -> None:
             print(f"| {trial} | {outcome} | {'yes' if holds else 'NO'} |", flush=True)
 
     print("| Trial | Outcome | Holds |\n|---|---|---|")
-    with served() as (process, address, browser):
+    with served() as (process, address), chromium() as browser:
         server = psutil.Process(process.pid)
         report(many_moves(server, browser, address, options.moves))
         report(long_run(server, browser, address, options.duration))
         report(visitors(server, browser, address, options.visitors))
         report(hidden_tab(browser, address))
+        report(shared_target(browser, address, options.tabs))
         report(many_tabs(server, browser, address, options.tabs))
         open_tab(browser, address + ENDLESS)
         began = time.perf_counter()

@@ -21,6 +21,7 @@ from pdexplore.comparisons.jobs import described
 from pdexplore.dashboard.components import Echo
 from pdexplore.live import links
 from pdexplore.live.state import State
+from pdexplore.plots import kernel
 
 # A frame waits for a restarted run's first samples, or a drag would show only empty curves. After the first of these
 # it lets the server do other work, and after the second it gives up.
@@ -102,8 +103,12 @@ class Frames:
             except Exception as error:  # It may come from the user's own method, and the page must go on answering.
                 _log.exception("The control %r failed.", name)
                 self.state.notice = described(error)
-            if not self._pages:
-                self.draw()
+            self.show_change()
+
+    def show_change(self) -> None:
+        """A page asks for its frame. Changes that came unasked could return from a notebook as the user's own."""
+        if not self._pages:
+            self.draw()
 
     def apply(self, change: Callable[[], object]) -> None:
         """Change the state, and have the pages ask for a frame."""
@@ -145,7 +150,7 @@ class Frames:
             return self.poll()
 
     def catch_up(self) -> None:
-        """For a program that has changed or read the state, and may go on to read the views."""
+        """For a program that has read the state, and may go on to read the views."""
         with self.lock:
             self.keep_going()
             self.draw()
@@ -193,8 +198,11 @@ class Frames:
         document = event.model.document
         if document and isinstance(event.data, dict):
             answer = partial(self.answer, echo, document, event.data)
-            # Under --num-threads this is a thread of Panel's pool, which may not change a page.
-            pn.state.execute(answer, schedule=bool(document.session_context))
+            if document.session_context:
+                # Under --num-threads this is a thread of Panel's pool, which may not change a page.
+                pn.state.execute(answer, schedule=True)
+            else:
+                kernel.after_this_message(answer)
 
     def answer(self, echo: Echo, document: Document, request: dict[str, Any]) -> None:
         with self.lock, pn.io.hold(document if document.session_context else None):

@@ -148,8 +148,12 @@ class LiveComparison(param.Parameterized):
             checks.choice(f"A setting of {label}", name, entry.base.parameters())
         return self._part("controls", lambda ui: method.of_one(ui, entry, names), params)
 
-    def problem_controls(self, **params: Any) -> pn.Column:
-        """α and β of a problem that was given; or else the choice of a sample or a file, with all its options."""
+    def problem_controls(self, names: str | Sequence[str] = (), **params: Any) -> pn.Column:
+        """α and β of a problem that was given, or only those in `names`; or else the choice of a sample or a file."""
+        if names := _listed(names):
+            if unknown := set(names) - set(self._state.weights):
+                raise ValueError(f"The problem has no slider for {min(unknown)!r}. It has: {[*self._state.weights]}.")
+            return self._part("controls", partial(problem.weights, names=names), params)
         return self._part("controls", partial(problem.view, with_files=self._state.offers_all), params)
 
     def toolbar(self, **params: Any) -> pn.Column:
@@ -257,7 +261,8 @@ class LiveComparison(param.Parameterized):
                     self._frames.apply(change)
                 finally:
                     self._publish()
-                self._frames.catch_up()
+                self._frames.keep_going()
+                self._frames.show_change()
 
 
 def _listed(names: str | Sequence[str]) -> list[str]:

@@ -70,7 +70,8 @@ class RunSettings(param.Parameterized):
                     frames.apply(change)
                 finally:
                     self.publish()
-                frames.catch_up()
+                frames.keep_going()
+                frames.show_change()
 
 
 def differ(one: Any, other: Any) -> bool:

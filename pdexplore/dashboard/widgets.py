@@ -238,7 +238,7 @@ class Widgets:
         return [box, slider]
 
     def slider(self, name: str, label: str, value: Getter, act: Handler, **params: Any) -> Any:
-        options = {"label": label, "value": value, "show_value": False, **STRETCH}
+        options = {"label": label, "value": value, "show_value": False, "tooltips": False, **STRETCH}
         return self.make(pn.widgets.FloatSlider, "slider", name, act, **options | params)
 
     def fold(

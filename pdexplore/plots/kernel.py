@@ -1,5 +1,6 @@
 """What live views need in a notebook: Panel's scripts, and an end to the work of a cell that is run again."""
 
+import asyncio
 import sys
 from collections.abc import Callable
 from typing import Any
@@ -27,6 +28,14 @@ def on_rerun(act: Callable[[], object]) -> None:
             act()
 
     shell.events.register("pre_run_cell", before_cell)
+
+
+def after_this_message(act: Callable[[], object]) -> None:
+    """If a change is sent to the browser while its message is being read, Panel drops the rest of that message."""
+    try:
+        asyncio.get_running_loop().call_soon(act)
+    except RuntimeError:
+        act()
 
 
 def load_scripts() -> None:

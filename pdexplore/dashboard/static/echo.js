@@ -32,7 +32,9 @@ function startLoop(doc) {
 
   function request(patience = PATIENCE_MS) {
     const shown = [...echoes].filter(({el}) => el.isConnected)
-    if (lost || !(asking = shown[0])) return
+    if (lost) return
+    // JupyterLab takes a cell out of the page while it is scrolled away.
+    if (!(asking = shown[0])) return echoes.size && later(request, 300)
     again = false
     sentAt = performance.now()
     asking.model.send_msg({serial: `${name} ${++count}`, frames, views: shown.map(({model}) => model.view)})

@@ -13,6 +13,7 @@ from pdexplore.dashboard.views.curves import Curves
 from pdexplore.dashboard.widgets import Widgets, row, shown_if
 from pdexplore.live.method_entry import MethodEntry
 from pdexplore.live.state import State
+from pdexplore.plots.charts import STEPS
 from pdexplore.runs.result import Status
 
 # After this long with nothing to draw, the page says what it is waiting for.
@@ -21,7 +22,7 @@ _QUIET_SECONDS = 0.5
 
 def around_curves(ui: Widgets, metrics: Callable[[], Sequence[str]]) -> list[Any]:
     state = ui.state
-    notes = ui.text(partial(_notes, state), "text notes")
+    notes = ui.text(lambda: _notes(state, metrics()), "text notes")
     return [legend(ui), ui.figures(partial(Curves, state, metrics)), notes, _notice(ui)]
 
 
@@ -61,7 +62,7 @@ def legend(ui: Widgets) -> Any:
     )
 
 
-def _notes(state: State) -> Html:
+def _notes(state: State, metrics: Sequence[str]) -> Html:
     """What a reader of the curves should know, the most pressing first."""
     lines = [tag("span.lesson", state.lesson)] if state.lesson else []
     if (experiment := state.method_list.experiment) and not state.outdated:
@@ -71,6 +72,8 @@ def _notes(state: State) -> Html:
         for why in dict.fromkeys(entry.refusal for entry in state.method_list.ticked if entry.refusal):
             labels = ", ".join(entry.label for entry in state.method_list.ticked if entry.refusal == why)
             lines.append(tag("span", f"{labels}: {why}"))
+        if set(metrics) <= {"gap", "gap_db", *STEPS}:  # These owe nothing to the target.
+            return tag("p.hint", lines)
         if experiment.target:
             many = "" if experiment.problem.unique else f" {MANY_MINIMISERS}"
             lines.append(tag("span", experiment.target.accuracy, many))

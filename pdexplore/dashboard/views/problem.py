@@ -1,5 +1,6 @@
 """The controls that set the problem. The catalogue says which there are, and this only lays them out."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -121,18 +122,31 @@ def _given(ui: Widgets, with_files: bool) -> list[Any]:
             tag("p.note.caution", problem.obstacle) if isinstance(problem, StoredProblem) else None,
         ]
 
-    def weight(name: str, own: float) -> Any:
-        def read(text: str, dragging: bool) -> None:
-            if (value := checks.number_in(_SYMBOLS[name], text, at_least=0)) != state.weights[name]:
-                state.reweigh(**{name: value})
-
-        span = (own or 1) / _REACH, (own or 1) * _REACH
-        knob = ui.knob(name, _SYMBOLS[name], lambda: state.weights[name], span, read, log=True)
-        caption = ui.text(lambda: [tag("p.unit"), refusal(ui, name)], "text caption", css_classes=["caption"])
-        return column(caption, *knob, style="knob", styles={"--symbol": "18px", "--after": "0px"})
-
     return [
         ui.text(facts),
-        *(weight(name, own) for name, own in weights_of(state.given).items()),
+        *(_weight(ui, name, own) for name, own in weights_of(state.given).items()),
         row(ui.button("samples", "Go to the samples", state.leave), _opener(ui)) if with_files else None,
     ]
+
+
+def weights(ui: Widgets, names: Sequence[str]) -> list[Any]:
+    """Only these sliders of a given problem."""
+
+    def card(ui: Widgets) -> list[Any]:
+        own = weights_of(ui.state.given) if ui.state.given else {}
+        return [_weight(ui, name, own[name]) for name in names if name in own]
+
+    return [ui.section(lambda: ui.state.given, card, style="stack card")]
+
+
+def _weight(ui: Widgets, name: str, own: float) -> Any:
+    state = ui.state
+
+    def read(text: str, dragging: bool) -> None:
+        if (value := checks.number_in(_SYMBOLS[name], text, at_least=0)) != state.weights[name]:
+            state.reweigh(**{name: value})
+
+    span = (own or 1) / _REACH, (own or 1) * _REACH
+    knob = ui.knob(name, _SYMBOLS[name], lambda: state.weights[name], span, read, log=True)
+    caption = ui.text(lambda: [tag("p.unit"), refusal(ui, name)], "text caption", css_classes=["caption"])
+    return column(caption, *knob, style="knob", styles={"--symbol": "18px", "--after": "0px"})
