@@ -1,8 +1,11 @@
 import os
 
 import nbformat
-from browsers import chromium
-from dashboard.servers import control, drag, drawn, free_port, offline_tab, python_server, wait_until
+import pytest
+from dashboard.servers import box, control, cut_off, drag, drawn, free_port, offline_tab, python_server
+from dashboard.visitors import wait_until
+
+pytestmark = pytest.mark.xdist_group("dashboard")
 
 CELL = """
 import pdexplore as pdx
@@ -14,9 +17,14 @@ from pdexplore.comparisons.live_run import LiveRun
 print(sorted(run.stages[0][1].q for run in gc.get_objects() if type(run) is LiveRun and run.busy))
 """
 OPEN_PAGES = """
-from pdexplore.dashboard.shell import Shell
-print(sum(shell.page is not None for shell in gc.get_objects() if type(shell) is Shell))
+from pdexplore.dashboard.frames import Frames
+print(sum(not frames.closed for frames in gc.get_objects() if type(frames) is Frames))
 """
+#: The menus whose chosen title is wider than the room beside their arrow.
+CLIPPED = """(menus) => menus.filter((menu) => {
+    const pen = Object.assign(document.createElement("canvas").getContext("2d"), {font: getComputedStyle(menu).font})
+    return pen.measureText(menu.selectedOptions[0].text).width > menu.clientWidth - 24
+}).map((menu) => menu.selectedOptions[0].text)"""
 KERNEL = "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel"
 
 
@@ -28,7 +36,7 @@ def printed(page, code):
     return page.evaluate(script, code).strip()
 
 
-def test_explore_streams_offline_and_a_rerun_leaves_no_old_work(tmp_path):
+def test_explore_streams_offline_and_a_rerun_leaves_no_old_work(browser, tmp_path):
     metadata = {"kernelspec": {"name": "python3", "display_name": "Python"}}
     nbformat.write(
         nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(CELL)], metadata=metadata), tmp_path / "a.ipynb"
@@ -41,9 +49,8 @@ def test_explore_streams_offline_and_a_rerun_leaves_no_old_work(tmp_path):
     ]
     folders = {name: str(tmp_path / name) for name in ("JUPYTER_CONFIG_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR")}
     with (
-        chromium() as browser,
         python_server(arguments, port, cwd=tmp_path, env=os.environ | folders),
-        offline_tab(browser, port, (1440, 1000)) as page,
+        offline_tab(browser, port, (1300, 1000)) as page,
     ):
 
         def run_cell():
@@ -54,18 +61,24 @@ def test_explore_streams_offline_and_a_rerun_leaves_no_old_work(tmp_path):
         page.goto(f"http://127.0.0.1:{port}/lab/tree/a.ipynb?token=test")
         page.wait_for_function(f"{KERNEL}?.status == 'idle'")
         run_cell()
-        control(page, "m1.q").wait_for()
+        box(page, "m1.q").wait_for()
         wait_until(lambda: drawn(page, "x").get("mine"), "the curve")
         reached = drawn(page, "x")["mine"][-1]
         wait_until(lambda: drawn(page, "x")["mine"][-1] > reached, "the curve to grow")
 
         drag(page, "m1.q", 0.1)
         wait_until(lambda: drawn(page, kind="ghosts"), "the ghost")
-        wait_until(lambda: printed(page, BUSY_RUNS) == f"[{control(page, 'm1.q').input_value()}]", "the new run alone")
+        wait_until(lambda: printed(page, BUSY_RUNS) == f"[{box(page, 'm1.q').input_value()}]", "the new run alone")
 
         run_cell()
-        wait_until(lambda: control(page, "m1.q").input_value() == "1", "the new page")
+        wait_until(lambda: box(page, "m1.q").input_value() == "1", "the new page")
         wait_until(lambda: printed(page, BUSY_RUNS) == "[1.0]", "the old run to stop")
         assert printed(page, OPEN_PAGES) == "1"
         assert any("esm_event" in message for message in messages)
         assert not [message for message in messages if "BokehUserWarning" in message]
+
+        control(page, "samples").click()
+        control(page, "task").wait_for()
+        menus = page.locator(".jp-OutputArea select:visible")
+        assert menus.count() >= 4 and not menus.evaluate_all(CLIPPED)
+        assert not cut_off(menus) and not cut_off(page.locator(".jp-OutputArea .bk-btn:visible"))
