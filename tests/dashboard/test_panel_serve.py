@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from bokeh.util.token import generate_jwt_token, generate_session_id, get_token_payload
 from dashboard.servers import box, chart_frames, drag, drawn, enter, free_port, offline_tab, python_server, settle
 from dashboard.visitors import wait_until
 
@@ -38,6 +37,13 @@ live.runs["B"].q = q
 pn.Column(q, live.curves(), sizing_mode="stretch_width").servable()
 """,
 }
+NEW_SESSION = """WebSocket = class extends WebSocket {
+    constructor(address, [protocol, token]) {
+        const payload = JSON.parse(atob(token.replaceAll("-", "+").replaceAll("_", "/")))
+        const renamed = btoa(JSON.stringify({...payload, session_id: `${payload.session_id}2`}))
+        super(address, [protocol, renamed.replaceAll("+", "-").replaceAll("/", "_").replaceAll("=", "")])
+    }
+}"""
 
 
 @contextmanager
@@ -94,17 +100,9 @@ def test_the_app_shows_the_papers_comparison(browser, port):
 
 
 def test_a_socket_may_reach_a_process_that_never_saw_the_page(browser, port):
-    """Under --num-procs that is left to chance. Here the page names a session that the server has not made."""
-
-    def with_a_new_session(route):
-        html = route.fetch().text()
-        token = re.search(r'"token": ?"([^"]+)"', html)[1]
-        payload = {key: value for key, value in get_token_payload(token).items() if not key.startswith("session_")}
-        html = html.replace(token, generate_jwt_token(generate_session_id(), extra_payload=payload))
-        route.fulfill(body=html, content_type="text/html")
-
+    """Under --num-procs that is left to chance. Here the socket names a session that the server has not made."""
     with offline_tab(browser, port) as page:
-        page.route(f"http://127.0.0.1:{port}/compare?*", with_a_new_session)
+        page.add_init_script(NEW_SESSION)
         assert_the_app_works(page, f"http://127.0.0.1:{port}/compare")
 
 
