@@ -42,6 +42,8 @@ class View(Protocol):
     urgent: bool
     #: What draws its Bokeh figures.
     painters: list[Callable[[], object]]
+    #: Whether a notebook's output holds it. That would miss a change that came before it had asked for any.
+    is_in_output: Callable[[], bool]
 
     def refresh(self) -> None: ...
 
@@ -138,7 +140,9 @@ class Frames:
         with self.lock:
             before, self.drawing, self.document = self.drawing, True, document
             try:
-                for step in [view.refresh for view in list(self._views.values())] if steps is None else steps:
+                if steps is None:
+                    steps = [view.refresh for view in list(self._views.values()) if not view.is_in_output()]
+                for step in steps:
                     step()
             finally:
                 self.drawing, self.document = before, None
@@ -182,7 +186,7 @@ class Frames:
         """Panel reports a closed tab only after many seconds, but its connection drops at once."""
         with self.lock:
             now, sessions = time.monotonic(), [page.session_context for page in self._pages if page.session_context]
-            if now > self._wanted_until and not any(_is_connected(session) for session in sessions):
+            if now > self._wanted_until and not any(is_connected(session) for session in sessions):
                 if not self._suspended:  # In a notebook the page may only be out of sight, so a tuning goes on.
                     self.state.suspend() if sessions else self.state.method_list.suspend()
                 self._suspended = True
@@ -198,11 +202,7 @@ class Frames:
         document = event.model.document
         if document and isinstance(event.data, dict):
             answer = partial(self.answer, echo, document, event.data)
-            if document.session_context:
-                # Under --num-threads this is a thread of Panel's pool, which may not change a page.
-                pn.state.execute(answer, schedule=True)
-            else:
-                kernel.after_this_message(answer)
+            when_loaded(answer) if document.session_context else kernel.after_this_message(answer)
 
     def answer(self, echo: Echo, document: Document, request: dict[str, Any]) -> None:
         with self.lock, pn.io.hold(document if document.session_context else None):
@@ -245,7 +245,13 @@ def session_document() -> Document | None:
     return document if document and document.session_context else None
 
 
-def _is_connected(context: Any) -> bool:
+def when_loaded(act: Callable[[], Any]) -> None:
+    """Panel drops a change to a page that is loading. Under --num-threads, its threads may not make one at all."""
+    scheduled = partial(pn.state.execute, act, schedule=True)
+    scheduled() if pn.state.loaded else pn.state.onload(scheduled)
+
+
+def is_connected(context: Any) -> bool:
     """The sessions of Panel's preview in JupyterLab do not count their connections."""
     return bool(getattr(context.session, "connection_count", 1))
 

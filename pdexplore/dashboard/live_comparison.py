@@ -11,6 +11,7 @@ from weakref import WeakKeyDictionary
 import panel as pn
 import param
 from bokeh.document import Document
+from panel.io.resources import get_dist_path
 
 from pdexplore import checks
 from pdexplore.api import Comparison
@@ -213,6 +214,8 @@ class LiveComparison(param.Parameterized):
     def _open(self, link: bool) -> None:
         state, frames, query = self._state, self._frames, ""
         if document := session_document():
+            # Under --num-procs a socket may make its own session, for which Panel would take its styles from the web.
+            document.template_variables.setdefault("dist_url", get_dist_path())
             _counts[document] = _counts.get(document, 0) + 1
             frames.reload_key, frames.linked = f"live{_counts[document]}", link
             query = links.requested(document.session_context.request.arguments, frames.reload_key, link)  # type: ignore[union-attr]

@@ -36,5 +36,5 @@ def _markup(child: Any) -> str:
         return ""
     if isinstance(child, Iterable) and not isinstance(child, str):
         return joined(*child)
-    # A file's name can hold half of a surrogate pair, which could not be sent.
-    return escape(str(child)).encode(errors="replace").decode()
+    # A file's name can hold half of a surrogate pair, which could not be sent. And Bokeh would typeset $$…$$.
+    return escape(str(child)).encode(errors="replace").decode().replace("$", "&#36;").replace("\\", "&#92;")

@@ -7,10 +7,11 @@ from typing import Any
 import panel as pn
 from bokeh.document import Document
 
-from pdexplore.dashboard.frames import Frames, session_document
+from pdexplore.dashboard.frames import Frames, is_connected, session_document, when_loaded
 from pdexplore.dashboard.markup import tag
 from pdexplore.dashboard.widgets import Widgets, column, shown_if
 from pdexplore.live import presets
+from pdexplore.plots import kernel
 
 #: What a view measures unless it is told otherwise. On the page, the page decides.
 _SIZES: dict[str, dict[str, Any]] = {
@@ -28,11 +29,12 @@ def part(frames: Frames, kind: str, build: Callable[[Widgets], list[Any]], **par
         ui = Widgets(frames, urgent=kind in ("curves", "controls"))
         objects, echo = build(ui), frames.echo_for(ui)
         ui.bind(echo, hints=lambda: dict(ui.hints))
+        marker, ui.is_in_output = kernel.output_marker()
     params = _SIZES.get(kind, {}) | params
     if "sizing_mode" not in params and params.get("width"):
         params["sizing_mode"] = None
     params |= {"css_classes": [kind, *params.get("css_classes", ())], "margin": params.get("margin", 5)}
-    return column(*objects, echo, style="stack part", **params)
+    return column(*objects, echo, marker, style="stack part", **params)
 
 
 def header(ui: Widgets, title: str) -> list[Any]:
@@ -63,12 +65,17 @@ def layout(
         fill(*(function for function in later if function.__name__ == "curves"))
         frames.draw_ahead(document)
 
+    def start_early(document: Document) -> None:
+        if not is_connected(document.session_context):
+            start(document)
+
     if document is None:
         fill(*later)
         params = {"styles": {"--height": "760px", "--narrow-height": "auto"}} | params
     else:
         fill()
         pn.extension("filedropper")
-        document.add_timeout_callback(partial(start, document), _FETCH_MILLISECONDS)
+        document.add_timeout_callback(partial(start_early, document), _FETCH_MILLISECONDS)
+        when_loaded(partial(start, document))
         frames.after_first_curves.append(partial(fill, *later))
     return column(*sides.values(), style="page", **{"styles": {"--height": "100vh"}} | params)

@@ -26,7 +26,7 @@ _DECADE_STEP = 0.02
 _LINEAR_STEPS = 100
 _LONGEST_NAME = 120
 #: The CSS classes by which layouts place their children.
-_KINDS = {pn.pane.HTML: "words", pn.widgets.TextInput: "box", pn.widgets.FloatSlider: "slider"}
+_KINDS = {pn.widgets.StaticText: "words", pn.widgets.TextInput: "box", pn.widgets.FloatSlider: "slider"}
 
 
 def column(*objects: Any, style: str = "stack", **params: Any) -> pn.Column:
@@ -59,6 +59,7 @@ class Widgets:
         self.hints = {} if hints is None else hints
         self.updates: list[Getter] = []
         self.painters: list[Getter] = []
+        self.is_in_output: Callable[[], bool] = bool
 
     def refresh(self) -> None:
         for update in self.updates:
@@ -131,16 +132,16 @@ class Widgets:
     def watch(self, widget: Any, parameter: str, name: str, act: Handler) -> None:
         widget.param.watch(lambda event: self.frames.act(name, partial(act, event.new)), parameter)
 
-    def text(self, content: Any, style: str = "text", **params: Any) -> pn.pane.HTML:
-        """It leaves no gap while it is empty."""
+    def text(self, content: Any, style: str = "text", **params: Any) -> Any:
+        """It leaves no gap while it is empty. An HTML pane would send its style sheets again with each change."""
         markup = [""]
 
         def evaluated() -> str:
             markup[0] = str(joined(content() if callable(content) else content))
             return markup[0]
 
-        shown = {"object": evaluated, "styles": lambda: shown_if(markup[0], "block"), "disable_math": True}
-        return self.make(pn.pane.HTML, style, **shown | STRETCH | params)
+        shown = {"value": evaluated, "styles": lambda: shown_if(markup[0], "block")}
+        return self.make(pn.widgets.StaticText, style, **shown | STRETCH | params)
 
     def refusal(self, *names: str) -> Html | None:
         """With no names, that of any control."""

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from typing import Any
 
 import panel as pn
+from bokeh.models import Spacer
+from panel.models.comm_manager import CommManager
 
 #: The execution of a cell whose output last got the scripts.
 _scripts_in: list[Any] = [None]
@@ -36,6 +38,18 @@ def after_this_message(act: Callable[[], object]) -> None:
         asyncio.get_running_loop().call_soon(act)
     except RuntimeError:
         act()
+
+
+def output_marker() -> tuple[Any, Callable[[], bool]]:
+    """In a kernel, an unseen pane, and what tells whether a cell's output shows the layout that it is put in."""
+    if kernel_shell() is None:
+        return None, bool
+    marker = Spacer(styles={"display": "none"})
+
+    def is_shown() -> bool:
+        return marker.document is not None and any(isinstance(root, CommManager) for root in marker.document.roots)
+
+    return pn.pane.Bokeh(marker), is_shown
 
 
 def load_scripts() -> None:

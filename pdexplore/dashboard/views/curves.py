@@ -1,19 +1,15 @@
-"""Which runs the live charts show."""
+"""The live charts of some metrics."""
 
 from collections.abc import Callable, Sequence
 
 from bokeh.models import Row
 
-from pdexplore.checks import Array
-from pdexplore.comparisons.live_run import VALUE
-from pdexplore.live.method_entry import MethodEntry
 from pdexplore.live.state import State
-from pdexplore.plots.charts import Trace, charts_of, on_dual_side
+from pdexplore.live.traces import target_progress, traces_of
+from pdexplore.plots.charts import charts_of
 from pdexplore.plots.live.charts import LiveCharts
 
 _POINTS = 120
-# A value that has grown this much is taken as diverged, long before the run itself gives up.
-_GROWTH = 1e3
 
 
 class Curves:
@@ -22,35 +18,8 @@ class Curves:
 
     def __call__(self) -> None:
         state = self._state
-        options, (ghosts, live) = state.options, _traces(state)
+        options, (ghosts, live) = state.options, traces_of(state)
         axes, scale, last = (options.x, options.log_x), state.method_list.scale(), options.iterations
         charts = charts_of([*ghosts, *live], self._metrics(), *axes, *scale, points=_POINTS, guides_to=last)
         span = min(options.every, last / 2), last
-        self._charts.show(charts, ghosts=len(ghosts), iterations=span, waiting=_target_progress(state))
-
-
-def _traces(state: State) -> tuple[list[Trace], list[Trace]]:
-    """The ghosts, and the live runs. Runs on a problem that the controls have left are only ghosts."""
-    method_list = state.method_list
-    past = [(entry, entry.run.table if state.outdated and entry.run else entry.ghost) for entry in method_list.ticked]
-    ghosts = [_trace(state, entry, table) for entry, table in past if table is not None and len(table)]
-    live = [
-        _trace(state, entry, table, [start for start, _ in run.stages[1:] if start])
-        for entry, run in method_list.runs
-        if not state.outdated and len(table := run.table)
-    ]
-    return ghosts if method_list.experiment else [], live
-
-
-def _trace(state: State, entry: MethodEntry, table: Array, changes: Sequence[int] = ()) -> Trace:
-    stable = abs(table[-1, VALUE]) <= _GROWTH * max(abs(table[:2, VALUE]))
-    experiment = state.method_list.experiment
-    dual_side = experiment is not None and on_dual_side([entry.base], experiment.problem)
-    return Trace(entry.label, entry.color, table, changes, not stable, dual_side)
-
-
-def _target_progress(state: State) -> str:
-    experiment = state.method_list.experiment
-    if experiment and not state.outdated and experiment.search.job and experiment.search.job.busy:
-        return f"Finding the target: {experiment.search.fraction_done:.0%}"
-    return ""
+        self._charts.show(charts, ghosts=len(ghosts), iterations=span, waiting=target_progress(state))

@@ -50,7 +50,7 @@ def _content(ui: Widgets, depth: tuple[int, ...] | None) -> list[Any]:
 
     chooser = ui.segments("show", "", titles, lambda: state.show, partial(setattr, state.options, "show"))
     if depth is None:
-        hint = ui.text(lambda: tag("p.hint.line", how_to_read(state)))
+        hint = ui.text(lambda: tag("p.hint", how_to_read(state)))
         return [row(chooser, hint, *_scrubber(ui), style="row tight"), ui.figures(partial(Signals, state))]
     gallery = ui.make(Gallery, "text gallery", sizing_mode="stretch_width", css_classes=["gallery"])
     (draw := Pictures(state, gallery))()
