@@ -63,6 +63,6 @@ def test_it_and_its_solutions_run_quietly_from_an_empty_folder(path, tmp_path, m
     outputs = [output for cell in code_cells(notebook) for output in cell.outputs]
     assert [output.text for output in outputs if output.get("name") == "stderr"] == []
     shown = [output.get("data", {}) for cell in lesson for output in cell.outputs]
-    assert any("image/png" in data for data in shown)
+    assert any("image/png" in data for data in shown) == any("matplotlib" in cell.source for cell in lesson)
     assert any("application/vnd.holoviews_exec.v0+json" in data for data in shown), "It has no live view."
     assert list(tmp_path.iterdir()) == []
