@@ -90,7 +90,7 @@ def drawn(view, metric="gap_db", kind="live"):
 
 def _request(query):
     """All that a comparison reads of a served page."""
-    document = type("Served", (), {})()
+    document = type("Served", (), {"template_variables": {}})()
     arguments = {key: [value.encode()] for key, value in parse_qsl(query, keep_blank_values=True)}
     document.session_context = SimpleNamespace(request=SimpleNamespace(arguments=arguments))
     return document
