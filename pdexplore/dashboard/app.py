@@ -58,7 +58,7 @@ def explore(
     The runs go to `iterations`, and are measured `every` so many. Its `live` is the `LiveComparison` behind it.
     """
     methods = list(methods) if isinstance(methods, Iterator) else methods  # Each visitor reads them again.
-    live = Explorer(problem, methods, iterations=iterations, every=every)
+    live = Explorer(problem, methods, iterations=None if isinstance(problem, Study) else iterations, every=every)
     page = live.page([live.problem_controls, live.controls], [live.toolbar, live.curves, live.tabs])
     looks = {name: getattr(page, name) for name in ("margin", "sizing_mode", "styles", "stylesheets")}
     dashboard = Dashboard(*page, **looks)

@@ -43,8 +43,8 @@ class LiveComparison(param.Parameterized):
     """Methods that run side by side in the background, with Panel views that follow them.
 
     `problem` is any problem, or a comparison whose runs are to be continued; by default it is the paper's denoising,
-    with the samples on offer. `methods` is a list or a dict by label. The runs start at once, go to `iterations`, and
-    are measured `every` so many. With `link`, a served page takes its settings from its address, and keeps them there.
+    with the samples on offer. `methods` is a list or a dict by label. The runs start at once, go to `iterations` (2000,
+    or where a comparison ended), and are measured `every` so many. With `link`, a page's address holds its settings.
 
     Each view is a new Panel layout, and takes Panel's keywords, such as `width` and `height`.
     """
@@ -65,15 +65,16 @@ class LiveComparison(param.Parameterized):
         problem: Problem | Study | None = None,
         methods: Methods = None,
         *,
-        iterations: int = 2000,
+        iterations: int | None = None,
         every: int = 10,
         link: bool = False,
     ) -> None:
-        checks.number("iterations", checks.count("iterations", iterations), at_most=MOST_ITERATIONS)
+        limit = checks.count("iterations", 2000 if iterations is None else iterations)
+        checks.number("iterations", limit, at_most=MOST_ITERATIONS)
         checks.number("every", checks.count("every", every), at_most=MOST_EVERY)
         named = None if problem is None and methods is None else _checked(problem, methods)
         super().__init__()
-        self._state = State(problem, named, iterations=int(iterations), every=int(every))
+        self._state = State(problem, named, iterations=int(limit), every=int(every))
         self._settings: dict[MethodEntry, RunSettings] = {}
         self._published: dict[str, Any] = {}
         self._version = -1
@@ -81,6 +82,8 @@ class LiveComparison(param.Parameterized):
         with self._frames.lock:
             self._open(link and problem is None and methods is None)
         self.param.watch(self._changed, ["problem", "iterations", "running", "x", "log_x"])
+        if isinstance(problem, Study) and iterations is not None:
+            self.param.update(iterations=int(limit), running=True)
 
     @property
     def runs(self) -> Mapping[str, RunSettings]:
