@@ -21,6 +21,7 @@ from pdexplore.runs.run import Run
 
 # Up to this many samples, all are kept. After that, each doubling of the iterations adds half as many again.
 DENSE_SAMPLES = 2048
+_FIRST_SAMPLES = 3
 VALUE, _DISTANCE = map(Sample._fields.index, ("value", "distance"))
 
 
@@ -134,12 +135,13 @@ class LiveRun:
         return run
 
     def _advance(self, run: Run) -> bool:
-        deadline = time.perf_counter() + TURN_SECONDS
+        # The first turn ends as soon as there is a line to draw, since someone who has moved a slider waits for it.
+        deadline, is_first = time.perf_counter() + TURN_SECONDS, not len(self.table)
         while (goal := self.goal) > run.iterations and not (run.diverged or self._job.cancelled):
             run.advance_to_sample(self.experiment.every, goal)
             if self.history.wants(run.iterations):
                 self.history.add(save_iterate(run.problem, run.iterations, *run.point))
-            if time.perf_counter() > deadline:
+            if time.perf_counter() > deadline or (is_first and len(run.samples) > _FIRST_SAMPLES):
                 return True
         return False
 

@@ -18,6 +18,7 @@ from pdexplore.dashboard.markup import Html, joined, tag
 from pdexplore.display import number
 from pdexplore.io.source import MAX_BYTES
 from pdexplore.live.options import Choice, read
+from pdexplore.plots.kernel import kernel_shell
 
 Getter = Callable[[], Any]
 Handler = Callable[[Any], object]
@@ -26,7 +27,7 @@ _DECADE_STEP = 0.02
 _LINEAR_STEPS = 100
 _LONGEST_NAME = 120
 #: The CSS classes by which layouts place their children.
-_KINDS = {pn.widgets.StaticText: "words", pn.widgets.TextInput: "box", pn.widgets.FloatSlider: "slider"}
+_KINDS = {"HTML": "words", "StaticText": "words", "TextInput": "box", "FloatSlider": "slider"}
 
 
 def column(*objects: Any, style: str = "stack", **params: Any) -> pn.Column:
@@ -115,7 +116,7 @@ class Widgets:
         shown = {key: get() for key, get in getters.items()}
         params["css_classes"] = [
             *params.get("css_classes", ()),
-            _KINDS.get(kind, "widget"),
+            _KINDS.get(getattr(kind, "__name__", ""), "widget"),
             *[class_of(name)] * bool(name),
         ]
         made = kind(**{"margin": 0, "stylesheets": stylesheets(style)} | params | shown)
@@ -133,15 +134,17 @@ class Widgets:
         widget.param.watch(lambda event: self.frames.act(name, partial(act, event.new)), parameter)
 
     def text(self, content: Any, style: str = "text", **params: Any) -> Any:
-        """It leaves no gap while it is empty. An HTML pane would send its style sheets again with each change."""
+        """It leaves no gap while it is empty."""
         markup = [""]
 
         def evaluated() -> str:
             markup[0] = str(joined(content() if callable(content) else content))
             return markup[0]
 
-        shown = {"value": evaluated, "styles": lambda: shown_if(markup[0], "block")}
-        return self.make(pn.widgets.StaticText, style, **shown | STRETCH | params)
+        shown = {"styles": lambda: shown_if(markup[0], "block")} | STRETCH | params
+        if kernel_shell():  # There the pane, which is faster, would ask the web for its styles at each change.
+            return self.make(pn.widgets.StaticText, style, value=evaluated, **shown)
+        return self.make(pn.pane.HTML, style, object=evaluated, disable_math=True, **shown)
 
     def refusal(self, *names: str) -> Html | None:
         """With no names, that of any control."""

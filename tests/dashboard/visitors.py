@@ -66,7 +66,7 @@ def slide(view, name, place, *, release=True):
 
 
 def html_of(view):
-    return " ".join(words.value for words in in_sight(view, pn.widgets.StaticText))
+    return " ".join(pane.object for pane in in_sight(view, pn.pane.HTML))
 
 
 def text_of(view):

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from bokeh.models import BoxZoomTool, CustomJS, CustomJSTicker, CustomJSTickFormatter, Range1d
+from bokeh.models import BoxZoomTool, CustomJS, CustomJSTicker, CustomJSTickFormatter, PrintfTickFormatter, Range1d
 from bokeh.plotting import figure
 
 from pdexplore.plots.style import LOG_LABELS, LOG_TICKS
@@ -49,6 +49,8 @@ def blank_figure(x_title: str, y_title: str, *, log_x: bool = False, log_y: bool
     for axis, is_log in ((plot.xaxis, log_x), (plot.yaxis, log_y)):
         if is_log:
             axis.update(ticker=CustomJSTicker(major_code=LOG_TICKS), formatter=CustomJSTickFormatter(code=LOG_LABELS))
+    if log_x:  # A script would be compiled anew at each paint.
+        plot.xaxis.formatter = PrintfTickFormatter(format="%.4g")
     plot.grid.grid_line_color = "#eef0f3"
     plot.js_on_event("doubletap", CustomJS(args={"plot": plot}, code="plot.reset.emit()"))
     return plot
