@@ -53,8 +53,12 @@ def serve(
     """Serve the samples, or a study, until Ctrl-C. Port 0 takes any free one."""
 
     def load() -> None:
-        importlib.import_module("pdexplore.dashboard.app")
-        gc.freeze()  # Or each collection would pause the page for as long as it takes to look at every module.
+        gc.disable()  # Or each collection would look at every module, now and while a page waits.
+        try:
+            importlib.import_module("pdexplore.dashboard.app")
+            gc.freeze()
+        finally:
+            gc.enable()
 
     def page() -> Any:
         """The solver is slow to import. Meanwhile a browser can fetch its scripts, and say what it is waiting for."""

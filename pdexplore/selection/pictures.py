@@ -12,7 +12,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import fft, ndimage, signal
+from scipy import fft, ndimage
 
 from pdexplore.checks import Array
 from pdexplore.model.imaging import Imaging
@@ -186,7 +186,9 @@ class Picture:
         power = np.abs(transfer_function(self.kernel, space)) ** 2
         floor = _FAINT * power.max() * (max(self.level, _LEAST_NOISE * self.spread) / (self.spread or 1.0)) ** 2
         # The taper keeps the window's edges out of the high frequencies.
-        taper: Any = math.prod(np.ix_(*(signal.windows.tukey(n + 2, min(1, 8 / n))[1:-1] for n in space)))
+        from scipy.signal.windows import tukey  # It takes a second to import.
+
+        taper: Any = math.prod(np.ix_(*(tukey(n + 2, min(1, 8 / n))[1:-1] for n in space)))
         gain, taper = (power + floor) ** -0.5, taper / np.sqrt(np.mean(taper**2))
         if (axis := part.layout.channel_axis) is not None:
             gain, taper = np.expand_dims(gain, axis), np.expand_dims(taper, axis)

@@ -62,6 +62,19 @@ def open_tab(page, server):
     return open_tab
 
 
+def test_lines_that_leave_the_frame_are_on_a_layer_that_clips_them(open_tab):
+    page = open_tab("?iterations=40&methods=PDHGM")
+    settle(page)
+    levels = """() => [...Bokeh.index.query((view) => view.model.type === "Figure")][0].model.renderers[0].level"""
+    wait_until(lambda: page.evaluate(levels) == "overlay", "the fast layer")
+    corner = page.locator(".bk-Figure").first.bounding_box()
+    page.mouse.move(corner["x"] + 150, corner["y"] + 60)
+    page.mouse.down()
+    page.mouse.move(corner["x"] + 250, corner["y"] + 160, steps=4)
+    page.mouse.up()
+    wait_until(lambda: page.evaluate(levels) == "glyph", "the layer that clips")
+
+
 def test_dragging_each_slider_redraws_its_method_alone(open_tab):
     page = open_tab("?iterations=40", host="localhost")
     settle(page)

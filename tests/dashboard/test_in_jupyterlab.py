@@ -1,8 +1,9 @@
 import os
+from contextlib import contextmanager
 
 import nbformat
 import pytest
-from dashboard.servers import box, control, cut_off, drag, drawn, free_port, offline_tab, python_server
+from dashboard.servers import box, control, cut_off, drag, drawn, free_port, handle, offline_tab, python_server
 from dashboard.visitors import wait_until
 
 pytestmark = pytest.mark.xdist_group("dashboard")
@@ -36,10 +37,17 @@ def printed(page, code):
     return page.evaluate(script, code).strip()
 
 
-def test_explore_streams_offline_and_a_rerun_leaves_no_old_work(browser, tmp_path):
+def run_cells(page):
+    page.evaluate("() => { jupyterapp.commands.execute('notebook:run-all-cells') }")
+
+
+@contextmanager
+def notebook(browser, tmp_path, *cells):
+    """Its page, and the list of the messages that the page gets."""
     metadata = {"kernelspec": {"name": "python3", "display_name": "Python"}}
     nbformat.write(
-        nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(CELL)], metadata=metadata), tmp_path / "a.ipynb"
+        nbformat.v4.new_notebook(cells=[*map(nbformat.v4.new_code_cell, cells)], metadata=metadata),
+        tmp_path / "a.ipynb",
     )
     port = free_port()
     arguments = [
@@ -52,15 +60,35 @@ def test_explore_streams_offline_and_a_rerun_leaves_no_old_work(browser, tmp_pat
         python_server(arguments, port, cwd=tmp_path, env=os.environ | folders),
         offline_tab(browser, port, (1300, 1000)) as page,
     ):
-
-        def run_cell():
-            page.evaluate("() => { jupyterapp.commands.execute('notebook:run-all-cells') }")
-
         messages = []
         page.on("websocket", lambda socket: socket.on("framereceived", lambda frame: messages.append(str(frame))))
         page.goto(f"http://127.0.0.1:{port}/lab/tree/a.ipynb?token=test")
         page.wait_for_function(f"{KERNEL}?.status == 'idle'")
-        run_cell()
+        yield page, messages
+
+
+def test_views_in_two_cells_follow_one_comparison(browser, tmp_path):
+    first = """
+import panel as pn
+import pdexplore as pdx
+live = pdx.LiveComparison(pdx.demo("lasso"), {"mine": pdx.DualPenalty()}, iterations=200)
+pn.Row(live.controls("mine", "q"), live.curves("gap_db"))
+"""
+    second = 'live.runs["mine"].q = 0.5\nlive.wait()\nlive.curves("sigma")'
+    standing = 'print(live.snapshot().results["mine"].samples[-1].iteration, live.runs["mine"].q)'
+    with notebook(browser, tmp_path, first, second) as (page, _):
+        run_cells(page)
+        wait_until(lambda: drawn(page, "x").get("mine", [0])[-1] == 200, "the first cell's curve")
+        wait_until(lambda: box(page, "m1.q").input_value() == "0.5", "the first cell's box")
+        for place in (0.8, 0.1, 0.6):
+            drag(page, "m1.q", place)
+            thumb = float(handle(page, "m1.q").get_attribute("aria-valuetext"))
+            wait_until(lambda q=thumb: printed(page, standing) == f"200 {q}", "the end of the drag")
+
+
+def test_explore_streams_offline_and_a_rerun_leaves_no_old_work(browser, tmp_path):
+    with notebook(browser, tmp_path, CELL) as (page, messages):
+        run_cells(page)
         box(page, "m1.q").wait_for()
         wait_until(lambda: drawn(page, "x").get("mine"), "the curve")
         reached = drawn(page, "x")["mine"][-1]
@@ -70,7 +98,7 @@ def test_explore_streams_offline_and_a_rerun_leaves_no_old_work(browser, tmp_pat
         wait_until(lambda: drawn(page, kind="ghosts"), "the ghost")
         wait_until(lambda: printed(page, BUSY_RUNS) == f"[{box(page, 'm1.q').input_value()}]", "the new run alone")
 
-        run_cell()
+        run_cells(page)
         wait_until(lambda: box(page, "m1.q").input_value() == "1", "the new page")
         wait_until(lambda: printed(page, BUSY_RUNS) == "[1.0]", "the old run to stop")
         assert printed(page, OPEN_PAGES) == "1"

@@ -335,3 +335,20 @@ def test_the_package_uses_no_private_member_of_panel_or_bokeh():
     private = {name for name in used if name.startswith("_") and not name.endswith("__")}
     assert private - defined <= {"_replace", "_fields", "_asdict"}  # These are public, on named tuples.
     assert not private & methods & {*dir(pn.Column), *dir(pn.custom.JSComponent)}
+
+
+def test_a_comparison_goes_on_to_the_iterations_that_are_asked_for():
+    problem = small_problem()
+    begun = pdx.compare(problem, [pdx.PDHGM()], iterations=20)
+    with pdx.LiveComparison(begun) as waiting, pdx.LiveComparison(begun, iterations=60) as going:
+        assert waiting.wait(PATIENCE) and going.wait(PATIENCE)
+        assert (waiting.reached, going.reached) == (20, 60)
+        whole = pdx.compare(problem, [pdx.PDHGM()], iterations=60)
+        np.testing.assert_array_equal(going.snapshot().results["PDHGM"].x, whole.results["PDHGM"].x)
+
+
+def test_one_weight_can_be_shown_alone(start):
+    live = start()
+    assert [s.label for s in live.problem_controls("alpha").select(pn.widgets.FloatSlider)] == ["α"]
+    with pytest.raises(ValueError, match="no slider for 'gamma'"):
+        live.problem_controls("gamma")
