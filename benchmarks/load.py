@@ -2,12 +2,13 @@
 
 import argparse
 import signal
+import statistics
 import sys
 import time
 from collections.abc import Iterator
 
 import psutil
-from dashboard import chromium, open_tab, served, settle
+from dashboard import chromium, delays, open_tab, served, settle
 from playwright.sync_api import Browser, Page
 
 ENDLESS = "?iterations=10000000"
@@ -20,7 +21,9 @@ Finding = tuple[str, str, bool]
 
 
 def reached(page: Page) -> int:
-    return int(page.locator(".reached").inner_text())
+    """The toolbar comes after the first curves."""
+    (counter := page.locator(".reached")).wait_for()
+    return int(counter.inner_text())
 
 
 def megabytes(server: psutil.Process) -> float:
@@ -46,6 +49,8 @@ def many_tabs(server: psutil.Process, browser: Browser, address: str, count: int
         f"{threads} before, {server.num_threads()} with them",
         server.num_threads() <= threads + 4,
     )
+    delay = statistics.median(delays(pages[0], 10, at_rest=False)) / 1000
+    yield "A slider in one of them", f"its curve follows after {delay:.2f} s", delay < 2
     for page in pages:
         page.close()
     seconds = seconds_to_fall_idle(server)
@@ -87,6 +92,7 @@ def many_moves(server: psutil.Process, browser: Browser, address: str, count: in
 def hidden_tab(browser: Browser, address: str) -> Iterator[Finding]:
     """A headless tab cannot be hidden, so its animation frames are held back, as hiding would do."""
     page, _ = open_tab(browser, address + ENDLESS)
+    reached(page)
     page.evaluate(
         "() => { window.paint = requestAnimationFrame; window.held = []; requestAnimationFrame = f => held.push(f) }"
     )

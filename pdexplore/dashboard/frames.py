@@ -29,6 +29,8 @@ _BLOCKING_SECONDS, _PATIENT_SECONDS = 0.04, 0.25
 # Just after a change, a frame has only the curves and the sliders, for at most this long.
 _HURRIED_SECONDS = 0.3
 _TICK_SECONDS = 0.1
+# Frames that nobody waits for come this much later for each other page that streams, or they would fill the server.
+_SHARE_SECONDS, _ATTENTIVE_SECONDS = 0.1, 2.0
 #: In a notebook nothing tells that an output has gone, except that it asks for no frame for this long.
 UNWATCHED_SECONDS = 10.0
 _log = logging.getLogger(__name__)
@@ -67,7 +69,7 @@ class Frames:
         self._views: WeakValueDictionary[str, View] = WeakValueDictionary()
         #: For each page, the component that it last asked through.
         self._pages: WeakKeyDictionary[Document, Echo] = WeakKeyDictionary()
-        self._polled, self._acted, self._behind_since = -math.inf, -math.inf, math.inf
+        self._polled, self._acted, self._behind_since, self._due = -math.inf, -math.inf, math.inf, -math.inf
         #: Without a page that is connected, the runs go on until this time.
         self._wanted_until = time.monotonic() + UNWATCHED_SECONDS if session_document() else math.inf
         self._suspended, self._hurried, self._has_curves, self.busy = False, False, False, True
@@ -205,9 +207,9 @@ class Frames:
             when_loaded(answer) if document.session_context else kernel.after_this_message(answer)
 
     def answer(self, echo: Echo, document: Document, request: dict[str, Any]) -> None:
-        with self.lock, pn.io.hold(document if document.session_context else None):
+        with self.lock, pn.io.hold(document if (served := bool(document.session_context)) else None):
             self._pages[document], began = echo, time.monotonic()
-            self._wanted_until = -math.inf if document.session_context else began + UNWATCHED_SECONDS
+            self._wanted_until = -math.inf if served else began + UNWATCHED_SECONDS
             busy = self.poll()
             while self._awaits_first_samples() and time.monotonic() - began < _BLOCKING_SECONDS:
                 time.sleep(0.002)
@@ -221,20 +223,22 @@ class Frames:
                 views = [view for key in request.get("views", ()) if (view := self._views.get(key))]
                 hurried = self._hurried and busy and began - self._behind_since < _HURRIED_SECONDS
                 self.draw([view.refresh for view in views if view.urgent or not hurried], document)
-                frame |= {
-                    "busy": busy or bool(self.after_first_curves),
-                    "version": self.state.version,
-                } | self._addresses(document)
+                frame |= {"busy": busy or bool(self.after_first_curves), "version": self.state.version}
+                frame |= {"period": 1000 * self._period(began), **(self._addresses() if served else {})}
                 self._hurried = False
                 self._behind_since = min(self._behind_since, began) if hurried else math.inf
             echo.frame = frame
 
+    def _period(self, now: float) -> float:
+        with _joining:
+            others = sum(other is not self and other.busy and now < other._due for other in _running)
+        self._due = now + _SHARE_SECONDS * others + _ATTENTIVE_SECONDS
+        return 0.0 if self.after_first_curves or now < self._acted + _ATTENTIVE_SECONDS else _SHARE_SECONDS * others
+
     def _awaits_first_samples(self) -> bool:
         return time.monotonic() - self._acted < _PATIENT_SECONDS and self.state.starting
 
-    def _addresses(self, document: Document) -> dict[str, Any]:
-        if not document.session_context:
-            return {}
+    def _addresses(self) -> dict[str, Any]:
         link = links.query_of(self.state) if self.linked else None
         return {"link": link, "reload": [self.reload_key, links.query_for_reload(self.state)]}
 

@@ -1,12 +1,13 @@
 """The run controls and the sliders, against `pdx.compare`."""
 
 import threading
+from weakref import WeakSet
 
 import numpy as np
 import panel as pn
 import pyproximal
 import pytest
-from dashboard.visitors import given, html_of, in_sight, slide, small_problem, source, wait_until
+from dashboard.visitors import PATIENCE, given, html_of, in_sight, slide, small_problem, source, wait_until
 from panel.viewable import Viewable
 
 import pdexplore as pdx
@@ -250,3 +251,15 @@ def test_a_method_that_a_task_refused_is_selected_again_on_the_next(visit):
     visitor = visit("task=ct&iterations=10").finish()
     assert visitor.do("task", "salt-and-pepper").finish().method_list.selected.label == "PDHGM"
     assert visitor.do("task", "super-resolution").finish().method_list.selected.label == "Alg. 3"
+
+
+def test_pages_that_only_watch_leave_the_server_to_the_one_whose_slider_moves(visit, monkeypatch):
+    monkeypatch.setattr(frames, "_running", WeakSet())
+    monkeypatch.setattr(frames, "_ATTENTIVE_SECONDS", PATIENCE)
+    periods, visitors = [], []
+    for _ in range(3):
+        visitors.append(visitor := visit("iterations=10000000"))
+        visitor.until(lambda visitor=visitor: visitor.frame.get("version") and not visitor.frames.after_first_curves)
+        periods.append(visitor.frame["period"])
+    assert periods == pytest.approx([0, 100, 200])
+    assert visitor.do("iterations", 20_000_000).frame["period"] == 0

@@ -65,7 +65,7 @@ function startLoop(doc) {
       painted = new Promise((resolve) => requestAnimationFrame(resolve))
       report({frames: ++frames, busy: frame.busy || again})
       asking = null
-      const early = sentAt + FRAME_MS - performance.now()
+      const early = sentAt + Math.max(FRAME_MS, frame.period) - performance.now()
       if (again || (frame.busy && early <= 0)) request()
       else if (frame.busy) later(request, early)
     })
