@@ -15,7 +15,7 @@ ENDLESS = "?iterations=10000000"
 #: Memory counts as flat if it grows by less than this share after the warm-up.
 FLAT = 0.15
 # Bokeh frees a closed tab's session within about this many seconds.
-_SESSION_SECONDS = 35
+_SESSION_SECONDS = 50
 
 Finding = tuple[str, str, bool]
 

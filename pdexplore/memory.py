@@ -1,6 +1,8 @@
-"""Refusing work that cannot fit in memory, before it starts."""
+"""Refusing work that cannot fit in memory before it starts, and returning what is no longer needed."""
 
+import ctypes
 import math
+import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -30,3 +32,9 @@ def require(needed: float, shape: tuple[int, ...], headroom: float = 1.25) -> No
         f"Data of shape {shape} needs about {needed / 1e9:.3g} GB of memory, and {available / 1e9:.3g} GB is free. "
         f"Crop or reduce it to {tuple(fitting)}, use float32, or run fewer methods at once."
     )
+
+
+def give_back() -> None:
+    """The GNU C library keeps freed blocks, so a server would stay as large as it was at its busiest."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)

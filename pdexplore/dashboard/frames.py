@@ -17,6 +17,7 @@ from weakref import WeakKeyDictionary, WeakSet, WeakValueDictionary
 import panel as pn
 from bokeh.document import Document
 
+from pdexplore import memory
 from pdexplore.comparisons.jobs import described
 from pdexplore.dashboard.components import Echo
 from pdexplore.live import links
@@ -83,10 +84,6 @@ class Frames:
     @property
     def was_shown(self) -> bool:
         return bool(self._pages)
-
-    @property
-    def _is_in_script(self) -> bool:
-        return self._wanted_until == math.inf
 
     def echo_for(self, view: View) -> Echo:
         """The component that keeps a view live, wherever it is shown."""
@@ -192,8 +189,10 @@ class Frames:
                 if not self._suspended:  # In a notebook the page may only be out of sight, so a tuning goes on.
                     self.state.suspend() if sessions else self.state.method_list.suspend()
                 self._suspended = True
-            elif self.busy and now - self._polled > _TICK_SECONDS and not self.poll() and self._is_in_script:
-                self.draw()  # So that saving a view gives the end of its runs.
+            elif (
+                self.busy and now - self._polled > _TICK_SECONDS and not self.poll() and self._wanted_until == math.inf
+            ):
+                self.draw()  # In a script, so that saving a view gives the end of its runs.
 
     def _wake(self) -> None:
         for echo in list(self._pages.values()):
@@ -262,20 +261,22 @@ def is_connected(context: Any) -> bool:
 
 @cache
 def _clock() -> Thread:
-    def tick_all() -> None:
+    def tick_all(before: int) -> int:
         with _joining:
             running = list(_running)
+        if len(running) < before:
+            memory.give_back()
         for frames in running:
             try:
                 frames.tick()
             except Exception:  # It may come from the user's own watcher.
                 _log.exception("A live comparison could not be updated.")
+        return len(running)
 
-    def keep_time() -> None:
+    def keep_time(count: int = 0) -> None:
         while True:
             time.sleep(_TICK_SECONDS)
-            tick_all()
+            count = tick_all(count)
 
-    thread = Thread(target=keep_time, name="live comparisons", daemon=True)
-    thread.start()
+    (thread := Thread(target=keep_time, name="live comparisons", daemon=True)).start()
     return thread
