@@ -50,13 +50,14 @@ _FRAMES = f"""async ([seconds, moved]) => {{ {_HELPERS}
 }}"""
 _SLIDER = '.control-m2-tau0_perp .noUi-target, [data-name="m2.tau0_perp:slider"]'
 _DRAG_SECONDS = 3
+_BROWSER = os.environ.get("PDEXPLORE_BROWSER") or shutil.which("chromium") or shutil.which("google-chrome")
+LAUNCH = {"executable_path": _BROWSER, "args": ["--disable-background-networking"]}
 
 
 @contextmanager
 def chromium() -> Iterator[Browser]:
-    path = os.environ.get("PDEXPLORE_BROWSER") or shutil.which("chromium") or shutil.which("google-chrome")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=["--disable-background-networking"])
+        yield playwright.chromium.launch(**LAUNCH)
 
 
 @contextmanager

@@ -99,6 +99,7 @@ def serve(
         pass
     finally:
         server.unlisten()
+        gc.freeze()  # Or Python would take seconds to collect a class's pages before it exits.
 
 
 def _is_not_a_closed_tab(record: logging.LogRecord) -> bool:
