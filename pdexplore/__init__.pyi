@@ -14,6 +14,8 @@ from .engines.engine import Steps as Steps
 from .io.images.arrays import read_array as read_array
 from .io.images.read import read_image as read_image
 from .io.images.write import write_image as write_image
+from .io.scans.read import read_scan as read_scan
+from .io.scans.write import write_scan as write_scan
 from .io.source import FileWarning as FileWarning
 from .io.tables.read import read_table as read_table
 from .methods.accelerated import AcceleratedPDHGM as AcceleratedPDHGM

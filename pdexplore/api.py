@@ -11,7 +11,7 @@ from pdexplore import checks
 from pdexplore.comparisons.race import Methods, RaceProgress, labelled, race
 from pdexplore.comparisons.study import Study
 from pdexplore.comparisons.targets import as_target
-from pdexplore.files import PathLike, replacing
+from pdexplore.files import PathLike, write_bytes
 from pdexplore.io.images import write
 from pdexplore.io.source import Source
 from pdexplore.io.studies.rebuild import obstacles
@@ -69,8 +69,7 @@ class Comparison(Study):
             solution = write.as_written(suffix, self.results[label].solution, self.problem.channel_axis)
             write.write_image(path, solution, **options)
         else:
-            with replacing(path) as scratch:
-                scratch.write_bytes(encode_export(self, suffix, **options))
+            write_bytes(path, encode_export(self, suffix, **options))
 
     def _lowest(self) -> str:
         values = self.summary()["value"].fillna(math.inf)

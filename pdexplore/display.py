@@ -14,14 +14,14 @@ from pdexplore.checks import Array
 _THUMBNAIL = 256
 
 
-def flattened(array: Array, color: bool, layer: int | None = None, longest: int | None = None) -> Array:
+def flattened(array: Array, color: bool, longest: int | None = None) -> Array:
     """Real and finite: a signal (N,), a grey picture (H, W) or a colour one (H, W, 3). Any channels come last.
 
-    A volume gives the slice `layer`, or its middle one. Points are skipped until no side exceeds `longest`.
+    A volume gives its middle slice. Points are skipped until no side exceeds `longest`.
     Complex values give their magnitude, and channels that are not RGB their mean.
     """
     while array.ndim - color > 2:
-        array, layer = array[len(array) // 2 if layer is None else layer], None
+        array = array[len(array) // 2]
     space = array.shape[: array.ndim - color]
     if longest:
         array = array[(slice(None, None, math.ceil(max(space) / longest)),) * len(space)]

@@ -10,6 +10,15 @@ from pathlib import Path
 PathLike = str | os.PathLike[str]
 
 
+def suffix_of(path: Path) -> str:
+    """In lower case. That of a zipped NIfTI file has two parts."""
+    return ".nii.gz" if path.name.lower().endswith(".nii.gz") else path.suffix.lower()
+
+
+def stem_of(path: Path) -> str:
+    return path.name[: len(path.name) - len(suffix_of(path))]
+
+
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """Yield a scratch path beside `path`, which takes its place only if the block succeeds."""
@@ -28,3 +37,8 @@ def replacing(path: PathLike) -> Iterator[Path]:
         scratch.replace(final)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def write_bytes(path: PathLike, content: bytes) -> None:
+    with replacing(path) as scratch:
+        scratch.write_bytes(content)

@@ -3,22 +3,19 @@
 import ctypes
 import math
 import sys
-from contextlib import suppress
-from pathlib import Path
 
 import psutil
+
+from pdexplore import cgroups
 
 # Not worth asking the system about.
 _SMALL = 64 * 2**20
 
 
 def available_bytes() -> int:
-    """What the machine can give, or the container if that is less."""
-    available = int(psutil.virtual_memory().available)
-    with suppress(OSError, ValueError):
-        limit = int(Path("/sys/fs/cgroup/memory.max").read_text())
-        available = min(available, limit - psutil.Process().memory_info().rss)
-    return max(available, 0)
+    """What the machine can give, or the container or the batch job if that is less."""
+    allowed = cgroups.free_memory(psutil.Process().memory_info().rss)
+    return max(int(min(psutil.virtual_memory().available, allowed)), 0)
 
 
 def require(needed: float, shape: tuple[int, ...], headroom: float = 1.25) -> None:

@@ -115,7 +115,7 @@ def case(task, weights, space=(7, 6), color=False, **options):
 def on_numpy(problem):
     """The same problem, kept from the fused kernels."""
     plain = copy.copy(problem)
-    plain.planar = None
+    plain.fused = None
     return plain
 
 

@@ -11,12 +11,14 @@ import numpy as np
 from pdexplore.catalogue.expressions import Expression, call, value_of
 from pdexplore.catalogue.files import InputFile
 from pdexplore.catalogue.parts import Part
+from pdexplore.catalogue.scans import matched, scan_arguments, storage_of
 from pdexplore.catalogue.settings import Settings, Spelling
 from pdexplore.catalogue.task import Task
 from pdexplore.catalogue.terms import TERMS
 from pdexplore.checks import Array
-from pdexplore.io.images.pixels import AS_STORED, Depth, Scale
+from pdexplore.io.images.pixels import AS_STORED
 from pdexplore.io.source import FileWarning
+from pdexplore.io.storage import Storage
 from pdexplore.model.problem import Problem
 from pdexplore.operators.layout import Layout
 
@@ -29,10 +31,8 @@ class Built(NamedTuple):
     notes: tuple[str, ...] = ()
     #: The spatial shape of the file, if only a part of it was taken.
     full_shape: tuple[int, ...] | None = None
-    #: The depth in which to write a result back, or None for a demo or a table.
-    depth: Depth | None = None
-    #: What takes an image file's scale of 0–255 to the problem's.
-    scale: Scale = AS_STORED
+    #: How to write a result back.
+    storage: Storage = Storage()
 
 
 def from_file(data: Any, **options: Any) -> Problem:
@@ -69,6 +69,7 @@ def lacking(settings: Settings, spell: Spelling) -> str | None:
 
 
 def build(settings: Settings) -> Built:
+    settings = matched(settings)
     task, file = settings.task, settings.data
     files = [own for name, own in settings.files.items() if not settings.declared(name).lists_numbers]
     notes = [note for own in files for note in own.read(as_table=task.reads_table)]
@@ -129,17 +130,19 @@ def _from_measurement(settings: Settings, notes: list[str]) -> Built:
     if truth := settings["truth"]:
         arguments["truth"] = truth.array(color=False)
     problem = task.build(measured.data, **{name: value_of(value) for name, value in arguments.items()})
-    # The solution is not on the data's scale, so the file's depth says nothing about it.
-    return Built(problem, full_shape=measured.full_shape, depth="float")
+    return Built(problem, full_shape=measured.full_shape, storage=storage_of(settings))
 
 
 def _from_array(settings: Settings, notes: list[str]) -> Built:
-    task, file, counted = settings.task, settings.data, settings.measured and settings["fidelity"] == "Poisson"
+    task, file, counted = settings.task, settings.data, settings.counted
     picture = _sample(settings) if file is None else Expression(_data(settings, file, counted, notes))
-    axes = _axes(settings, picture.value)
+    scan = (storage := storage_of(settings)).scan
+    axes = _axes(settings, picture.value) | (scan_arguments(settings, file, scan, notes) if file else {})
+    if "channel_axis" in axes:
+        axes.pop("color", None)
     seen: dict[str, Any] = {"channel_axis": 0} if task.has_coil_axis(settings) else axes
     layout = Layout.of("The data", picture.value.shape, False, float, seen.get("color"), seen.get("channel_axis"))
-    part = Part(settings, layout)
+    part = Part(settings, layout, () if scan is None else scan.dims)
 
     arguments = task.arguments(settings, len(layout.space)) if task.arguments else _own_arguments(settings)
     inverted = arguments.pop("invert_mask", False)
@@ -149,7 +152,7 @@ def _from_array(settings: Settings, notes: list[str]) -> Built:
                 _mask(value, layout, task, notes) != inverted if name == "mask" else value.array()
             )
     arguments = {name: value for name, value in arguments.items() if value is not None or name != "mask"}
-    arguments |= _model(settings, part.of)
+    arguments |= _model(settings, part.of) | ({"spacing": axes.pop("spacing")} if "spacing" in axes else {})
     data, regulariser = part.of_data(picture.value), term_of(settings, "regulariser")
 
     if file and settings.measured:
@@ -166,22 +169,22 @@ def _from_array(settings: Settings, notes: list[str]) -> Built:
             "demo", task.name, Expression(data, "truth"), regulariser, **degradation, **arguments, **axes
         )
         source = f"truth = {picture.source}\nproblem = {expression}"
-    depth, scale = file.loaded.depth if file else None, file.loaded.scale if file and counted else AS_STORED
-    return Built(problem, source, (), None if part.is_whole else layout.space, depth, scale)
+    storage = storage if scan is None else storage._replace(scan=part.of(scan))
+    return Built(problem, source, (), None if part.is_whole else layout.space, storage)
 
 
 def _data(settings: Settings, file: InputFile, counted: bool, notes: list[str]) -> Array:
     if file.loaded.scale != AS_STORED and counted:
         notes.append(f"{file.name}: For Poisson, its values are taken as the counts that it stores, not as 0–255.")
     elif file.loaded.scale != AS_STORED and np.any(settings["bounds"]):
-        notes.append(f"{file.name}: Its full range counts as 0–255, and the bounds are on that scale.")
+        is_signed = file.loaded.scan is not None and file.loaded.scan.dtype.kind == "i"
+        span = "−127.5 to 127.5" if is_signed else "0–255"
+        notes.append(f"{file.name}: Its full range counts as {span}, and the bounds are on that scale.")
     if not (settings.measured and settings.task.in_frequencies) and _seems_kspace(file.loaded.array):
         notes.append(
             f"{file.name}: It looks like k-space, and is taken as a picture. For k-space, choose the task MRI."
         )
-    color = settings["color"] or settings["channel_axis"] is not None
-    if settings.measured and settings.task.measurement:
-        color = file.kind != "image"
+    color = file.kind != "image" if settings.measured and settings.task.measurement else settings.keeps_color
     return file.array(color=color, allow_missing=settings.task.takes_missing and settings.measured, as_stored=counted)
 
 
@@ -225,7 +228,7 @@ def _mask(file: InputFile, layout: Layout, task: Task, notes: list[str]) -> Arra
             marks = np.broadcast_to(marks, layout.space)
     if marks.shape not in (layout.space, layout.shape):
         raise ValueError(f"The mask {file.name} has shape {marks.shape}. Give one of the data's shape, {layout.space}.")
-    if file.loaded.kind == "array" and not np.isin(marks, (0, marks.max())).all():
+    if file.loaded.kind != "image" and not np.isin(marks, (0, marks.max())).all():
         notes.append(
             f"{file.name}: It has values between 0 and {marks.max():g}. Those above half of that count as true."
         )
@@ -253,4 +256,5 @@ def _written(value: Any) -> str:
     if not isinstance(value, InputFile):
         return repr(value)
     variable = value.choices.get("variable")
-    return f"pdx.read_array({value.name!r}, variable={variable!r})" if variable else repr(value.name)
+    reader = "read_array" if value.kind == "array" else "read_scan"
+    return f"pdx.{reader}({value.name!r}, variable={variable!r})" if variable else repr(value.name)

@@ -50,7 +50,7 @@ def _has_color(settings: Any) -> bool:
 
 DATA = Option(
     "data",
-    "A picture, an array or a table. Without it, a demo.",
+    "A picture, a scan, an array or a table. Without it, a demo.",
     kind="file",
     flags=(),
     resets=(*_WEIGHTS, "color", "mask", "weights", "truth", "channel_axis", "spacing", *_GEOMETRY),
@@ -230,6 +230,15 @@ PART = (
         )
         for name, edge in (("across", "left"), ("down", "top"))
     ),
+    Option(
+        "deep",
+        "Where the crop of a volume lies, from 0 at the first slice to 1.",
+        0.5,
+        group="Part of a file",
+        applies=lambda settings: _has_file(settings) and settings["fit"] and not settings.reduced,
+        offered=lambda settings: _has_place(settings) and len(settings.data.shape) - settings.data.loaded.color > 2,
+        **_SHARE,
+    ),
 )
 
 # How a file is read. The file holds these itself, since the page learns what there is to choose only by reading it.
@@ -237,12 +246,15 @@ _READING: dict[str, Any] = {"group": "File", "applies": _has_file}
 ARRAY_READING = (
     Option(
         "stack",
-        "Read a multi-page TIFF, or an (H, W, 3) array, as a volume.",
+        "Read all pages of a TIFF, by its own axes; or an (H, W, 3) array as a volume.",
         False,
         label="Read the pages as a volume",
         **_READING,
     ),
-    Option("variable", "Which array of an .npz or .mat file.", kind="text", **_READING),
+    Option(
+        "variable", "Which array of an .npz, .mat or HDF5 file, or which series of a scan.", kind="text", **_READING
+    ),
+    Option("max_megabytes", "The most that a file may hold, packed or unpacked. By default 256.", **_READING),
 )
 _TABLE: dict[str, Any] = {"group": "Lasso tables", "applies": _has_file}
 TABLE_READING = (

@@ -11,6 +11,7 @@ from pdexplore.catalogue.settings import Settings
 from pdexplore.catalogue.task import Task
 from pdexplore.model.problem import Problem
 from pdexplore.operators.layout import Layout
+from pdexplore.operators.named_axes import axes_of, is_named
 from pdexplore.problems.samples import sample_image
 from pdexplore.problems.simulation import Scene
 from pdexplore.terms.l1 import L1
@@ -54,6 +55,9 @@ def demo(
     if truth is None:
         truth = sample_image(defaults["sample"], chosen.shape, color=bool(color) or axis is not None)
         truth = truth if axis is None else np.moveaxis(truth, -1, axis)
+    if is_named(truth):
+        spacing, axis, color, _ = axes_of("truth", truth, options.pop("spacing", None), axis, color)
+        options |= {} if spacing is None else {"spacing": spacing}
     truth = checks.finite("truth", checks.numbers("truth", truth))
     outliers = options.pop("outliers", defaults["outliers"] * isinstance(fidelity, L1))
     if counts := isinstance(fidelity, Poisson):

@@ -6,16 +6,18 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
 from pdexplore import checks
 from pdexplore.checks import Array
-from pdexplore.io.images.data import Loaded, read_data, sniff
+from pdexplore.io.data import Loaded, read_data, sniff
 from pdexplore.io.images.pixels import AS_STORED, to_grey
 from pdexplore.io.source import ChoiceError, Kind, Source, describe_missing, open_file, wide_encoding
 from pdexplore.io.tables.read import Table, read_table, table_columns
+from pdexplore.operators.named_axes import is_named
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,22 +25,45 @@ class InputFile:
     """It is decoded once, by the worker that first needs it. An upload's name is only ever shown."""
 
     name: str
-    source: Source = field(repr=False)
+    source: Source | Loaded = field(repr=False)
     kind: Kind
     #: The reader's arguments that the user has chosen, such as `variable`, `sheet` or `response`.
     choices: Mapping[str, Any] = field(default_factory=dict)
     #: What there is to choose from, as far as reading has shown.
     offers: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    max_megabytes: float | None = None
+    #: The order in which to give its axes, if it names them.
+    axes: tuple[Any, ...] = ()
+    _besides: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
-    def of(cls, name: str, source: Any) -> Self:
-        """From a path, which is then its name, or from the bytes of a file, or from an array."""
+    def of(cls, name: str, source: Any, max_megabytes: float | None = None) -> Self:
+        """From a path, which is then its name, or from the bytes of a file, or from an array or a scan."""
+        if is_named(source):
+            checks.numbers(name, source)
+            return cls(name, Loaded.of_scan(source), "scan")
         if isinstance(source, str | os.PathLike):
             name = os.fspath(source)
         elif not isinstance(source, bytes):
             np.save(buffer := io.BytesIO(), checks.numbers(name, source))
             source = buffer.getvalue()
-        return cls(name, source, sniff(source, name=name))
+        return cls(name, source, sniff(source, name=name, max_megabytes=max_megabytes), max_megabytes=max_megabytes)
+
+    def beside(self, is_volume: bool, axes: tuple[Any, ...]) -> Self:
+        """As it must be read to go with data that has these axes. It is still decoded only once."""
+        if self.kind not in ("image", "scan") or not (is_volume or axes):
+            return self
+        if (key := (is_volume, axes)) not in self._besides:
+            stack = {"stack": True} if is_volume else {}
+            self._besides[key] = replace(self, choices={**self.choices, **stack}, axes=axes)
+        return self._besides[key]  # type: ignore[no-any-return]
+
+    def portable(self) -> Self:
+        """With its content in place of its path."""
+        if not isinstance(self.source, str | os.PathLike):
+            return replace(self)
+        path = Path(self.source).expanduser()
+        return replace(self, source=self.loaded if path.is_dir() else path.read_bytes())
 
     @property
     def is_table(self) -> bool:
@@ -58,13 +83,22 @@ class InputFile:
     def loaded(self) -> Loaded:
         if self.is_table:
             raise ValueError(f"Cannot use {self.name}: it is text or a table. Give an image or an array.")
-        return read_data(self.source, name=self.name, allow_missing=True, **self.choices)
+        if isinstance(self.source, Loaded):
+            return self.source.in_order(self.axes)
+        options: dict[str, Any] = {"name": self.name, "allow_missing": True, "max_megabytes": self.max_megabytes}
+        return read_data(self.source, **options, **self.choices).in_order(self.axes)
+
+    @property
+    def _text(self) -> Source:
+        if isinstance(self.source, Loaded):
+            raise ValueError(f"Cannot use {self.name}: it is a scan. Give a table.")
+        return self.source
 
     @cached_property
     def table(self) -> Table:
         sheet, encoding = self.choices.get("sheet"), self.choices.get("encoding")
-        self.offers["response"] = table_columns(self.source, name=self.name, sheet=sheet, encoding=encoding)
-        return read_table(self.source, name=self.name, **self.choices)
+        self.offers["response"] = table_columns(self._text, name=self.name, sheet=sheet, encoding=encoding)
+        return read_table(self._text, name=self.name, **self.choices)
 
     @cached_property
     def _missing(self) -> list[str]:
@@ -93,7 +127,7 @@ class InputFile:
         """A list, from an array or from text with spaces, commas or lines between the numbers."""
         if not self.is_table:
             return self.array().ravel()
-        content = open_file(self.source, self.name, "table").content
+        content = open_file(self._text, self.name, "table").content
         words = re.findall(r"[^\s,;]+", content.decode(wide_encoding(content) or "utf-8-sig", errors="replace"))
         return np.array([checks.number_in(f"An entry of {self.name}", word) for word in words])
 

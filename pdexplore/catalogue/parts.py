@@ -1,6 +1,8 @@
 """A crop or a reduction of a large file, with as many points as a sample of the chosen size."""
 
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -9,9 +11,12 @@ from pdexplore.catalogue.settings import Settings
 from pdexplore.checks import Array
 from pdexplore.operators.layout import Layout
 
+_PLACES = {"z": "deep", "y": "down", "x": "across"}
+
 
 class Part:
-    def __init__(self, settings: Settings, layout: Layout) -> None:
+    def __init__(self, settings: Settings, layout: Layout, axes: Sequence[Any] = ()) -> None:
+        """`axes` are the names of a scan's."""
         self._layout, space, budget = layout, layout.space, math.prod(settings.shape())
         self.is_whole = not settings.in_part or math.prod(space) <= budget
         self._window = tuple(slice(0, n) for n in space)
@@ -25,10 +30,10 @@ class Part:
             self._window = tuple(slice(0, max(n - step + 1, 1), step) for n in space)
             return
         sizes = [max(1, round(n * shrink)) for n in space]
-        places = 0.5, *(checks.number(name, settings[name], at_least=0, at_most=1) for name in ("down", "across"))
-        corners = [
-            round(place * (n - size)) for place, n, size in zip(places[-len(space) :], space, sizes, strict=True)
-        ]
+        named = [_PLACES.get(axes[axis]) for axis in layout.spatial_axes] if axes else [None]
+        options = named if all(named) else list(_PLACES.values())[-len(space) :]
+        places = [checks.number(str(name), settings[str(name)], at_least=0, at_most=1) for name in options]
+        corners = [round(place * (n - size)) for place, n, size in zip(places, space, sizes, strict=True)]
         if settings.task.in_frequencies and not settings.reducible:  # Frequency zero must stay in the middle.
             corners = [n // 2 - size // 2 for n, size in zip(space, sizes, strict=True)]
         self._window = tuple(slice(corner, corner + size) for corner, size in zip(corners, sizes, strict=True))

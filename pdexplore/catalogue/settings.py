@@ -16,7 +16,7 @@ from pdexplore.catalogue.terms import TERMS
 Spelling = Callable[[str], str]
 
 # These describe the data or the machine, and so outlast a change of task.
-_LASTING = ("data", "size", "color", "float32", "degrade", "fit", "across", "down", "spacing", "channel_axis")
+_LASTING = ("data", "size", "color", "float32", "degrade", "fit", "across", "down", "deep", "spacing", "channel_axis")
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +37,12 @@ class Settings:
             if name not in declared:
                 raise ValueError(f"There is no option {name!r}. There are: {', '.join(declared)}.")
             values |= _typed(declared[name], value, spell)
-        files = {name: InputFile.of(name, value) for name, value in values.items() if declared[name].kind == "file"}
+        limit = values.get("max_megabytes")
+        files = {name: InputFile.of(name, v, limit) for name, v in values.items() if declared[name].kind == "file"}
         values |= files
         settings = cls(values | {"task": values.get("task") or suggested_task(values)})._with_implied_terms()
         settings._refuse_unused(spell)
-        if reading := {name: values[name] for name in common.READING if name in values}:
+        if reading := {name: values[name] for name in common.READING if name in values and name != "max_megabytes"}:
             files["data"] = files["data"].choosing(**reading)
         if values.get("stack"):
             files = {name: file.choosing(stack=True) for name, file in files.items()}
@@ -81,6 +82,15 @@ class Settings:
     def measured(self) -> bool:
         """Whether there is a file, and it is the data itself."""
         return self.data is not None and (self.task.reads_table or not self["degrade"])
+
+    @property
+    def counted(self) -> bool:
+        """Whether an image's values are the counts that it stores."""
+        return self.measured and self["fidelity"] == "Poisson"
+
+    @property
+    def keeps_color(self) -> bool:
+        return bool(self["color"] or self["channel_axis"] is not None)
 
     @property
     def reducible(self) -> bool:

@@ -15,8 +15,9 @@ from pdexplore.cli.options import with_problem_options
 def make_app() -> typer.Typer:
     """It is made when it is needed, so that it has the flags of every task that is registered by then."""
     app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["--help", "-h"]})
-    on_a_problem: list[Callable[..., None]] = [solve.solve, compare.compare, tune.tune, sweep.sweep]
-    commands: list[Any] = [serve.serve, *map(with_problem_options, on_a_problem), reproduce.reproduce, methods.methods]
+    studies: list[Callable[..., None]] = [compare.compare, tune.tune, sweep.sweep]
+    on_a_problem = with_problem_options(solve.solve, many=True), *map(with_problem_options, studies)
+    commands: list[Any] = [serve.serve, *on_a_problem, reproduce.reproduce, methods.methods]
     for command in commands:
         app.command()(command)
     app.callback(invoke_without_command=True)(_start)

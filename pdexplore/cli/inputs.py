@@ -12,6 +12,8 @@ def read_input(options: ProblemOptions) -> Built:
     built = checked_build(settings, flag_of)
     for note in built.notes:
         console.note(note)
+    if (file := settings.data) and file.has_pages and not settings["stack"]:
+        console.note("To solve all of its pages, add --stack.")
     if (file := settings.data) and settings.task.reads_table:
         console.note(f"{file.name}: Predicting {file.table.response_name} from {len(file.table.names)} columns.")
     console.say(f"{built.problem.title}, {'×'.join(map(str, built.problem.shape))}: {built.problem.formula}")

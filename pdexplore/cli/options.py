@@ -15,7 +15,7 @@ from pdexplore.catalogue.registry import all_options
 #: The catalogue's options that were given, by name.
 ProblemOptions = dict[str, Any]
 
-_TYPES: dict[Any, Any] = {"number": float, "whole": int, "file": Path, "texts": list[str]}
+_TYPES: dict[Any, Any] = {"number": float, "whole": int, "file": Path, "files": list[Path], "texts": list[str]}
 _PLACEHOLDERS = {"number": "NUMBER", "whole": "N", "file": "FILE", "numbers": "A,B", "texts": "NAME"}
 
 METHOD_HELP = "Such as DualPenalty:q=0.5,tau0=80x. 'pdexplore methods' lists them."
@@ -31,18 +31,21 @@ def flag_of(name: str) -> str:
     return next(iter(all_options()[name].flags or ()), name)
 
 
-def with_problem_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Spread the command's first parameter, the `ProblemOptions`, into the separate ones that Typer needs."""
+def with_problem_options(command: Callable[..., None], *, many: bool = False) -> Callable[..., None]:
+    """Spread the command's first parameter, the `ProblemOptions`, into the separate ones that Typer needs.
+
+    With `many`, its data is a list of files.
+    """
     shared = {name: option for name, option in all_options().items() if option.flags or option is DATA}
     own = [p.replace(kind=p.KEYWORD_ONLY) for p in list(inspect.signature(command).parameters.values())[1:]]
-    parameters = [*own, *map(_parameter, shared.values())]
+    parameters = [*own, *(_parameter(option, many) for option in shared.values())]
 
     @functools.wraps(command)
     def spread(**arguments: Any) -> None:
         given = {}
         for name, option in shared.items():
             value = arguments.pop(_parameter_name(option))
-            if value is not None and value is not False:
+            if value is not None and value is not False and value != []:
                 given[name] = value if option.flag_sets is catalogue.UNSET else option.flag_sets
         command(given, **arguments)
 
@@ -55,13 +58,13 @@ def _parameter_name(option: catalogue.Option) -> str:
     return "file" if option is DATA else option.name
 
 
-def _parameter(option: catalogue.Option) -> inspect.Parameter:
+def _parameter(option: catalogue.Option, many: bool) -> inspect.Parameter:
     is_flag, text = option.flag_sets is not catalogue.UNSET, option.help
     kind = "text" if option.expand else str(option.kind)
     if option.choices and not option.expand:
         text = f"{text} One of: {', '.join(option.choices)}."
     if option is DATA:
-        declaration = Argument(metavar="FILE", help=text)
+        kind, declaration = "files" if many else kind, Argument(metavar="[FILE]..." if many else "FILE", help=text)
     else:
         metavar = None if is_flag else _PLACEHOLDERS.get(kind, "TEXT")
         declaration = Option(

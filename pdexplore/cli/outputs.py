@@ -6,14 +6,14 @@ from itertools import count
 from pathlib import Path
 
 from pdexplore.cli import console
-from pdexplore.files import replacing
+from pdexplore.files import stem_of, suffix_of, write_bytes
 
 
 class Outputs:
     def __init__(self, paths: Sequence[Path] | None, suffixes: Collection[str], force: bool) -> None:
         self.paths, self._force = list(dict.fromkeys(paths or [])), force
         for path in self.paths:
-            if path.suffix.lower() not in suffixes:
+            if suffix_of(path) not in suffixes:
                 raise ValueError(f"--output is {path}. Give a name that ends in one of: {', '.join(suffixes)}.")
             if path.is_dir():
                 raise ValueError(f"Cannot write {path}: it is a folder. Give the name of a file.")
@@ -39,10 +39,9 @@ class Outputs:
 
     def _unclaimed(self, path: Path) -> Path:
         """Another program may have made the file during the work."""
-        names = (path.with_stem(f"{path.stem}-{n}") if n > 1 else path for n in count(1))
+        names = (path.with_name(f"{stem_of(path)}-{n}{suffix_of(path)}") if n > 1 else path for n in count(1))
         return next(name for name in names if self._force or not name.exists())
 
 
 def write_text(path: Path, text: str) -> None:
-    with replacing(path) as scratch:
-        scratch.write_text(text, encoding="utf-8", newline="")
+    write_bytes(path, text.encode())

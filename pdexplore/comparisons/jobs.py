@@ -7,7 +7,7 @@ from threading import Event, Lock
 from typing import Any, Self
 
 from pdexplore import checks
-from pdexplore.runs.pool import TURN_SECONDS, Pool, cores, shared_pool
+from pdexplore.pool import TURN_SECONDS, Pool, cores, shared_pool
 
 #: Does a little work, and returns whether there is more.
 Turn = Callable[[], bool]

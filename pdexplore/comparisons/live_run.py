@@ -13,9 +13,9 @@ from pdexplore.comparisons.experiment import Experiment
 from pdexplore.comparisons.iterates import IterateHistory, SavedIterate, save_iterate
 from pdexplore.comparisons.jobs import Job, described
 from pdexplore.methods.base import Method
+from pdexplore.pool import TURN_SECONDS
 from pdexplore.runs import quality
 from pdexplore.runs.metrics import Sample, largest_null_norm
-from pdexplore.runs.pool import TURN_SECONDS
 from pdexplore.runs.result import Result, Status
 from pdexplore.runs.run import Run
 

@@ -1,5 +1,6 @@
 """Running several methods side by side."""
 
+import time
 from collections.abc import Callable, Iterable, Mapping
 from queue import PriorityQueue
 from threading import Event
@@ -10,7 +11,7 @@ from pdexplore.methods.auto import Auto
 from pdexplore.methods.base import Method
 from pdexplore.methods.registry import PAPER_METHODS
 from pdexplore.model.problem import Problem
-from pdexplore.runs.pool import take_turn
+from pdexplore.pool import TURN_SECONDS
 from pdexplore.runs.result import Result, Status
 from pdexplore.runs.run import Run, check_arguments
 
@@ -65,7 +66,7 @@ def race(
     def turn() -> bool:
         """The run that lags goes next, so that none is left to finish alone on one core."""
         _, label = waiting.get()
-        if again := take_turn(runs[label], settings[label], every):
+        if again := _take_turn(runs[label], settings[label], every):
             waiting.put((1 - (settings[label] - runs[label].iterations) / further[label], label))
         return again
 
@@ -78,3 +79,13 @@ def race(
         label: run.result(Status.ITERATION_LIMIT if run.iterations >= settings[label] else Status.STOPPED, final=True)
         for label, run in runs.items()
     }
+
+
+def _take_turn(run: Run, iterations: int, every: int) -> bool:
+    """Move a run for one turn, sampling at each multiple of `every`. Returns whether it has further to go."""
+    deadline = time.perf_counter() + TURN_SECONDS
+    while run.iterations < iterations and not run.diverged:
+        if time.perf_counter() > deadline:
+            return True
+        run.advance_to_sample(every, iterations)
+    return False

@@ -16,8 +16,8 @@ from pdexplore.linalg import norm
 from pdexplore.methods.auto import Auto
 from pdexplore.model.dualised import DualisedMisfit
 from pdexplore.model.problem import Problem
+from pdexplore.pool import TURN_SECONDS
 from pdexplore.runs.metrics import decibels
-from pdexplore.runs.pool import TURN_SECONDS
 from pdexplore.runs.result import Result
 from pdexplore.runs.run import Run
 from pdexplore.runs.solve import solve

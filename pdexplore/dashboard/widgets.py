@@ -16,7 +16,7 @@ from pdexplore.dashboard.components import stylesheets
 from pdexplore.dashboard.frames import Frames, session_document
 from pdexplore.dashboard.markup import Html, joined, tag
 from pdexplore.display import number
-from pdexplore.io.source import MAX_BYTES
+from pdexplore.io.source import byte_limit
 from pdexplore.live.options import Choice, read
 from pdexplore.plots.kernel import kernel_shell
 
@@ -267,7 +267,7 @@ class Widgets:
                     slot, name[:_LONGEST_NAME], content.encode() if isinstance(content, str) else content
                 )
 
-        options = {"max_file_size": f"{MAX_BYTES // 1000}KB", "chunk_size": 3 * 2**20, "previews": [], "width": None}
+        options = {"max_file_size": f"{byte_limit() // 1000}KB", "chunk_size": 3 * 2**20, "previews": [], "width": None}
         options |= {"styles": {"--label": '"' + label.replace('"', "") + '"'}}
         return self.section(
             lambda: received[0],

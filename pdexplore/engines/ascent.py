@@ -1,12 +1,15 @@
-"""The step of a dualised term's r, in place."""
+"""The step of a dualised term's r, in place, and its sums."""
 
+import math
+from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from pdexplore import bands
 from pdexplore.checks import Array
-from pdexplore.engines.kernels import duals
+from pdexplore.engines.kernels import duals, pointwise
 from pdexplore.terms.dual import DualTerm
 from pdexplore.terms.l1 import L1
 from pdexplore.terms.l2 import L2
@@ -14,6 +17,7 @@ from pdexplore.terms.misfit import Misfit
 from pdexplore.terms.poisson import Poisson
 
 _KINDS = {L2: duals.SQUARED, L1: duals.ABSOLUTE, Poisson: duals.COUNTS}
+_TERMS = {duals.SQUARED: pointwise.Weighted, duals.ABSOLUTE: pointwise.Absolute, duals.COUNTS: pointwise.Counts}
 # All runs on a problem share one copy of its data in the kernel's form.
 _FORMS: WeakKeyDictionary[DualTerm, tuple[int, Array, Array] | None] = WeakKeyDictionary()
 
@@ -23,9 +27,7 @@ class Ascent:
 
     def __init__(self, term: DualTerm, dtype: np.dtype[Any], shares: Array | None = None) -> None:
         """`shares` is as for `DualTerm.step`."""
-        if term not in _FORMS:
-            _FORMS[term] = _kernel_form(term)
-        self._term, self._shares, self._form, self._none = term, shares, _FORMS[term], np.zeros(0, dtype)
+        self._term, self._shares, self._form, self._none = term, shares, _shared_form(term), np.zeros(0, dtype)
         self._flat_shares = self._none if shares is None else term.for_each_entry(shares)
         if self._form:  # So that no run's clock counts the compiler.
             self._fused(self._none, self._none, 1.0, 1.0, self._none, (0.0, 0.0, 0.0))
@@ -45,7 +47,46 @@ class Ascent:
     def _fused(self, r: Array, z: Array, sigma: float, rho: float, record: Array, mix: tuple[float, ...]) -> None:
         assert self._form
         (kind, f, extra), numbers = self._form, (float(sigma), float(self._term.scale), float(rho))
-        duals.ascend_misfit(kind, r, z, f, extra, self._flat_shares, *numbers, record, tuple(map(float, mix)))
+
+        def ascend(part: slice) -> None:
+            arrays = r[part], z[part], f[part], extra[part] if len(extra) > 1 else extra, self._flat_shares[part]
+            duals.ascend_misfit(kind, *arrays, *numbers, record[part], tuple(map(float, mix)))
+
+        bands.in_slices(ascend, len(r), 5)
+
+
+def ascend_bounds(
+    r: Array, new: Array, old: Array, omega: float, sigma: float, shares: Array, bounds: Any, rho: float, *record: Any
+) -> None:
+    """`pointwise.ascend_bounds`, in bands."""
+
+    def ascend(part: slice) -> None:
+        step = omega, sigma, shares[part], bounds, rho
+        pointwise.ascend_bounds(r[part], new[part], old[part], *step, record[0][part], record[1])
+
+    bands.in_slices(ascend, len(r), 5)
+
+
+def dual_sums(term: DualTerm, u: Array, r: Array) -> tuple[float, float]:
+    """`DualTerm.sums`, in one pass where the fidelity is built in and Au lies within its domain."""
+    z, form, misfit = term.operator.apply(u), _shared_form(term), term.function
+    if form is None or not isinstance(misfit, Misfit) or (misfit.is_plain and misfit.known is None):
+        return term.sums_at(z, r)
+    (kind, f, extra), values, planes = form, np.require(term.flat(z), requirements="W"), max(z.shape)
+    if kind == duals.COUNTS and not (values + extra).min() > 0:
+        return term.sums_at(z, r)
+    extra = extra.reshape(planes, -1) if len(extra) > 1 else np.full((1, len(f) // planes), extra[0])
+    arrays = (array.reshape(planes, -1) for array in (values, -term.scale * r.astype(f.dtype, copy=False), f))
+    own, sums = _TERMS[kind](-math.inf, math.inf, 0.0, *misfit.extent), np.zeros((planes, 2))
+    bands.in_ranges(partial(pointwise.add_pointwise_sums, sums, own, *arrays, extra), planes, 10 * len(f))
+    value, conjugate = sums.sum(axis=0).tolist()
+    return value, conjugate
+
+
+def _shared_form(term: DualTerm) -> tuple[int, Array, Array] | None:
+    if term not in _FORMS:
+        _FORMS[term] = _kernel_form(term)
+    return _FORMS[term]
 
 
 def _kernel_form(term: DualTerm) -> tuple[int, Array, Array] | None:

@@ -1,13 +1,17 @@
 """Algorithm 2 with the roles of x and y swapped. x and y keep their names and their meaning."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Protocol
 
+from pdexplore import bands
 from pdexplore.checks import Array
+from pdexplore.engines.ascent import Ascent
 from pdexplore.engines.engine import Engine, Saddle, Steps
+from pdexplore.engines.fused_terms import FusedTerms
 from pdexplore.engines.kernels.dual_first import iterate_dual_first
-from pdexplore.engines.memory_layout import aligned_zeros, field_of_zeros, spare_rows
-from pdexplore.engines.planar import Planar
+from pdexplore.engines.memory_layout import Ring, aligned_zeros, as_field, laid_out
+from pdexplore.engines.tiles import Tiling
 from pdexplore.terms.bounds import Bounds
 from pdexplore.terms.dual import DualTerm
 
@@ -34,39 +38,31 @@ class DualFirstEngine(Engine):
 
 
 class FusedDualFirstEngine(Engine):
-    """For pictures whose G holds only bounds. An iteration takes A, then A*, and then one pass for all the rest."""
+    """Where G holds only bounds. An iteration takes A, then A*, and then one pass for all the rest."""
 
-    def __init__(self, problem: Split, planar: Planar, bounds: Bounds, x: Array, y: Array) -> None:
+    def __init__(self, problem: Split, terms: FusedTerms, bounds: Bounds, x: Array, y: Array) -> None:
         super().__init__(problem, x, y)
-        self._term, self._bounds = problem.dual_term, bounds
+        self._term, self._terms, self._bounds = problem.dual_term, terms, tuple(map(float, bounds))
         field, self._r = problem.split(self.y)
-        self._pull = aligned_zeros(self.x[:, 0].shape, problem.dtype)
-        self._fields = tuple(self.x), tuple(field), tuple(self._pull[:, None])
-        self._norms = planar.grid, planar.radii, planar.epsilon, planar.by_axis
-        rings = (spare_rows(x.shape, problem.dtype, part.shape[1], 2) for part in (x, field))
-        self._scratch = *rings, planar.zeros
-        # An empty pass, so that no run's clock counts the compiler.
-        self._pass(Steps(0.0, 0.0, 0.0, 0.0), height=0)
+        self._ascent, self._r_bar = Ascent(self._term, problem.dtype), aligned_zeros(self._r.shape, problem.dtype)
+        self._pull, self._y_bar = aligned_zeros(self.x[:, 0].shape, problem.dtype), Ring(field.shape, problem.dtype)
+        self._fields = as_field(self.x), as_field(field), as_field(self._pull[:, None])
+        # A pass over no tiles, so that no run's clock counts the compiler.
+        tiling = terms.tiling(1, whole_planes=True)
+        self._on_tiles(Steps(0.0, 0.0, 0.0, 0.0), tiling)(tiling.bands[0][:0])
 
     def run(self, schedule: Sequence[Steps]) -> None:
-        term, u, r = self._term, self.x[:, 0], self._r
+        tiling = self._terms.tiling(1, whole_planes=True)
         for steps in schedule:
-            new = term.step(r, term.forward(u), steps.tau)
-            # For a moment, r is the extrapolated r.
-            r -= new
-            r *= -steps.omega
-            r += new
-            self._pull[...] = term.adjoint(r)
-            r[...] = new
-            self._pass(steps, height=u.shape[1])
-            if self._bounds.active:
-                u.clip(*self._bounds, out=u)
+            self._ascent.step(self._r, self.x[:, 0], steps.tau, 1.0, self._r_bar, (0.0, 1 + steps.omega, -steps.omega))
+            bands.copy(self._term.adjoint(self._r_bar), self._pull)
+            bands.side_by_side(on_tiles := self._on_tiles(steps, tiling), tiling.bands)
+            bands.side_by_side(on_tiles, tiling.seams)
 
-    def _pass(self, steps: Steps, height: int) -> None:
-        lengths = float(steps.tau_perp), float(steps.omega), float(steps.sigma)
-        iterate_dual_first(*self._fields, *self._norms, lengths, *self._scratch, height)
+    def _on_tiles(self, steps: Steps, tiling: Tiling) -> Callable[[Array], None]:
+        terms, lengths = self._terms, (float(steps.tau_perp), float(steps.omega), float(steps.sigma))
+        scratch = self._y_bar.of(tiling.slot_count), tiling.slots
+        return partial(iterate_dual_first, *self._fields, terms.grid, terms.norms, self._bounds, lengths, *scratch)
 
     def _own(self, array: Array) -> Array:
-        copy = (field_of_zeros if array.ndim > 1 else aligned_zeros)(array.shape, self.problem.dtype)
-        copy[...] = array
-        return copy
+        return laid_out(array, self.problem.dtype)

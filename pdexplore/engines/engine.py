@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from pdexplore import bands
 from pdexplore.checks import Array
 from pdexplore.linalg import inner, squared_norm
 
@@ -101,7 +102,8 @@ class Engine:
 
     def restart(self) -> None:
         """Go on from the point shown."""
-        self.x[...], self.y[...] = self.point
+        for shown, own in zip(self.point, (self.x, self.y), strict=True):
+            bands.copy(shown, own)
 
     def run_averaged(self, schedule: Sequence[Steps], weights: Sequence[float]) -> None:
         """Gradient steps on G, taken between the iterate and the running average, which is shown.

@@ -1,23 +1,29 @@
-"""Engines for pictures, which hand the work to the fused kernels."""
+"""Engines for pictures and volumes, which hand the work to the fused kernels."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from pdexplore import bands
 from pdexplore.checks import Array
 from pdexplore.engines.engine import Engine, Residuals, Saddle, Steps
+from pdexplore.engines.fused_terms import FusedTerms
 from pdexplore.engines.kernels.iterate import PLAN, iterate
 from pdexplore.engines.kernels.pointwise import GradientStep
-from pdexplore.engines.memory_layout import aligned_zeros, field_of_zeros, spare_rows
-from pdexplore.engines.planar import PixelData, Planar
+from pdexplore.engines.kernels.rows import Field
+from pdexplore.engines.memory_layout import Ring, as_field, laid_out
 from pdexplore.terms.dual import DualTerm
 
 # Iterations in one pass. Beyond this the memory traffic is already hidden behind the arithmetic.
 _DEPTH = 10
 _NO_RECORD = (0.0,) * 6
 _CHANGE = (0.0, 1.0, -1.0) * 2
+_NO_SUMS = np.zeros((0, len(Residuals._fields)))
+
+Fields = tuple[Field, Field]
 
 
 class Lengths(NamedTuple):
@@ -71,81 +77,87 @@ class FusedEngine(Engine):
 
     problem: Picture
 
-    def __init__(self, problem: Picture, planar: Planar, x: Array, y: Array) -> None:
+    def __init__(self, problem: Picture, terms: FusedTerms, x: Array, y: Array) -> None:
         super().__init__(problem, x, y)
-        self._planar, self._fields = planar, self._as_fields(self.x, self.y)
-        self._norms = planar.grid, planar.radii, planar.epsilon, planar.by_axis
-        self._scratch = spare_rows(x.shape, problem.dtype, x.shape[1], 2 * _DEPTH), planar.zeros
-        self._changes = tuple(spare_rows(x.shape, problem.dtype, len(field[0]), 2) for field in self._fields)
-        self._no_sums = np.zeros(0)
+        self._terms, self._fields = terms, self._as_fields(self.x, self.y)
+        self._x_bar = Ring(x.shape, problem.dtype)
+        self._changes = [Ring(part.shape, problem.dtype) for part in (x, problem.split(y)[0])]
 
     def run(self, schedule: Sequence[Steps]) -> None:
-        self._perform([Move(steps) for steps in schedule], self._changes, self._no_sums)
+        self._perform([Move(steps) for steps in schedule], self._fields, _NO_SUMS)
 
     def run_relaxed(self, steps: Steps, rho: float, weights: Sequence[float]) -> None:
         moves = [Move(steps, rho, (1 - b, b, 0) * 2 if b else None) for b in weights]
-        self._perform(moves, self._shown_fields(), self._no_sums)
+        self._perform(moves, self._shown_fields(), _NO_SUMS)
 
     def run_averaged(self, schedule: Sequence[Steps], weights: Sequence[float]) -> None:
         moves = [Move(steps, 1.0, (1 - b, b, 0, 1 - b, 0, b), b) for steps, b in zip(schedule, weights, strict=True)]
-        self._perform(moves, self._shown_fields(), self._no_sums)
+        self._perform(moves, self._shown_fields(), _NO_SUMS)
 
     def step_with_residuals(self, steps: Steps) -> Residuals:
-        sums = np.zeros(len(Residuals._fields))
-        self._perform([Move(steps, record=_CHANGE)], self._changes, sums)
-        return Residuals._make(sums.tolist())
+        sums = np.zeros((self._terms.grid.planes, len(Residuals._fields)))
+        dx, dy = (ring.of(self._terms.tiling(1, whole_planes=True).slot_count) for ring in self._changes)
+        self._perform([Move(steps, record=_CHANGE)], (dx, dy), sums)
+        return Residuals._make(sums.sum(axis=0).tolist())
 
     @abstractmethod
-    def _perform(self, moves: Sequence[Move], records: Any, sums: Array) -> None: ...
+    def _perform(self, moves: Sequence[Move], records: Fields, sums: Array) -> None: ...
 
-    def _iterate(self, data: PixelData, plan: Array, records: Any, sums: Array) -> None:
-        iterate(*self._fields, *data, *self._norms, plan, *self._scratch, *records, sums)
+    def _iterate(self, data: tuple[Any, ...], plan: Array, records: Fields, sums: Array) -> None:
+        """One pass. `data` is as `PixelData.arguments` gives it."""
+        terms = self._terms
+        tiling = terms.tiling(len(plan), recording=bool(plan[0]["recording"]), whole_planes=len(sums) > 0)
+        scratch = self._x_bar.of(tiling.slot_count), tiling.slots
+        on_tiles = partial(iterate, *self._fields, *data, terms.grid, terms.norms, plan, *scratch, *records, sums)
+        bands.side_by_side(on_tiles, tiling.bands)
+        bands.side_by_side(on_tiles, tiling.seams)
 
-    def _compile(self, data: PixelData) -> None:
-        """An empty pass, so that no run's clock counts the compiler."""
-        self._iterate(data, as_plan([]), self._changes, self._no_sums)
+    def _prepare(self, data: tuple[Any, ...], depth: int) -> None:
+        """A pass over no tiles, so that no run's clock counts the compiler."""
+        terms, tiling = self._terms, self._terms.tiling(depth)
+        scratch = self._x_bar.of(tiling.slot_count), tiling.slots
+        rest = as_plan([]), *scratch, *self._fields, _NO_SUMS, tiling.bands[0][:0]
+        iterate(*self._fields, *data, terms.grid, terms.norms, *rest)
 
-    def _as_fields(self, x: Array, y: Array) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
-        return tuple(x), tuple(self.problem.split(y)[0])
+    def _as_fields(self, x: Array, y: Array) -> Fields:
+        return as_field(x), as_field(self.problem.split(y)[0])
 
-    def _shown_fields(self) -> tuple[tuple[Array, ...], tuple[Array, ...]]:
+    def _shown_fields(self) -> Fields:
         if self.shown is None:
             self.shown = self._own(self.x), self._own(self.y)
         return self._as_fields(*self.shown)
 
     def _own(self, array: Array) -> Array:
-        copy = (field_of_zeros if array.ndim > 1 else aligned_zeros)(array.shape, self.problem.dtype)
-        copy[...] = array
-        return copy
+        return laid_out(array, self.problem.dtype)
 
 
 class PixelEngine(FusedEngine):
     """For denoising and inpainting, where G's step joins the pass. It allocates nothing large once it runs."""
 
-    def __init__(self, problem: Picture, planar: Planar, x: Array, y: Array) -> None:
-        super().__init__(problem, planar, x, y)
-        assert planar.pixels
-        self._data = self._descent = planar.pixels
-        if term := planar.pixels.term:
-            self._descent = planar.pixels._replace(term=GradientStep(*term))
-        self._compile(self._data)
+    def __init__(self, problem: Picture, terms: FusedTerms, x: Array, y: Array) -> None:
+        super().__init__(problem, terms, x, y)
+        pixels = terms.pixels
+        assert pixels
+        self._has_term, self._data = pixels.term is not None, pixels.arguments()
+        self._descent = pixels._replace(term=pixels.term and GradientStep(*pixels.term)).arguments()
+        self._prepare(self._data, _DEPTH)
 
     def start_average(self, x: Array, y: Array) -> None:
         super().start_average(x, y)
-        self._compile(self._descent)
+        self._prepare(self._descent, _DEPTH)
 
-    def _perform(self, moves: Sequence[Move], records: Any, sums: Array) -> None:
+    def _perform(self, moves: Sequence[Move], records: Fields, sums: Array) -> None:
         plan = as_plan([self._entry(move) for move in moves])
         data = self._data if moves[0].weight is None else self._descent
         # A record in every iteration doubles the rows that must stay in the cache.
-        depth = _DEPTH // 2 if moves[0].record else _DEPTH
+        depth = _DEPTH // 2 if moves[0].record or self._terms.tiling(_DEPTH).is_crowded else _DEPTH
         for first in range(0, len(plan), depth):
             self._iterate(data, plan[first : first + depth], records, sums)
 
     def _entry(self, move: Move) -> tuple[float, ...]:
         lengths = self.problem.lengths(move.steps)
         tau, b = lengths.tau, move.weight
-        if self._data.term:
+        if self._has_term:
             factors = b or 0.0, tau, 0.0, 1 - (b or 0.0), lengths.tau_perp
         elif b is None:
             factors = 1 / (1 + tau), tau / (1 + tau), tau / (1 + tau), 0.0, lengths.tau_perp

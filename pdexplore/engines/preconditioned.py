@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pdexplore import bands
 from pdexplore.checks import Array
-from pdexplore.engines.ascent import Ascent
+from pdexplore.engines.ascent import Ascent, ascend_bounds
 from pdexplore.engines.engine import Engine, Steps
-from pdexplore.engines.fused import Lengths, Move, Picture
-from pdexplore.engines.kernels.pointwise import ascend_bounds
-from pdexplore.engines.planar import Planar
+from pdexplore.engines.fused import Fields, Lengths, Move, Picture
+from pdexplore.engines.fused_terms import FusedTerms
 from pdexplore.engines.split import SplitEngine
 from pdexplore.operators.symbols import Cosines
 from pdexplore.terms.bounds import Bounds
@@ -53,22 +53,21 @@ class Descent:
         assert steps.blocks
         (taus, sigmas), (basis, *_, envelope, bounds) = steps.blocks, self._operator
         if bounds.active:
-            direction += self.multiplier.reshape(u.shape)
+            bands.apply(np.add, direction, self.multiplier.reshape(u.shape), out=direction)
         if envelope is not None:
-            direction *= envelope
+            bands.apply(np.multiply, direction, envelope, out=direction)
         coefficients = basis.analyse(direction)
-        coefficients *= self._lengths_for(tuple(taus))
-        new = basis.synthesise(coefficients)
+        new = basis.synthesise(bands.apply(np.multiply, coefficients, self._lengths_for(tuple(taus)), out=coefficients))
         if envelope is not None:
-            new *= envelope
-        new = np.subtract(u, new, out=new)
+            bands.apply(np.multiply, new, envelope, out=new)
+        bands.apply(np.subtract, u, new, out=new)
         if bounds.active:
             self._ascend(self.multiplier, self.average, new.ravel(), u.ravel(), sigmas[-2], rho, weight)
         return new
 
     def confine(self, u: Array) -> None:
         if (bounds := self._operator.bounds).active:
-            np.clip(u, *bounds, out=u)
+            bands.apply(np.clip, u, *bounds, out=u)
 
     def hidden_state(self) -> dict[str, Array]:
         return {"multiplier": self.multiplier, "average_multiplier": self.average} if self.multiplier.size else {}
@@ -86,7 +85,7 @@ class Descent:
 
 
 class PreconditionedEngine(Engine):
-    """In NumPy, for any regulariser and any number of dimensions. It takes only relaxed steps."""
+    """In NumPy, for signals and for users' regularisers. It takes only relaxed steps."""
 
     problem: Any
 
@@ -122,10 +121,10 @@ class PreconditionedEngine(Engine):
 
 
 class FusedPreconditionedEngine(SplitEngine):
-    """The same for pictures with built-in terms."""
+    """The same for pictures and volumes with built-in terms."""
 
-    def __init__(self, problem: Picture, planar: Planar, operator: StepOperator, x: Array, y: Array) -> None:
-        super().__init__(problem, planar, x, y, operator.shares)
+    def __init__(self, problem: Picture, terms: FusedTerms, operator: StepOperator, x: Array, y: Array) -> None:
+        super().__init__(problem, terms, x, y, operator.shares)
         self.descent = Descent(operator, self.x[:, 0])
 
     def restart(self) -> None:
@@ -137,9 +136,9 @@ class FusedPreconditionedEngine(SplitEngine):
 
     def _step_u(self, lengths: Lengths, move: Move) -> None:
         weight = move.record[1] if move.record else 0.0
-        self._picture[...] = self.descent.step(self.x[:, 0], self._picture, move.steps, move.rho, weight)
+        bands.copy(self.descent.step(self.x[:, 0], self._picture, move.steps, move.rho, weight), self._picture)
 
-    def _iterate(self, data: Any, plan: Array, records: Any, sums: Array) -> None:
+    def _iterate(self, data: Any, plan: Array, records: Fields, sums: Array) -> None:
         super()._iterate(data, plan, records, sums)
         if self.shown:
             self.descent.confine(self.shown[0][:, 0])

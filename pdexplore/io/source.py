@@ -5,33 +5,38 @@ import math
 import os
 import warnings
 import zipfile
+import zlib
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
+from pdexplore import checks
 from pdexplore.files import PathLike
 
 Source = PathLike | bytes | bytearray | memoryview
-Kind = Literal["image", "array", "table", "projections"]
+Kind = Literal["image", "array", "table", "projections", "scan"]
 
 MAX_BYTES = 256 * 2**20
 MAX_ELEMENTS = 100_000_000
+_RAISE = "or raise the limit with max_megabytes (--max-megabytes)"
 
 _FORMATS: dict[Kind, tuple[str, ...]] = {
     "image": ("PNG", "JPEG", "TIFF", "BMP", "WebP", "GIF"),
     "array": ("npy", "npz", "MAT"),
     "table": ("text", "xlsx"),
     "projections": ("Data Exchange",),
+    "scan": ("HDF5", "NIfTI", "DICOM", "DICOM series"),
 }
 _DESCRIPTIONS: dict[Kind, str] = {
     "image": "an image (PNG, JPEG, TIFF, BMP, WebP or GIF)",
     "array": "an array file (.npy, .npz, or .mat of version 5 or later)",
     "table": "a table (CSV, TSV or xlsx)",
     "projections": "a CT scan (HDF5 in the Data Exchange layout)",
+    "scan": "a scan (TIFF, HDF5, NIfTI or DICOM)",
 }
 _SIGNATURES = {
     "PNG": (b"\x89PNG\r\n\x1a\n",),
@@ -62,6 +67,10 @@ class File:
     name: str
     content: bytes
     format: str
+    #: The most bytes that it may hold, packed or unpacked.
+    limit: int
+    #: That of a DICOM series, which then has no content of its own.
+    folder: Path | None = None
 
     @property
     def kind(self) -> Kind:
@@ -76,15 +85,20 @@ class File:
     def check_size(self, shape: Sequence[int], unit: str) -> None:
         if min(shape, default=1) <= 0:
             raise self.error(f"it holds no {unit} (its shape is {tuple(shape)}). Choose a file with data.")
-        if math.prod(int(side) for side in shape) > MAX_ELEMENTS:
+        if math.prod(int(side) for side in shape) > self.most_elements:
             raise self.error(
                 f"it has {' × '.join(map(str, shape))} {unit}, and the limit is "
-                f"{MAX_ELEMENTS // 10**6} million. Crop or reduce it first."
+                f"{self.most_elements // 10**6} million. Crop or reduce it first, {_RAISE}."
             )
 
+    @property
+    def most_elements(self) -> int:
+        """It rises with the limit on bytes."""
+        return max(MAX_ELEMENTS, MAX_ELEMENTS * self.limit // MAX_BYTES)
+
     def check_unpacked(self, size: int) -> None:
-        if size > MAX_BYTES:
-            raise self.error(_too_large("would unpack to", size))
+        if size > self.limit:
+            raise self.error(_too_large("would unpack to", size, self.limit))
 
     def choose(self, option: str, wanted: str | None, names: Sequence[str], likely: Sequence[str]) -> str:
         """The `wanted` one of `names`, or else the only `likely` one."""
@@ -102,25 +116,37 @@ class File:
             warnings.warn(f"{self.name}: {note}", FileWarning, stacklevel=3)
 
 
-def open_file(source: Source, name: str | None, *kinds: Kind) -> File:
-    """Load `source`, and refuse it unless its content is of one of `kinds`."""
+def byte_limit(max_megabytes: float | None = None) -> int:
+    """The given one, or else that of the environment, or else the default."""
+    if max_megabytes is not None:
+        return int(2**20 * checks.number("max_megabytes", max_megabytes, above=0))
+    text = os.environ.get("PDEXPLORE_MAX_MEGABYTES")
+    return int(2**20 * checks.number_in("PDEXPLORE_MAX_MEGABYTES", text, above=0)) if text else MAX_BYTES
+
+
+def open_file(source: Source, name: str | None, *kinds: Kind, max_megabytes: float | None = None) -> File:
+    """Load `source`, and refuse it unless its content is of one of `kinds`. A folder can be a scan."""
+    limit = byte_limit(max_megabytes)
     if isinstance(source, bytes | bytearray | memoryview):
         name = name or "the uploaded file"
         content = bytes(source)
     elif isinstance(source, str | os.PathLike):
         name = name or os.fspath(source)
-        content = _read_path(Path(source), name)
+        with suppress(OSError, RuntimeError):  # Reading it says what is wrong.
+            if "scan" in kinds and (folder := Path(source).expanduser()).is_dir():
+                return File(name, b"", "DICOM series", limit, folder)
+        content = _read_path(Path(source), name, limit)
     else:
         raise FileError(f"source must be a path or bytes, not {type(source).__name__}.")
     if not content:
         raise _refusal(name, "it is empty. Save or copy it again.")
-    if len(content) > MAX_BYTES:
-        raise _refusal(name, _too_large("is", len(content)))
+    if len(content) > limit:
+        raise _refusal(name, _too_large("is", len(content), limit))
     expected = " or ".join(_DESCRIPTIONS[kind] for kind in kinds)
     found = _format_of(content, name)
     if found is None:
         raise _refusal(name, f"it is not {expected}. Convert it to one of these formats.")
-    file = File(name, content, found)
+    file = File(name, content, found, limit)
     if file.kind not in kinds:
         actual = "text" if found == "text" else _DESCRIPTIONS[file.kind]
         raise file.error(f"it is {actual}. Give {expected}.")
@@ -184,26 +210,47 @@ def _refusal(name: str, reason: str) -> FileError:
     return FileError(f"Cannot read {name}: {reason}")
 
 
-def _too_large(verb: str, size: int) -> str:
+def _too_large(verb: str, size: int, limit: int) -> str:
     megabytes = math.ceil(size / 2**20)
-    return f"it {verb} {megabytes} MB, and the limit is {MAX_BYTES // 2**20} MB. Save a smaller part of it."
+    return f"it {verb} {megabytes} MB, and the limit is {limit / 2**20:.6g} MB. Save a smaller part of it, {_RAISE}."
 
 
-def _read_path(path: Path, name: str) -> bytes:
+def _read_path(path: Path, name: str, limit: int) -> bytes:
     try:
         path = path.expanduser()
         if not path.exists():
             raise _refusal(name, "there is no such file. Check the path.")
         if not path.is_file():
             raise _refusal(name, "it is a folder or a device. Give the path of a file.")
-        if (size := path.stat().st_size) > MAX_BYTES:
-            raise _refusal(name, _too_large("is", size))
+        if (size := path.stat().st_size) > limit:
+            raise _refusal(name, _too_large("is", size, limit))
         return path.read_bytes()
     except (OSError, RuntimeError) as error:
         raise _refusal(name, f"{error}. Check the path and its permissions.") from error
 
 
+def is_dicom(content: bytes) -> bool:
+    return content[128:132] == b"DICM"
+
+
+def _is_nifti(content: bytes) -> bool:
+    if content.startswith(b"\x1f\x8b"):
+        with suppress(zlib.error):
+            content = zlib.decompressobj(16 + zlib.MAX_WBITS).decompress(content[: 2**16], 348)
+    return content[344:348] in (b"n+1\0", b"ni1\0") or content[4:8] in (b"n+2\0", b"ni2\0")
+
+
+def _holds_dicom(archive: zipfile.ZipFile) -> bool:
+    def head(member: str) -> bytes:
+        with archive.open(member) as stream:
+            return stream.read(132)
+
+    return any(is_dicom(head(member)) for member in archive.namelist()[:100])
+
+
 def _format_of(content: bytes, name: str) -> str | None:
+    if is_dicom(content):  # Its first bytes are free, and may be those of a TIFF.
+        return "DICOM"
     for found, signatures in _SIGNATURES.items():
         if content.startswith(signatures):
             return found
@@ -216,12 +263,15 @@ def _format_of(content: bytes, name: str) -> str | None:
         return "MAT"
     if content.startswith((b"PK\3\4", b"PK\5\6")):
         with decoding(name), zipfile.ZipFile(io.BytesIO(content)) as archive:
-            members = archive.namelist()
-        if "xl/workbook.xml" in members:
-            return "xlsx"
-        return "npz" if any(member.endswith(".npy") for member in members) else None
-    if holds_projections(content):
-        return "Data Exchange"
+            if "xl/workbook.xml" in (members := archive.namelist()):
+                return "xlsx"
+            if any(member.endswith(".npy") for member in members):
+                return "npz"
+            return "DICOM series" if _holds_dicom(archive) else None
+    if content.startswith(b"\x89HDF"):
+        return "Data Exchange" if holds_projections(content) else "HDF5"
+    if _is_nifti(content):
+        return "NIfTI"
     head = content[:4096].decode(wide_encoding(content) or "latin-1", errors="replace")
     is_binary = any(character < "\t" or "\r" < character < "\x1a" for character in head)
     return None if is_binary or head.startswith("%PDF") else "text"

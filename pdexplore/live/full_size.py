@@ -3,6 +3,7 @@
 from pdexplore.catalogue.building import build
 from pdexplore.catalogue.settings import Settings
 from pdexplore.comparisons.jobs import Job, described
+from pdexplore.io.storage import Storage
 from pdexplore.methods.auto import Auto
 from pdexplore.runs.run import Run
 from pdexplore.runs.solve import ITERATIONS, TOLERANCES
@@ -17,7 +18,7 @@ class FullSizeJob(Job):
         super().__init__([self._turn])
         self._settings = settings
         self.run: Run | None = None
-        self.converged = False
+        self.storage, self.converged = Storage(), False
 
     @property
     def progress(self) -> str:
@@ -29,7 +30,9 @@ class FullSizeJob(Job):
         return reached if self.busy else f"{'Solved' if self.converged else 'Ended'}: {reached}."
 
     def _turn(self) -> bool:
-        run = self.run = self.run or Run(build(self._settings.changed(fit=None)).problem, Auto())
+        if (run := self.run) is None:
+            built = build(self._settings.changed(fit=None))
+            self.storage, self.run = built.storage, (run := Run(built.problem, Auto(), workers=None))
         run.advance(_EVERY)
         self.converged = run.converged(TOLERANCES[run.problem.dtype][0])
         return not (self.converged or run.diverged or run.iterations >= ITERATIONS)

@@ -15,13 +15,13 @@ from pdexplore.comparisons.experiment import Experiment
 from pdexplore.comparisons.iterates import SavedIterate
 from pdexplore.comparisons.jobs import Job, described
 from pdexplore.comparisons.study import Study
-from pdexplore.io.images.data import sniff
-from pdexplore.io.source import FileError, FileWarning
+from pdexplore.io.source import FileWarning, holds_projections
 from pdexplore.live.full_size import FullSizeJob
 from pdexplore.live.method_entry import MethodEntry
 from pdexplore.live.method_list import MethodList
 from pdexplore.live.options import MOST_EVERY, MOST_ITERATIONS, Options
 from pdexplore.live.searches import Searches
+from pdexplore.live.slicing import Slicing
 from pdexplore.methods.base import Method
 from pdexplore.model.imaging import Imaging
 from pdexplore.model.problem import Problem
@@ -71,9 +71,9 @@ class State:
         self.refused: tuple[Settings | None, str, str] | None = None
         #: A message across the page, and the lesson of the chosen preset.
         self.notice = self.lesson = ""
-        #: The iteration and the slice that the pictures show. None is the latest, and the middle.
+        #: The iteration that the pictures show, or None for the latest; and their slice.
         self.scrubbed: int | None = None
-        self.slice: int | None = None
+        self.slicing: Slicing | None = None
         self.fields: set[str] = set()
         self.full_size: FullSizeJob | None = None
         #: At most one of each kind.
@@ -292,7 +292,7 @@ class State:
         self.built, self.settings, self._built_settings = built, settings, settings
         if settings:
             self.given, self.weights, self.opened_study = None, {}, None
-        self.scrubbed = self.slice = None
+        self.scrubbed, self.slicing = None, Slicing(built, self.slicing)
         self.stop_full_size()
         target, results = (study.target, study.results) if study else (None, None)
         self.method_list.enter(Experiment(built.problem, self.options.iterations, self.options.every, target), results)
@@ -338,10 +338,7 @@ def _is_study(content: bytes) -> bool:
     """Scans and studies are both HDF5."""
     from pdexplore.io.studies import netcdf  # xarray is slow to import.
 
-    try:
-        return content.startswith(netcdf.SIGNATURE) and sniff(content) != "projections"
-    except FileError:
-        return True
+    return content.startswith(netcdf.SIGNATURE) and b"pdexplore" in content and not holds_projections(content)
 
 
 def _beta_ratio(built: Built) -> float | None:

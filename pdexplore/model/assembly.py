@@ -16,7 +16,7 @@ def on_pixels(description: Description, objective: Objective) -> Imaging:
     if not misfit.is_plain or objective.bounds.active:
         return Imaging(description, objective, Pointwise(misfit, objective.bounds, layout))
     kept = np.ones((1,) * len(layout.grid), bool) if misfit.known is None else layout.per_channel(misfit.known)
-    data = Quadratic(Pixels(), kept.astype(layout.dtype), layout.to_channels(objective.observed), kept, convexity=1.0)
+    data = Quadratic(Pixels(), kept.astype(layout.dtype), layout.to_channels(misfit.f), kept, convexity=1.0)
     return Imaging(description, objective, data)
 
 

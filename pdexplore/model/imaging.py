@@ -10,9 +10,10 @@ import numpy as np
 
 from pdexplore import checks
 from pdexplore.checks import Array
+from pdexplore.engines.ascent import dual_sums
 from pdexplore.engines.engine import Engine, Steps
 from pdexplore.engines.fused import Lengths, PixelEngine
-from pdexplore.engines.planar import REGULARISERS, Planar, Sums
+from pdexplore.engines.fused_terms import REGULARISERS, FusedTerms, Sums
 from pdexplore.engines.split import FourierEngine, SplitEngine
 from pdexplore.linalg import inner, norm, squared_norm
 from pdexplore.model.objective import Objective
@@ -20,6 +21,7 @@ from pdexplore.model.problem import Blocks, Measures, Problem, Recipe, Scheme, c
 from pdexplore.operators.differences import magnitude
 from pdexplore.operators.forward import Forward
 from pdexplore.operators.fourier import Fourier
+from pdexplore.operators.layout import Layout
 from pdexplore.terms.dual import DualTerm
 from pdexplore.terms.primal import PrimalTerm
 
@@ -29,6 +31,7 @@ _SAMPLED_POINTS = 30_000
 LEAST_LAPLACIAN = 1e-4
 # Long enough to reach the data, and short enough for single precision, in units of 1/curvature.
 _LANDING = 1e3
+_MOST_CHANNELS = 6
 
 
 class Description(NamedTuple):
@@ -103,10 +106,10 @@ class Imaging(Problem):
         self.dual_size = math.sqrt(self.points) * math.hypot(*penalty.radii)
         self._estimate_sizes(layout.to_channels(self.observed), math.sqrt(gain))
         #: The terms as the fused kernels take them, if they know them all.
-        self.planar: Planar | None = None
-        if len(layout.grid) == 2 and type(self.regulariser) in REGULARISERS and objective.is_built_in:
-            self.planar = Planar(penalty, data, self.x_shape, self.dtype)
-            self.working_copies = 2.5 if self.planar.pixels else 5.0 if self.planar.spectral else 8.0
+        self.fused: FusedTerms | None = None
+        if _is_fusable(layout) and type(self.regulariser) in REGULARISERS and objective.is_built_in:
+            self.fused = FusedTerms(penalty, data, self.x_shape, self.dtype)
+            self.working_copies = 2.5 if self.fused.pixels else 5.0 if self.fused.spectral else 8.0
 
     def _estimate_sizes(self, f: Array, scale: float) -> None:
         self.primal_size, roughness, missing = self._sizes = self._sizes_of(f, scale)
@@ -186,18 +189,19 @@ class Imaging(Problem):
         return (1 / np.maximum(self._laplacian, LEAST_LAPLACIAN)).astype(self.dtype)
 
     def engine(self, x: Array, y: Array) -> Engine:
-        if (planar := self.planar) is None:
+        if (terms := self.fused) is None:
             return Engine(self, x, y)
         self.check_shapes(x, y)
-        return (PixelEngine if planar.pixels else FourierEngine if planar.spectral else SplitEngine)(self, planar, x, y)
+        return (PixelEngine if terms.pixels else FourierEngine if terms.spectral else SplitEngine)(self, terms, x, y)
 
     def measure(self, x: Array, y: Array) -> Measures:
         self.check_shapes(x, y)
         (field, r), value, conjugate, pull = self.split(y), 0.0, 0.0, None
         if self.dual_term:
             x = self._clipped(x)
-            (value, conjugate), pull = self.dual_term.sums(x[:, 0], r), self.dual_term.adjoint(r)
-        sums = self.planar.sums(x, field, pull) if self.planar else self._sums(x, field, pull)
+            value, conjugate = (dual_sums if self.fused else DualTerm.sums)(self.dual_term, x[:, 0], r)
+            pull = self.dual_term.adjoint(r)
+        sums = self.fused.sums(x, field, pull) if self.fused else self._sums(x, field, pull)
         value += sums.data.misfit + sums.penalty
         return Measures(
             value=value + self.data.constant,
@@ -239,6 +243,11 @@ class Imaging(Problem):
         if level := self._first_level:
             x[:, 0] = level
         return x, y
+
+    def is_origin(self, x: Array, y: Array) -> bool:
+        """Without making a second point, which would set a large run's peak of memory."""
+        is_level = x[:, 0].min() == x[:, 0].max() == self.dtype.type(self._first_level)
+        return bool(is_level and not any(part.size and (part.min() or part.max()) for part in (x[:, 1:], y)))
 
     @cached_property
     def _first_level(self) -> float:
@@ -301,13 +310,25 @@ class Imaging(Problem):
 
     def block_samples(self, x: Array, y: Array) -> list[Array]:
         operator = self.penalty.operator
-        u = operator.gradient(x[:, 0]) if self._in_frequencies else x[:, :1]
-        primal = [u, x[:, 1:]] if self.has_auxiliary else [u]
-        return [self._sample(block) for block in primal + operator.split(self.split(y)[0])]
+        u = self._gradient_sample(x[:, 0]) if self._in_frequencies else self._sample(x[:, :1])
+        others = [x[:, 1:]] * self.has_auxiliary + operator.split(self.split(y)[0])
+        return [u, *map(self._sample, others)]
+
+    @property
+    def _stride(self) -> int:
+        """An odd one does not fall in step with a mask of alternate rows."""
+        return (self.points // _SAMPLED_POINTS) | 1
+
+    def _gradient_sample(self, u: Array) -> Array:
+        """From only the sampled planes, each with the next."""
+        length = u.shape[1]
+        if self._stride < 3:
+            return self._sample(self.penalty.operator.gradient(u))
+        pairs = np.minimum(np.arange(0, length, self._stride)[:, None] + [0, 1], length - 1)
+        return math.sqrt(length / len(pairs)) * self.penalty.operator.gradient(u[:, pairs.ravel()])[:, :, ::2]
 
     def _sample(self, field: Array) -> Array:
-        # An odd stride does not fall in step with a mask of alternate rows.
-        rows = field[:, :, :: (self.points // _SAMPLED_POINTS) | 1]
+        rows = field[:, :, :: self._stride]
         return math.sqrt(field.size / rows.size) * rows
 
     def recipe(self) -> Recipe | None:
@@ -316,6 +337,11 @@ class Imaging(Problem):
         settings, arrays = self.objective.record()
         truth: Mapping[str, Array] = {} if self.truth is None else {"truth": self.truth}
         return Recipe(own.kind, {**own.arrays, **arrays, **truth}, {**own.settings, **settings})
+
+
+def _is_fusable(layout: Layout) -> bool:
+    """A kernel's code grows with the channels. In a volume with many, compiling it would cost more than it saves."""
+    return len(layout.grid) == 2 or (len(layout.grid) == 3 and layout.channels <= _MOST_CHANNELS)
 
 
 def _with_u(x: Array, u: Array) -> Array:

@@ -51,9 +51,9 @@ class Preconditioned(Scheme):
     def engine(self, x: Array, y: Array) -> Engine:
         problem, operator, x = self.problem, self._survey.operator, self.problem.confine(x)
         engine: PreconditionedEngine | FusedPreconditionedEngine
-        if problem.planar:
+        if problem.fused:
             problem.check_shapes(x, y)
-            engine = FusedPreconditionedEngine(problem, problem.planar, operator, x, y)
+            engine = FusedPreconditionedEngine(problem, problem.fused, operator, x, y)
         else:
             engine = PreconditionedEngine(problem, operator, x, y)
         if operator.bounds.active and y.any():

@@ -3,8 +3,6 @@
 import hashlib
 import json
 import math
-import sys
-import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from functools import cached_property
@@ -14,12 +12,10 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from pdexplore import checks, display
+from pdexplore import bands, checks, display
 from pdexplore.checks import Array
 from pdexplore.engines.engine import Engine, Steps
 
-# As a run's clock.
-_clock = time.perf_counter if sys.platform == "win32" else time.thread_time
 # A lock within a problem would keep it from being sent to a cluster.
 _SURVEY_LOCKS: "WeakKeyDictionary[Problem, Lock]" = WeakKeyDictionary()
 
@@ -192,6 +188,9 @@ class Problem(ABC):
         """Where runs start by default."""
         return np.zeros(self.x_shape, self.dtype), np.zeros(self.y_shape, self.dtype)
 
+    def is_origin(self, x: Array, y: Array) -> bool:
+        return not y.any() and np.array_equal(x, self.origin()[0])
+
     def engine(self, x: Array, y: Array) -> Engine:
         """The fastest way to iterate from a copy of (x, y)."""
         return Engine(self, x, y)
@@ -211,8 +210,8 @@ class Problem(ABC):
         """What a scheme needs to know, and the seconds that it took. Only the first caller's `survey` is run."""
         with _SURVEY_LOCKS.setdefault(self, Lock()):
             if self._surveyed is None:
-                began = _clock()
-                self._surveyed = survey(), _clock() - began
+                began = bands.clock()
+                self._surveyed = survey(), bands.clock() - began
         return self._surveyed
 
     @property

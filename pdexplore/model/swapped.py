@@ -109,6 +109,6 @@ class Swapped(Problem):
         """It takes this problem's steps, but starts from and reports the original's (x, y)."""
         parts = self._parts
         parts.check_shapes(x, y)
-        if parts.planar is None:
+        if parts.fused is None:
             return DualFirstEngine(parts, self, x, y)
-        return FusedDualFirstEngine(parts, parts.planar, parts.objective.bounds, x, y)
+        return FusedDualFirstEngine(parts, parts.fused, parts.objective.bounds, x, y)

@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 from scipy import fft
 
+from pdexplore import bands
 from pdexplore.checks import Array
 from pdexplore.operators.fourier import from_kspace, to_kspace
 from pdexplore.operators.layout import Layout
@@ -64,8 +65,10 @@ class Convolution:
     def _filtered(self, u: Array, transfer: Array) -> Array:
         """A u that lacks the margin is padded with zeros."""
         spectrum = fft.rfftn(u, self._layout.grid, self._axes)
-        spectrum *= transfer
-        return fft.irfftn(spectrum, self._layout.grid, self._axes, overwrite_x=True)
+        bands.apply(np.multiply, spectrum, transfer, out=spectrum)
+        # Given all axes, irfftn would copy the spectrum.
+        spectrum = fft.ifftn(spectrum, axes=self._axes[:-1], overwrite_x=True)
+        return fft.irfft(spectrum, self._layout.grid[-1])
 
 
 class ToKSpace:

@@ -1,10 +1,13 @@
 """Line integrals through a picture, in parallel beams and in the geometry of scikit-image's `radon`."""
 
 import math
+import operator
+from functools import reduce
 
 import numpy as np
 from scipy import fft
 
+from pdexplore import bands
 from pdexplore.checks import Array
 from pdexplore.operators.layout import Layout
 from pdexplore.operators.projection_loops import backproject, project
@@ -14,6 +17,8 @@ _POWER_STEPS = 3
 _MARGIN = 1.001
 # A wider gap between views than this many usual ones is a missing wedge, which its neighbours cannot stand in for.
 _WIDEST_GAP = 4
+# The views of each direction are split into groups of at least so many pixels × views, for threads to share.
+_GROUP_WORK, _MOST_GROUPS = 2**25, 8
 
 
 class ParallelBeams:
@@ -31,24 +36,37 @@ class ParallelBeams:
         by_rows = abs(across) >= abs(down)
         step, other = np.where(by_rows, across, down), np.where(by_rows, down, across)
         views = np.column_stack([np.arange(len(angles)), step, other / step, origin])
-        self._by_rows, self._by_columns = views[by_rows], views[~by_rows]
+        self._work = math.prod(shape) * len(angles)
+        # The groups do not depend on the number of threads, and so neither does the order of the sums.
+        count = min(max(self._work // _GROUP_WORK, 1), _MOST_GROUPS)
+        #: Views, and whether their lines are the columns.
+        self._groups = [
+            (part, turned) for turned in (True, False) for part in np.array_split(views[by_rows != turned], count)
+        ]
 
     def project(self, pictures: Array) -> Array:
         sinograms = np.empty((*pictures.shape[:-2], self.detectors, len(self.angles)), pictures.dtype)
-        for index in np.ndindex(pictures.shape[:-2]):
-            project(np.array(pictures[index], order="C"), self._by_rows, sinograms[index])
-            project(np.array(pictures[index].T, order="C"), self._by_columns, sinograms[index])
+
+        def one(index: tuple[int, ...]) -> None:
+            lines = [np.array(pictures[index], order="C"), np.array(pictures[index].T, order="C")]
+            bands.for_each(lambda group: project(lines[group[1]], group[0], sinograms[index]), self._groups, self._work)
+
+        bands.for_each(one, list(np.ndindex(pictures.shape[:-2])), pictures.size * len(self.angles))
         return sinograms
 
     def backproject(self, sinograms: Array) -> Array:
         if sinograms.shape[-2:] != (self.detectors, len(self.angles)):  # The loops check no bounds.
             raise ValueError(f"The sinogram has shape {sinograms.shape}. Give {(self.detectors, len(self.angles))}.")
         pictures = np.empty((*sinograms.shape[:-2], *self.shape), sinograms.dtype)
-        for index in np.ndindex(sinograms.shape[:-2]):
-            sinogram, turned = np.array(sinograms[index], order="C"), np.zeros(self.shape[::-1], sinograms.dtype)
-            backproject(sinogram, self._by_columns, turned)
-            pictures[index] = turned.T
-            backproject(sinogram, self._by_rows, pictures[index])
+
+        def one(index: tuple[int, ...]) -> None:
+            sinogram = np.array(sinograms[index], order="C")
+            parts = [np.zeros(self.shape[:: -1 if turned else 1], sinogram.dtype) for _, turned in self._groups]
+            bands.for_each(lambda k: backproject(sinogram, self._groups[k][0], parts[k]), range(len(parts)), self._work)
+            half = len(parts) // 2
+            np.add(reduce(operator.iadd, parts[:half]).T, reduce(operator.iadd, parts[half:]), out=pictures[index])
+
+        bands.for_each(one, list(np.ndindex(sinograms.shape[:-2])), pictures.size * len(self.angles))
         return pictures
 
     def filtered_backprojection(self, sinograms: Array) -> Array:

@@ -48,9 +48,22 @@ def spatial_shape(problem: Problem) -> tuple[int, ...]:
     return array.shape[: array.ndim - has_channels]
 
 
-def drawable(problem: Problem, array: Array, layer: int | None = None, longest: int | None = None) -> Array:
+class Cut(NamedTuple):
+    """A volume's slice at `place` along `axis`. A picture can only be transposed."""
+
+    axis: int
+    place: int
+    transposed: bool = False
+
+
+def drawable(problem: Problem, array: Array, cut: Cut | None = None, longest: int | None = None) -> Array:
     """From an array shaped like the solution, with or without its channels, to what `display.flattened` describes."""
-    return display.flattened(*_channels_last(problem, array), layer, longest)
+    array, has_channels = _channels_last(problem, array)
+    while cut and array.ndim - has_channels > 3:
+        array = array[len(array) // 2]
+    if cut and array.ndim - has_channels > 2:
+        array = np.moveaxis(array, cut.axis, 0)[cut.place]
+    return display.flattened(array.swapaxes(0, 1) if cut and cut.transposed else array, has_channels, longest)
 
 
 def error_of(problem: Problem, solution: Array, target: Target, *, signed: bool = False) -> Array:

@@ -16,6 +16,7 @@ from pdexplore.model.objective import Objective
 from pdexplore.model.problem import Problem, Recipe
 from pdexplore.operators.forward import Convolution, transfer_function
 from pdexplore.operators.layout import Layout
+from pdexplore.operators.named_axes import axes_of, in_order_of, notes_on_sampling
 from pdexplore.selection.automatic import with_automatic_alpha
 from pdexplore.terms.fidelity import Fidelity
 from pdexplore.terms.misfit import Misfit
@@ -32,7 +33,7 @@ def deblurring(
     fidelity: Fidelity | None = None,
     bounds: tuple[float | None, float | None] | None = None,
     spacing: Sequence[float] | float | None = None,
-    channel_axis: int | None = None,
+    channel_axis: int | str | None = None,
     boundary: str = "extend",
     cutoff: float = 1e-3,
     keep: float = 0.3,
@@ -52,9 +53,10 @@ def deblurring(
     keep = checks.number("keep", keep, above=0, at_most=1)
     cutoff = checks.number("cutoff", cutoff, at_least=0, at_most=keep)
     blurred = checks.numbers("f", f)
-    layout = Layout.of("f", blurred.shape, np.iscomplexobj(blurred), precision, color, channel_axis)
+    axes = axes_of("f", f, spacing, channel_axis, color)
+    layout = Layout.of("f", blurred.shape, np.iscomplexobj(blurred), precision, axes.color, axes.channel_axis)
     misfit = Misfit(fidelity, "f", blurred, layout)
-    taps = checks.finite("kernel", checks.numbers("kernel", kernel, real=True), precision)
+    taps = checks.finite("kernel", checks.numbers("kernel", in_order_of(f, kernel), real=True), precision)
     if taps.ndim != len(layout.space):
         raise ValueError(f"kernel has shape {taps.shape}. Give one with {len(layout.space)} axes, like f.")
     if boundary == "extend":
@@ -63,8 +65,11 @@ def deblurring(
         raise ValueError("kernel is zero, so f says nothing about u. Give a kernel that sums to about 1.")
 
     noise = noise_in_blur(misfit, taps)
-    objective = Objective(layout, misfit, lambda: noise, blurred, regulariser, bounds, spacing)
+    objective = Objective(layout, misfit, lambda: noise, blurred, regulariser, bounds, axes.spacing)
+    objective.notes += axes.notes + notes_on_sampling(f, kernel)
     settings = {"boundary": boundary, "cutoff": cutoff, "keep": keep, **layout.arguments}
     recipe = Recipe("deblurring", {"f": blurred, "kernel": taps}, settings)
-    description = Description("deblurring", "a∗u", "a∗u − f", recipe, truth, Convolution(transfer, layout))
+    description = Description(
+        "deblurring", "a∗u", "a∗u − f", recipe, in_order_of(f, truth), Convolution(transfer, layout)
+    )
     return with_automatic_alpha(on_blurred(description, objective, transfer, noise, cutoff, keep))

@@ -13,6 +13,7 @@ from pdexplore.model.noise import Noise, assessed, noise_level
 from pdexplore.model.objective import Objective
 from pdexplore.model.problem import Problem, Recipe
 from pdexplore.operators.layout import Layout
+from pdexplore.operators.named_axes import axes_of, in_order_of
 from pdexplore.selection.automatic import with_automatic_alpha
 from pdexplore.terms.fidelity import Fidelity
 from pdexplore.terms.misfit import Misfit
@@ -26,7 +27,7 @@ def denoising(
     fidelity: Fidelity | None = None,
     bounds: tuple[float | None, float | None] | None = None,
     spacing: Sequence[float] | float | None = None,
-    channel_axis: int | None = None,
+    channel_axis: int | str | None = None,
     color: bool | None = None,
     dtype: DTypeLike = np.float64,
     truth: Any = None,
@@ -37,17 +38,22 @@ def denoising(
     or L2(weights), L1() or Poisson(). `bounds` is (lower, upper), with None for an open side. `spacing` is the
     distance between samples along each spatial axis. `channel_axis` is the axis that holds colours or other channels,
     and `color=True` stands for the last. With neither, only an array shaped (H, W, 3) has channels.
+    A scan from `read_scan`, or any `xarray.DataArray`, brings its own spacing and axis of channels.
     Given the `truth`, results report their PSNR and SSIM.
     """
     precision = checks.precision(dtype)
     noisy = checks.numbers("f", f)
-    layout = Layout.of("f", noisy.shape, np.iscomplexobj(noisy), precision, color, channel_axis)
+    axes = axes_of("f", f, spacing, channel_axis, color)
+    layout = Layout.of("f", noisy.shape, np.iscomplexobj(noisy), precision, axes.color, axes.channel_axis)
     misfit = Misfit(fidelity, "f", noisy, layout)
 
     def assess_noise() -> Noise:
         values = misfit.channels()
         return assessed(noise_level(values), values, factor=0.7, least=0.02)
 
-    description = Description("denoising", "u", "u − f", Recipe("denoising", {"f": noisy}, layout.arguments), truth)
-    objective = Objective(layout, misfit, assess_noise, noisy, regulariser, bounds, spacing)
+    description = Description(
+        "denoising", "u", "u − f", Recipe("denoising", {"f": noisy}, layout.arguments), in_order_of(f, truth)
+    )
+    objective = Objective(layout, misfit, assess_noise, noisy, regulariser, bounds, axes.spacing)
+    objective.notes += axes.notes
     return with_automatic_alpha(on_pixels(description, objective))

@@ -13,6 +13,7 @@ from pdexplore.model.noise import Noise, assessed, noise_level
 from pdexplore.model.objective import Objective
 from pdexplore.model.problem import Problem, Recipe
 from pdexplore.operators.layout import Layout
+from pdexplore.operators.named_axes import axes_of, in_order_of
 from pdexplore.selection.automatic import with_automatic_alpha
 from pdexplore.terms.fidelity import Fidelity
 from pdexplore.terms.misfit import Misfit
@@ -27,7 +28,7 @@ def inpainting(
     fidelity: Fidelity | None = None,
     bounds: tuple[float | None, float | None] | None = None,
     spacing: Sequence[float] | float | None = None,
-    channel_axis: int | None = None,
+    channel_axis: int | str | None = None,
     color: bool | None = None,
     dtype: DTypeLike = np.float64,
     truth: Any = None,
@@ -39,10 +40,11 @@ def inpainting(
     """
     precision = checks.precision(dtype)
     damaged = checks.numbers("f", f)
-    layout = Layout.of("f", damaged.shape, np.iscomplexobj(damaged), precision, color, channel_axis)
+    axes = axes_of("f", f, spacing, channel_axis, color)
+    layout = Layout.of("f", damaged.shape, np.iscomplexobj(damaged), precision, axes.color, axes.channel_axis)
     seen = np.isfinite(damaged)
     if known is not None:
-        seen &= layout.spread(checks.mask("known", known, layout.space, layout.shape))
+        seen &= layout.spread(checks.mask("known", in_order_of(f, known), layout.space, layout.shape))
     misfit = Misfit(fidelity, "f", damaged, layout, seen)
     seen = np.array(misfit.known)  # Without what has no weight.
 
@@ -53,6 +55,7 @@ def inpainting(
         return assessed(noise_level(values), values, factor, least=0.05)
 
     recipe = Recipe("inpainting", {"f": damaged, "known": seen}, layout.arguments)
-    description = Description("inpainting", "Su", "S(u − f)", recipe, truth)
-    objective = Objective(layout, misfit, assess_noise, damaged, regulariser, bounds, spacing)
+    description = Description("inpainting", "Su", "S(u − f)", recipe, in_order_of(f, truth))
+    objective = Objective(layout, misfit, assess_noise, damaged, regulariser, bounds, axes.spacing)
+    objective.notes += axes.notes
     return with_automatic_alpha(on_pixels(description, objective))

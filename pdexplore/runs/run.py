@@ -1,15 +1,13 @@
 """One method on one problem, with its clock and its samples."""
 
 import math
-import sys
-import time
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import Any, Self
 
 import numpy as np
 
-from pdexplore import checks, memory
+from pdexplore import bands, checks, memory
 from pdexplore.checks import Array
 from pdexplore.methods.base import Method
 from pdexplore.model.problem import Measures, Problem
@@ -20,8 +18,6 @@ from pdexplore.runs.result import Result, Status
 from pdexplore.runs.stopping import Stop
 from pdexplore.runs.target import Target
 
-# The thread's own time leaves out its waits for other runs. On Windows it ticks too coarsely.
-_clock = time.perf_counter if sys.platform == "win32" else time.thread_time
 _BLOWN_UP = 1e10
 # Beyond rounding and this share of the value, a negative gap cannot come from a prox that is merely inexact.
 _CLEARLY_NEGATIVE = 1e-4
@@ -67,20 +63,23 @@ class Run:
         start: Any = None,
         target: Target | None = None,
         ergodic: bool = False,
+        workers: int | None = 1,
     ) -> None:
-        self._prepare(problem, method, target, ergodic)
-        self._iteration = method.start(problem, *starting_point(problem, start))
+        """With `workers` None, a large problem may use every core."""
+        self._prepare(problem, method, target, ergodic, workers)
         if isinstance(start, Result):
             earlier = start.accuracy.proof
             lower = earlier.lower if start.problem is problem else -math.inf
             self._stop.proof = Proof(lower, head_start=start.iterations)
-        self._record(0.0)
+        with bands.spread_over(self._workers):
+            self._iteration = method.start(problem, *starting_point(problem, start))
+            self._record(0.0)
 
     @classmethod
-    def resumed(cls, result: Result, target: Target | None = None) -> Self:
+    def resumed(cls, result: Result, target: Target | None = None, workers: int | None = 1) -> Self:
         """A run that goes on exactly as the result's own would have."""
         run, saved = cls.__new__(cls), result.hidden_state
-        run._prepare(result.problem, result.method, target, ergodic=target is not None and "ergodic_x" in saved)
+        run._prepare(result.problem, result.method, target, target is not None and "ergodic_x" in saved, workers)
         run.stages, run.metric_seconds = result.stages, result.metric_seconds
         run.samples += result.samples
         run.diverged = result.status == Status.DIVERGED
@@ -94,8 +93,12 @@ class Run:
             array[...] = saved[name]
         return run
 
-    def _prepare(self, problem: Problem, method: Method, target: Target | None, ergodic: bool) -> None:
+    def _prepare(
+        self, problem: Problem, method: Method, target: Target | None, ergodic: bool, workers: int | None
+    ) -> None:
         check_arguments(problem, method)
+        limit = None if workers is None else checks.count("workers", workers)
+        self._workers = bands.workers_for(math.prod(problem.x_shape), limit)
         require_memory(problem)
         self.problem, self.target = problem, target
         self.stages: tuple[tuple[int, Method], ...] = ((0, method),)
@@ -139,16 +142,16 @@ class Run:
         """Whether value − optimum ≤ tol·value. Never, for tol = 0. Only the thread that moves the run may ask."""
         if not tol or self.diverged or not math.isfinite(self.samples[-1].value):
             return False
-        began, test = _clock(), self._stop.converged if certify else self._stop.seems_converged
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), bands.spread_over(self._workers):
+            began, test = bands.clock(), self._stop.converged if certify else self._stop.seems_converged
             within = test(*self.point, tol)
-        self.metric_seconds += _clock() - began
+            self.metric_seconds += bands.clock() - began
         return within
 
     def advance(self, count: int) -> None:
         """Make `count` iterations, and take a sample."""
         seconds = 0.0 if self._iteration.done else self._iteration.setup_seconds
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), bands.spread_over(self._workers):
             try:
                 seconds += self._iterate(count)
             except ArithmeticError:  # The steps themselves left the floating-point range.
@@ -183,20 +186,20 @@ class Run:
 
     def _iterate(self, count: int) -> float:
         if self._average is None:
-            began = _clock()
+            began = bands.clock()
             self._iteration.advance(count)
-            return _clock() - began
+            return bands.clock() - began
         seconds = 0.0
         for _ in range(count):
-            tau_tilde, began = self._iteration.steps.tau_tilde, _clock()
+            tau_tilde, began = self._iteration.steps.tau_tilde, bands.clock()
             self._iteration.advance(1)
-            seconds += (ended := _clock()) - began
+            seconds += (ended := bands.clock()) - began
             self._average.add(self._iteration, tau_tilde)
-            self.metric_seconds += _clock() - ended
+            self.metric_seconds += bands.clock() - ended
         return seconds
 
     def _record(self, seconds: float) -> None:
-        began, (x, y), steps = _clock(), self.point, self._iteration.steps
+        began, (x, y), steps = bands.clock(), self.point, self._iteration.steps
         measures = self.problem.measure(x, y)
         if self.samples:
             scale = abs(self.samples[0].value) + self.problem.primal_size * self.problem.dual_size
@@ -210,7 +213,7 @@ class Run:
             self._check_gap(measures, iteration)
             self._stop.note(sample)
         self.samples.append(sample)
-        self.metric_seconds += _clock() - began
+        self.metric_seconds += bands.clock() - began
 
 
 class _Prefix(Sequence[Sample]):

@@ -30,16 +30,18 @@ def solve(
     start: Any = None,
     progress: Progress | None = None,
     stop: Event | None = None,
+    workers: int | None = None,
 ) -> Result:
     """Run a method, Auto by default, until gap ≤ tol·value or the iterations run out.
 
     `tol` defaults to 1e-5, or 1e-4 in float32; with 0, exactly `iterations` are made. The gap is measured
     `every` so many iterations, and then `progress(iteration, gap/value)` is called. `start` is an array shaped
     like the solution, or an earlier result. Setting the event `stop` ends the run and keeps what it reached.
+    A large problem uses every core, or at most `workers`. The result is the same with any number.
     """
     check_arguments(problem, method := Auto() if method is None else method)
     limits = _limits(problem, iterations, tol, every)
-    return _finish(Run(problem, method, start=start), limits, progress, stop)
+    return _finish(Run(problem, method, start=start, workers=workers), limits, progress, stop)
 
 
 def resume(
@@ -50,12 +52,13 @@ def resume(
     every: int = 10,
     progress: Progress | None = None,
     stop: Event | None = None,
+    workers: int | None = None,
 ) -> Result:
     """Go on for up to `iterations` more, exactly as if the run had never ended."""
     if not isinstance(result, Result):
         raise ValueError(f"result is a {type(result).__name__}. Give what pdx.solve or pdx.stream returned.")
     further, tol, every = _limits(result.problem, iterations, tol, every)
-    return _finish(Run.resumed(result), (result.iterations + further, tol, every), progress, stop)
+    return _finish(Run.resumed(result, workers=workers), (result.iterations + further, tol, every), progress, stop)
 
 
 def stream(
@@ -66,6 +69,7 @@ def stream(
     iterations: int | None = None,
     tol: float = 0.0,
     start: Any = None,
+    workers: int | None = None,
 ) -> Iterator[Result]:
     """A result after each `every` iterations, computed only when it is asked for.
 
@@ -73,7 +77,7 @@ def stream(
     """
     check_arguments(problem, method := Auto() if method is None else method)
     limits = _limits(problem, 2**62 if iterations is None else iterations, tol, every)
-    run = Run(problem, method, start=start)
+    run = Run(problem, method, start=start, workers=workers)
     return (run.result(status) for status in _advance(run, *limits))
 
 

@@ -5,6 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from pdexplore import bands
 from pdexplore.checks import Array
 from pdexplore.operators.forward import Forward
 from pdexplore.terms.bounds import Bounds
@@ -47,7 +48,8 @@ class DualTerm:
         return self.scale * self.flat(self.operator.apply(u))
 
     def adjoint(self, r: Array) -> Array:
-        return self.scale * self.operator.adjoint(self._shaped(r))
+        image = self.operator.adjoint(self._shaped(r))
+        return bands.apply(np.multiply, self.scale, image, out=np.empty(image.shape, image.dtype))
 
     def step(self, r: Array, direction: Array, sigma: float, shares: Array | None = None) -> Array:
         """The prox of σH* at r + σ·direction. `shares` are positive factors on σ, and broadcast to Au."""
@@ -60,7 +62,10 @@ class DualTerm:
 
     def sums(self, u: Array, r: Array) -> tuple[float, float]:
         """H(Au) and H*(r)."""
-        z, slope = self.operator.apply(u), self._shaped(self.scale * r)
+        return self.sums_at(self.operator.apply(u), r)
+
+    def sums_at(self, z: Array, r: Array) -> tuple[float, float]:
+        slope = self._shaped(self.scale * r)
         return self.function.value(z, slope), self.function.conjugate(slope, z)
 
     def for_each_entry(self, values: Array) -> Array:

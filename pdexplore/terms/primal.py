@@ -90,4 +90,6 @@ class OnlyBounds:
         # A bound takes up the part of the direction that pushes against it, unless it is too far off to be tight.
         ends = np.where(direction > 0, self.bounds.lower, self.bounds.upper)
         near = np.abs(ends - u) <= np.abs(u).max()
-        return DataSums(0.0, -inner(direction[near], ends[near]), squared_norm(direction[~near]), squared_norm(u))
+        return DataSums(
+            0.0, -inner(direction, np.where(near, ends, 0)), squared_norm(direction * ~near), squared_norm(u)
+        )

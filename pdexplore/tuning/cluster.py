@@ -9,7 +9,7 @@ from typing import Any
 from distributed import Client, Future, WorkerPlugin, get_worker
 
 from pdexplore.comparisons.jobs import Turn
-from pdexplore.runs.pool import TURN_SECONDS
+from pdexplore.pool import TURN_SECONDS
 from pdexplore.tuning.executors import Deliver, ProblemAndTarget, RunRecord, RunRequest, record_run
 
 

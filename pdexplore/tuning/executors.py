@@ -12,8 +12,8 @@ from pdexplore.checks import Array
 from pdexplore.comparisons.jobs import Turn
 from pdexplore.methods.base import Method
 from pdexplore.model.problem import Problem
+from pdexplore.pool import TURN_SECONDS
 from pdexplore.runs.metrics import Sample
-from pdexplore.runs.pool import TURN_SECONDS
 from pdexplore.runs.run import Run
 from pdexplore.runs.target import Target
 

@@ -65,7 +65,7 @@ def test_poisson_takes_the_counts_that_an_image_stores(cli, dtype):
     )
     expected = pdx.solve(pdx.denoising(counts, fidelity=pdx.Poisson(2), spacing=2)).solution
     np.testing.assert_allclose(np.load("u.npy"), expected)
-    np.testing.assert_allclose(tifffile.imread("u.tif") - 2**15 * (dtype == "int16"), expected, atol=0.5)
+    np.testing.assert_allclose(tifffile.imread("u.tif"), expected, atol=0.5)
     assert "bounds are on that scale" in cli("solve counts.tif --bounds 0,30").err
 
 

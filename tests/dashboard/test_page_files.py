@@ -63,7 +63,7 @@ def test_other_choices_that_a_file_leaves_open(visit):
     assert problem_of(visitor).shape == (16,)
     tifffile.imwrite(pages := io.BytesIO(), np.stack([PICTURE] * 5).astype(np.uint8), photometric="minisblack")
     assert problem_of(visitor.upload("v.tif", pages.getvalue()).do("stack", True)).shape == (5, 12, 16)
-    assert visitor.do("slice", 4).state.slice == 4
+    assert visitor.do("slice", 4).state.slicing.place == 4
     visitor.upload("holes.npy", npy(np.where(PICTURE % 3, PICTURE, np.nan))).do("retry:inpaint")
     assert problem_of(visitor).title == "TV inpainting"
 
@@ -73,7 +73,8 @@ def test_other_choices_that_a_file_leaves_open(visit):
     [
         ("empty.png", b"", "data", "it is empty"),
         ("cut.png", png(PICTURE)[:90], "data", "truncated or damaged"),
-        ("cut.nc", b"\x89HDF\r\n\x1a\n" + bytes(50), "data", "not a pdexplore study"),
+        ("cut.nc", b"\x89HDF\r\n\x1a\n" + bytes(50), "data", "truncated or damaged"),
+        ("cut.nc", b"\x89HDF\r\n\x1a\npdexplore" + bytes(50), "data", "not a pdexplore study"),
         ("small.png", png(PICTURE[:5]), "mask", "(5, 16)"),
         ("words.txt", b"a,b\n1,2\n", "mask", "Give an image or an array"),
     ],

@@ -29,13 +29,28 @@ CASES = [
     (SplitEngine, "extend", "Poisson", (0, None), 0, "float64", ISOTROPIC + ANISOTROPIC),
     (SplitEngine, "inverse", "L1", BOUNDS, 0, "float64", ISOTROPIC),
 ]
+VOLUME_CASES = [
+    (PixelEngine, "inpainting", "L2", None, 0, "float64", ISOTROPIC),
+    (PixelEngine, "inpainting", "Poisson", BOUNDS, 0, "float64", ISOTROPIC),
+    (PixelEngine, "denoising", "weighted", BOUNDS, 2, "float32", ANISOTROPIC),
+    (FourierEngine, "deblurring", "L2", BOUNDS, 0, "float64", ISOTROPIC + ANISOTROPIC),
+    (FourierEngine, "mri", "weighted", None, 0, "float64", ISOTROPIC),
+    (SplitEngine, "extend", "Poisson", (0, None), 0, "float64", ISOTROPIC),
+]
+PICTURES = [((2, 9), (1, 2)), ((9, 1), (0.3, 0.1)), ((7, 37), (1.5, 0.5)), ((6, 5), None)]
+VOLUMES = [((1, 2, 9), (1, 2, 3)), ((4, 9, 1), (0.3, 0.1, 0.2)), ((5, 1, 6), None), ((5, 6, 19), (1.5, 0.5, 0.7))]
 
 
-@pytest.mark.parametrize(("engine", "task", "fidelity", "bounds", "channels", "dtype", "regularisers"), CASES)
-def test_every_kind_of_step_and_the_measures_match(engine, task, fidelity, bounds, channels, dtype, regularisers):
+@pytest.mark.parametrize(
+    ("engine", "task", "fidelity", "bounds", "channels", "dtype", "regularisers", "grids"),
+    [*((*case, PICTURES) for case in CASES), *((*case, VOLUMES) for case in VOLUME_CASES)],
+)
+def test_every_kind_of_step_and_the_measures_match(
+    engine, task, fidelity, bounds, channels, dtype, regularisers, grids
+):
     generator, tolerance = np.random.default_rng(0), 1e-9 if dtype == "float64" else 1e-3
     for regulariser in regularisers:
-        for space, spacing in [((2, 9), (1, 2)), ((9, 1), (0.3, 0.1)), ((7, 37), (1.5, 0.5)), ((6, 5), None)]:
+        for space, spacing in grids:
             problem = model(task, fidelity, regulariser, bounds, space, channels, spacing, dtype=dtype).problem
             plain = on_numpy(problem)
             start = (

@@ -7,8 +7,8 @@ import pytest
 import scipy.io
 
 from pdexplore.io import source
+from pdexplore.io.data import read_data, sniff
 from pdexplore.io.images.arrays import read_array
-from pdexplore.io.images.data import read_data, sniff
 
 REAL = np.random.default_rng(0).normal(size=(3, 4, 5))
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scans import ANGLES, SLICES, data_exchange
 
-from pdexplore.io.images.data import read_data, sniff
+from pdexplore.io.data import read_data, sniff
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pytest
 import tifffile
 from PIL import Image, ImageOps
 
-from pdexplore.io.images.data import read_data, sniff
+from pdexplore.io.data import read_data, sniff
 from pdexplore.io.images.read import read_image
 from pdexplore.io.source import MAX_BYTES, FileWarning
 

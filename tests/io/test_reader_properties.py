@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image
 
-from pdexplore.io.images.data import read_data, sniff
+from pdexplore.io.data import read_data, sniff
 from pdexplore.io.source import FileError
 from pdexplore.io.tables.read import read_table
 

@@ -4,7 +4,7 @@ import numpy as np
 import openpyxl
 import pytest
 
-from pdexplore.io.images.data import sniff
+from pdexplore.io.data import sniff
 from pdexplore.io.tables.read import read_table, table_columns
 
 CLEAN = "BMI,größe,y\n21.5,1200.25,-3\n30,0.125,4e-3\n19.75,7,5\n"

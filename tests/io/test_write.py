@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from pdexplore.io.images.data import read_data
+from pdexplore.io.data import read_data
 from pdexplore.io.images.write import check_writable_format, encode_image, write_image
 
 COLOR = np.random.default_rng(0).uniform(0, 255, (6, 5, 3))

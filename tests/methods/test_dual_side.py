@@ -106,7 +106,7 @@ def test_the_fused_pass_agrees_with_numpy(shape, regulariser, phase):
     matrix = np.random.default_rng(1).normal(size=(9, np.prod(shape)))
     fused = pdx.inverse(matrix, phase * matrix @ picture(shape).ravel(), regulariser, shape=shape)
     plain = copy.copy(fused)
-    plain.planar = None
+    plain.fused = None
     engines = [type(pdx.DualPenalty().start(p, *p.origin()).engine).__name__ for p in (fused, plain)]
     assert engines == ["FusedDualFirstEngine", "DualFirstEngine"]
     ours, theirs = (pdx.solve(problem, pdx.DualPenalty(), iterations=30, tol=0) for problem in (fused, plain))

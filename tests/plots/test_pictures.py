@@ -6,7 +6,7 @@ import pytest
 from studies_to_keep import picture
 
 import pdexplore as pdx
-from pdexplore.plots.pictures import drawable, error_of, spatial_shape
+from pdexplore.plots.pictures import Cut, drawable, error_of, spatial_shape
 from pdexplore.runs.target import Target
 
 
@@ -40,7 +40,7 @@ def test_channels_are_drawn_last_wherever_they_lie():
 
 def test_a_slice_can_be_chosen_and_thinned():
     volume = picture((5, 6, 7))
-    np.testing.assert_array_equal(drawable(shaped_like(volume), volume, 4, longest=4), volume[4, ::2, ::2])
+    np.testing.assert_array_equal(drawable(shaped_like(volume), volume, Cut(0, 4), longest=4), volume[4, ::2, ::2])
 
 
 def test_the_error_is_that_of_the_worst_channel():

@@ -13,6 +13,7 @@ import pytest
 import xarray as xr
 
 import pdexplore as pdx
+from pdexplore.cli import main
 
 distributed = pytest.importorskip("distributed")
 
@@ -106,3 +107,17 @@ def test_a_killed_worker_loses_no_cell_and_each_worker_gets_the_problem_once(cli
     received = Counter(map(int, arrivals.read_text().split()))
     assert workers <= received.keys()
     assert {count for pid, count in received.items() if pid != here} == {1}
+
+
+def test_a_batch_sends_its_files_to_the_workers(client, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)  # The workers are in another folder, and cannot find these names.
+    stack, kernel = np.random.default_rng(0).uniform(0, 99, (3, 8, 9)), np.full((1, 2), 0.5)
+    for name, array in {"a": stack[0], "b": stack[1], "bad": np.nan * stack[2], "stack": stack, "k": kernel}.items():
+        np.save(name, array)
+    rest = ["--kernel", "k.npy", "--alpha", "3", "--iterations", "7", "--scheduler", client.scheduler.address]
+    assert main(["solve", "a.npy", "bad.npy", "b.npy", "-o", "out", *rest]) == 1
+    assert "1 failed: bad.npy" in capsys.readouterr().err
+    assert main(["solve", "stack.npy", "--each", "0", "-o", "out", *rest]) == 0
+    expected = [pdx.solve(pdx.deblurring(f, kernel, pdx.TV(3)), iterations=7).solution for f in stack]
+    np.testing.assert_allclose(np.load("out/stack.npy"), expected)
+    np.testing.assert_allclose([np.load("out/a.npy"), np.load("out/b.npy")], expected[:2])

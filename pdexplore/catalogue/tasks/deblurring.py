@@ -95,7 +95,7 @@ def _kernel(settings: Any, dimensions: int) -> Expression:
     if kind == "file" and (file := settings["taps"]):
         taps = file.array()
         # A picture's brightness says nothing about the blur's gain.
-        return Expression(taps / (taps.sum() or 1) if file.loaded.kind == "image" else taps)
+        return Expression(taps / (taps.sum() or 1) if file.loaded.kind != "array" else taps)
     if kind in ("gaussian", "file"):
         return call("gaussian_kernel", size, *([dimensions] if dimensions != 2 else []))
     if dimensions != 2:

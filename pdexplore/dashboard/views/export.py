@@ -8,19 +8,18 @@ from concurrent.futures import Future
 from functools import partial
 from typing import Any
 
-import numpy as np
 import panel as pn
 
 from pdexplore.checks import Array
 from pdexplore.comparisons.study import Study
 from pdexplore.dashboard.markup import tag
-from pdexplore.dashboard.widgets import Widgets, column, row
+from pdexplore.dashboard.widgets import Getter, Widgets, column, row
 from pdexplore.io.exports.script import python_script
-from pdexplore.io.images.write import as_written, check_writable_format, encode_image
+from pdexplore.io.storage import Storage
+from pdexplore.live.solution_files import SolutionFiles
 from pdexplore.live.state import State
 from pdexplore.model.problem import Problem
 
-_IMAGES = {".png": "PNG", ".tif": "TIFF", ".npy": ".npy"}
 _FILES = {
     "History": ("history", {".csv": "CSV"}, "Every sample of every run."),
     "Table": ("table", {".md": "Markdown", ".tex": "LaTeX"}, "At the levels in the Table tab."),
@@ -49,11 +48,12 @@ def _files(ui: Widgets) -> list[Any]:
             raise ValueError(f"{chosen.label} has no result.")
         return result.solution
 
-    if chosen.run:
-        buttons = _images(ui, "result", chosen.label, chosen.run.experiment.problem, solution)
-        rows += _row(ui, "Result", buttons, f"Of {chosen.label}, which is chosen on the left. At full depth.")
+    if chosen.run and state.built:
+        buttons = _images(ui, "result", chosen.label, chosen.run.experiment.problem, state.built.storage, solution)
+        rows += _row(ui, "Result", buttons, f"Of {chosen.label}, which is chosen on the left.")
     if (full := state.full_size) and not full.busy and (whole := full.run):
-        buttons = _images(ui, "full", "full size", whole.problem, partial(whole.problem.solution, whole.point[0]))
+        get = partial(whole.problem.solution, whole.point[0])
+        buttons = _images(ui, "full", "full size", whole.problem, full.storage, get)
         rows += _row(ui, "Full size", buttons, full.progress)
     for title, (stem, kinds, hint) in _FILES.items():
         buttons = [_download(ui, f"export{s}", kind, stem + s, partial(_maker, state, s)) for s, kind in kinds.items()]
@@ -65,13 +65,16 @@ def _row(ui: Widgets, title: str, buttons: list[Any], hint: str) -> list[Any]:
     return [ui.text(tag("b", title)), row(*buttons, style="row tight"), ui.text(tag("p.hint", hint))]
 
 
-def _images(ui: Widgets, key: str, label: str, problem: Problem, get: Callable[[], Array]) -> list[Any]:
-    stem = re.sub(r"\W+", "-", label, flags=re.ASCII).strip("-").lower() or "result"
-    return [
-        _download(ui, key + suffix, kind, stem + suffix, partial(_image_maker, get, suffix, problem.channel_axis))
-        for suffix, kind in _IMAGES.items()
-        if _fits(suffix, problem)
-    ]
+def _images(ui: Widgets, key: str, label: str, problem: Problem, storage: Storage, get: Getter) -> list[Any]:
+    stem, files = (
+        re.sub(r"\W+", "-", label, flags=re.ASCII).strip("-").lower() or "result",
+        SolutionFiles(problem, storage),
+    )
+
+    def maker(suffix: str) -> Callable[[], bytes]:
+        return lambda: files.encode(suffix, get(), partial(setattr, ui.state, "notice"))
+
+    return [_download(ui, key + s, kind, stem + s, partial(maker, s)) for s, kind in files.kinds().items()]
 
 
 def _download(ui: Widgets, key: str, title: str, name: str, prepare: Callable[[], Callable[[], bytes]]) -> Any:
@@ -125,18 +128,6 @@ def _script(ui: Widgets) -> pn.Column:
 
 def _settings(state: State) -> Any:
     return state.options.iterations, [(entry.label, run, run.stages) for entry, run in state.method_list.runs]
-
-
-def _fits(suffix: str, problem: Problem) -> bool:
-    try:
-        check_writable_format(suffix, as_written(suffix, np.broadcast_to(0, problem.shape), problem.channel_axis).shape)
-    except ValueError:
-        return False
-    return True
-
-
-def _image_maker(get: Callable[[], Array], suffix: str, channel_axis: int | None) -> Callable[[], bytes]:
-    return lambda: encode_image(as_written(suffix, get(), channel_axis), suffix)
 
 
 def _maker(state: State, suffix: str) -> Callable[[], bytes]:

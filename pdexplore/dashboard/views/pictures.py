@@ -18,7 +18,7 @@ from pdexplore.live.options import Options
 from pdexplore.live.state import State
 from pdexplore.model.problem import Problem
 from pdexplore.plots.live.pictures import PictureStyle, picture_uri, shared_limits
-from pdexplore.plots.pictures import brightness_limits, error_of, given_arrays, spatial_shape
+from pdexplore.plots.pictures import brightness_limits, error_of, given_arrays
 from pdexplore.plots.style import HEAT_COLORS
 from pdexplore.runs import quality
 
@@ -33,15 +33,13 @@ Content = tuple[Html, str, str]
 
 
 def view(ui: Widgets) -> list[Any]:
-    def space() -> tuple[int, ...] | None:
-        """Only the depth of a volume matters to the controls."""
-        shape = spatial_shape(ui.state.built.problem) if ui.state.built else (1, 1)
-        return None if len(shape) < 2 else shape[:-2]
+    def axes() -> list[str]:
+        return ui.state.slicing.names if ui.state.slicing else ["y", "x"]
 
-    return [ui.section(space, lambda ui: _content(ui, space()), style="fill")]
+    return [ui.section(axes, lambda ui: _content(ui, len(axes())), style="fill")]
 
 
-def _content(ui: Widgets, depth: tuple[int, ...] | None) -> list[Any]:
+def _content(ui: Widgets, dimensions: int) -> list[Any]:
     state = ui.state
 
     def titles() -> dict[str, str]:
@@ -49,14 +47,14 @@ def _content(ui: Widgets, depth: tuple[int, ...] | None) -> list[Any]:
         return {key: t for key, t in Options.param.show.titles.items() if key in ("result", "error", *state.fields)}
 
     chooser = ui.segments("show", "", titles, lambda: state.show, partial(setattr, state.options, "show"))
-    if depth is None:
+    if dimensions < 2:
         hint = ui.text(lambda: tag("p.hint", how_to_read(state)))
         return [row(chooser, hint, *_scrubber(ui), style="row tight"), ui.figures(partial(Signals, state))]
     gallery = ui.make(Gallery, "text gallery", sizing_mode="stretch_width", css_classes=["gallery"])
     (draw := Pictures(state, gallery))()
     ui.updates.append(draw)
     key = ui.text(lambda: _key(state.show, draw.limits))
-    return [row(chooser, key, *(_slicer(ui, depth[0]) if depth else ()), *_scrubber(ui), style="row tight"), gallery]
+    return [row(chooser, key, *(_slicer(ui) if dimensions > 2 else ()), *_scrubber(ui), style="row tight"), gallery]
 
 
 class Pictures:
@@ -70,10 +68,10 @@ class Pictures:
 
     def __call__(self) -> None:
         state, tiles = self._state, {}
-        if (experiment := state.method_list.experiment) is None:
+        if (experiment := state.method_list.experiment) is None or state.slicing is None:
             return
         problem, iterates, earlier, self._made = experiment.problem, state.iterates(), self._made, {}
-        space, show = spatial_shape(problem), state.show
+        show = state.show
         fields = [iterate.fields[show] for iterate in iterates.values() if show in iterate.fields]
         self.limits = shared_limits(show, self._brightness(experiment), fields)
 
@@ -84,17 +82,15 @@ class Pictures:
             caption = joined(title, tag("em.bad", trouble) if trouble else score)
             tiles[key] = {"caption": str(caption), "source": uri, "blank": blank}
 
-        plain = PictureStyle(
-            "result", self._brightness(experiment), _layer(space[0], state) if len(space) > 2 else None
-        )
+        plain = PictureStyle("result", self._brightness(experiment), state.slicing.cut)
         for title, array in given_arrays(problem).items():
             add(title, title, array, plain, _of_given)
-        style = PictureStyle(show, self.limits, plain.layer, experiment.target if show == "error" else None)
+        style = PictureStyle(show, self.limits, plain.cut, experiment.target if show == "error" else None)
         for entry, run in state.method_list.runs:
             own = style._replace(moving=run.busy and state.scrubbed is None)
             name = [swatch(entry.color), tag("span.name", entry.label)]
             add(entry.key, name, iterates.get(entry), own, _of_run, entry.trouble)
-        self._gallery.show_tiles(tiles, space[-1] / space[-2])
+        self._gallery.show_tiles(tiles, state.slicing.aspect)
 
     def _brightness(self, experiment: Experiment) -> tuple[float, float]:
         problem, target = source = experiment.problem, experiment.target
@@ -127,10 +123,6 @@ def _score(problem: Problem, solution: Array, title: str) -> Html:
         return tag("em", problem.truth is not None and f"{quality.psnr(solution, problem.truth):.2f} dB", title=title)
 
 
-def _layer(depth: int, state: State) -> int:
-    return depth // 2 if state.slice is None else min(state.slice, depth - 1)
-
-
 def _key(show: str, limits: tuple[float, float]) -> Html:
     if show == "result":
         return tag("p.hint.line.aside", "Scroll to zoom, drag to pan, double-click to reset.")
@@ -138,11 +130,15 @@ def _key(show: str, limits: tuple[float, float]) -> Html:
     return tag("p.hint.line.key", low, tag("i", style=_HEAT_STYLE), high, tag("span", _MEANINGS[show]))
 
 
-def _slicer(ui: Widgets, depth: int) -> list[Any]:
-    layer = partial(_layer, depth, ui.state)
-    return _readout(
-        ui, "slice", "Slice", layer, lambda k: setattr(ui.state, "slice", round(k)), max(depth - 1, 1), layer
-    )
+def _slicer(ui: Widgets) -> list[Any]:
+    state: Any = ui.state
+
+    def choose(name: str) -> Any:
+        return lambda: getattr(state.slicing, name), lambda value: setattr(state.slicing, name, value)
+
+    axes = ui.segments("axis", "", {name: name for name in state.slicing.names}, *choose("axis"))
+    place, move = choose("place")
+    return [axes, *_readout(ui, "slice", "Slice", place, move, lambda: max(state.slicing.length - 1, 1), place)]
 
 
 def _scrubber(ui: Widgets) -> list[Any]:
@@ -163,6 +159,6 @@ def _scrubber(ui: Widgets) -> list[Any]:
     return _readout(ui, "scrub", "Iteration", place, scrub, _PLACES, shown)
 
 
-def _readout(ui: Widgets, name: str, label: str, value: Any, act: Any, end: int, shown: Any) -> list[Any]:
+def _readout(ui: Widgets, name: str, label: str, value: Any, act: Any, end: Any, shown: Any) -> list[Any]:
     slider = ui.slider(name, label, value, act, end=end, step=1, css_classes=["titled"], sizing_mode=None, width=None)
     return [slider, ui.text(lambda: tag("output", shown()), sizing_mode=None, width=42, css_classes=["fixed"])]

@@ -1,5 +1,6 @@
-"""Fused Numba loops. Each is tested against its plain NumPy definition.
+"""Fused Numba loops, for pictures and volumes alike. Each is tested against its plain NumPy definition.
 
-A field is passed as a tuple with one array per channel, each shaped (component, row, column).
-The components of x are u, w₀, w₁ and those of y are p₀, p₁, q₀₀, q₁₁, √2·q₀₁; TV has only u and p.
+A plane is one step along the first axis, laid out flat: a row of a picture, or a slice of a volume.
+A loop works on a row, which is a stretch of one plane. x holds u, and for TGV the vector w. y holds the vector p,
+and for TGV the symmetric matrix q: its diagonal, and then each entry above that times √2.
 """

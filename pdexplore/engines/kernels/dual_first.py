@@ -1,28 +1,25 @@
-"""One iteration with the dual first, in one pass down the picture.
+"""One iteration with the dual first, in one pass through the planes.
 
-The primal update of a row needs only that row and the last of ȳ, so ȳ lives in a ring of two rows.
+The primal update of a plane needs only that plane and the last of ȳ, so ȳ lives in a ring.
 """
 
+import math
 from typing import Any
 
+from pdexplore.engines.kernels.iterate import Norms, planes_of, stretch
 from pdexplore.engines.kernels.jit import kernel, row_loop
-from pdexplore.engines.kernels.rows import row
-from pdexplore.engines.kernels.stencils import Field, Grid, divergence, flux_rows, gradient_rows, strain_rows
-from pdexplore.engines.kernels.updates import ascend_p, ascend_q
+from pdexplore.engines.kernels.pixels import larger, smaller
+from pdexplore.engines.kernels.rows import Field, matrix_row, row, vector_row
+from pdexplore.engines.kernels.stencils import Grid, Rows, divergence, flux_rows, gradient_rows, strain_rows
+from pdexplore.engines.kernels.updates import ascend
 
 
 @row_loop
-def _copy(padded: Any, source: Any, width: int) -> None:
-    """With the spare column that the dual updates read."""
-    for j in range(width):
-        padded[j] = source[j]
-    padded[width] = source[width - 1]
-
-
-@row_loop
-def _descend(x: Any, flux: Any, other: Any, sign: float, sigma: float, width: int) -> None:
-    for j in range(width):
-        x[j] = x[j] + sigma * (divergence(flux, j, width) + sign * other[j])
+def _descend(
+    x: Any, flux: Rows, other: Any, sign: float, sigma: float, bounds: tuple[float, float], count: int
+) -> None:
+    for j in range(count):
+        x[j] = smaller(bounds[1], larger(bounds[0], x[j] + sigma * (divergence(flux, j) + sign * other[j])))
 
 
 @kernel
@@ -31,40 +28,36 @@ def iterate_dual_first(
     y: Field,
     pull: Field,
     grid: Grid,
-    radii: tuple[float, float],
-    epsilon: float,
-    by_axis: bool | None,
+    norms: Norms,
+    bounds: tuple[float, float],
     steps: tuple[float, float, float],
-    x_ring: Field,
-    y_ring: Field,
-    zeros: Field,
-    height: int,
+    y_bar: Field,
+    slots: Any,
+    tiles: Any,
 ) -> None:
     """y steps by τ and is extrapolated by ω, and then x steps by σ, in place. `steps` is (τ, ω, σ).
 
-    `pull` is what the rest of ȳ adds to u's part of K*ȳ. With a `height` of 0, the kernel is only compiled.
+    `pull` is what the rest of ȳ adds to u's part of K*ȳ. The tiles are those of one iteration, without its first stage.
     """
-    (components, _, width), (tau, omega, sigma) = x[0].shape, steps
+    (tau, omega, sigma), width, q_at = steps, grid.width, grid.components - 1
     mix = 0.0, 1 + omega, -omega
-    for i in range(height):
-        here, other = i % 2, (i + 1) % 2
-        for k in range(components):
-            if i == 0:
-                _copy(row(x_ring, k, here), row(x, k, i), width)
-            _copy(row(x_ring, k, other), row(x, k, min(i + 1, height - 1)), width)
+    for tile in range(len(tiles)):
+        for i in range(*planes_of(tiles, tile)):
+            above, here, below = slots[max(i - 1, 0)], slots[i], min(i + 1, grid.planes - 1)
+            start, count = stretch(tiles, tile, 1, i)
+            p, p_bar = vector_row(y, 0, i, start, width), vector_row(y_bar, 0, here, start, width)
+            ahead = row(x, 0, i + 2, start), row(pull, 0, i + 1, start), vector_row(y, 0, i + 1, start, width)
+            ball = tau, (norms.alpha, norms.alpha), tau * norms.epsilon, norms.by_axis
+            ascend(p_bar, p, gradient_rows(x, grid, i, below, start), *ball, 1.0, mix, ahead, True, count)
+            if q_at > 0:
+                q, q_bar = matrix_row(y, q_at, i, start, width), matrix_row(y_bar, q_at, here, start, width)
+                later = vector_row(x, 1, i + 2, start, width), matrix_row(y, q_at, i + 1, start, width)
+                ball = tau, (norms.beta, math.sqrt(2) * norms.beta), 0.0, norms.by_axis
+                ascend(q_bar, q, strain_rows(x, grid, i, below, start), *ball, 1.0, mix, later, True, count)
 
-        p, p_bar = (row(y, 0, i), row(y, 1, i)), (row(y_ring, 0, here), row(y_ring, 1, here))
-        u = gradient_rows(x_ring, zeros, grid, here, other)
-        ahead = row(x, 0, i + 2), row(pull, 0, i + 1), row(y, 0, i + 1), row(y, 1, i + 1)
-        ascend_p(p_bar, p, u, tau, radii[0], tau * epsilon, by_axis, 1.0, mix, ahead, True, width)
-        if components > 1:
-            q = row(y, 2, i), row(y, 3, i), row(y, 4, i)
-            q_bar = row(y_ring, 2, here), row(y_ring, 3, here), row(y_ring, 4, here)
-            w = strain_rows(x_ring, grid, here, other)
-            further = row(x, 1, i + 2), row(x, 2, i + 2), row(y, 2, i + 1), row(y, 3, i + 1), row(y, 4, i + 1)
-            ascend_q(q_bar, q, w, tau, radii[1], by_axis, 1.0, mix, further, True, width)
-
-        for k in range(components):
-            flux = flux_rows(y_ring, zeros, grid, k, here, other, i, height)
-            rest, sign = (row(y_ring, k - 1, here), 1.0) if k else (row(pull, 0, i), -1.0)
-            _descend(row(x, k, i), flux, rest, sign, sigma, width)
+            start, count = stretch(tiles, tile, 2, i)
+            for k in range(grid.components):
+                flux = flux_rows(y_bar, grid, k, i, here, above, start)
+                rest, sign = (row(y_bar, k - 1, here, start), 1.0) if k else (row(pull, 0, i, start), -1.0)
+                limits = (-math.inf, math.inf) if k else bounds
+                _descend(row(x, k, i, start), flux, rest, sign, sigma, limits, count)

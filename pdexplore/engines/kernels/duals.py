@@ -4,8 +4,8 @@ import math
 from typing import Any
 
 from pdexplore.engines.kernels.jit import inline, kernel
+from pdexplore.engines.kernels.pixels import in_precision_of
 from pdexplore.engines.kernels.pointwise import clip
-from pdexplore.engines.kernels.rows import in_precision_of
 
 SQUARED, ABSOLUTE, COUNTS = range(3)
 

@@ -1,4 +1,4 @@
-"""Orthonormal FFTs of pictures, shaped (channel, row, column), into arrays that exist.
+"""Orthonormal FFTs of pictures and volumes, shaped (channel, *grid), into arrays that exist.
 
 With twice as many channels as its spectrum, a picture is complex: real parts, and then imaginary parts.
 Rocket-FFT is called from compiled code, so threads do not queue for the GIL between transforms as with `numpy.fft`.
@@ -12,34 +12,32 @@ from rocket_fft import c2c, c2r, r2c
 
 from pdexplore.engines.kernels.jit import kernel
 
-_DOWN, _ACROSS, _BOTH = np.array([1]), np.array([2]), np.array([1, 2])
-_FORWARD, _BACKWARD, _THREADS = True, False, 1
+_AXES = np.array([1, 2, 3])
+_FORWARD, _BACKWARD = True, False
 
 
 @kernel
-def analyse(picture: Any, spectrum: Any) -> None:
-    channels, (_, height, width) = len(spectrum), picture.shape
-    scale = 1 / math.sqrt(height * width)
+def analyse(picture: Any, spectrum: Any, threads: int) -> None:
+    channels, axes, points = len(spectrum), _AXES[: picture.ndim - 1], picture[0].size
     if len(picture) == channels:
-        r2c(picture, spectrum, _BOTH, _FORWARD, scale, _THREADS)
+        r2c(picture, spectrum, axes, _FORWARD, 1 / math.sqrt(points), threads)
         return
-    for c, i in np.ndindex(channels, height):
-        for j in range(width):
-            spectrum[c, i, j] = complex(picture[c, i, j], picture[channels + c, i, j])
-    c2c(spectrum, spectrum, _BOTH, _FORWARD, scale, _THREADS)
+    parts, joined = picture.reshape(-1), spectrum.reshape(-1)
+    for k in range(len(joined)):
+        joined[k] = complex(parts[k], parts[len(joined) + k])
+    c2c(spectrum, spectrum, axes, _FORWARD, 1 / math.sqrt(points), threads)
 
 
 @kernel
-def synthesise(spectrum: Any, picture: Any) -> None:
+def synthesise(spectrum: Any, picture: Any, threads: int) -> None:
     """The spectrum serves as scratch space."""
-    channels, (_, height, width) = len(spectrum), picture.shape
-    scale = 1 / math.sqrt(height * width)
+    channels, axes, points = len(spectrum), _AXES[: picture.ndim - 1], picture[0].size
     if len(picture) == channels:
-        # Given both axes, c2r would copy the spectrum.
-        c2c(spectrum, spectrum, _DOWN, _BACKWARD, scale, _THREADS)
-        c2r(spectrum, picture, _ACROSS, _BACKWARD, 1.0, _THREADS)
+        # Given all axes, c2r would copy the spectrum.
+        c2c(spectrum, spectrum, axes[:-1], _BACKWARD, 1 / math.sqrt(points), threads)
+        c2r(spectrum, picture, axes[-1:], _BACKWARD, 1.0, threads)
         return
-    c2c(spectrum, spectrum, _BOTH, _BACKWARD, scale, _THREADS)
-    for c, i in np.ndindex(channels, height):
-        for j in range(width):
-            picture[c, i, j], picture[channels + c, i, j] = spectrum[c, i, j].real, spectrum[c, i, j].imag
+    c2c(spectrum, spectrum, axes, _BACKWARD, 1 / math.sqrt(points), threads)
+    parts, joined = picture.reshape(-1), spectrum.reshape(-1)
+    for k in range(len(joined)):
+        parts[k], parts[len(joined) + k] = joined[k].real, joined[k].imag

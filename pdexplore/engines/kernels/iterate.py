@@ -1,18 +1,19 @@
-"""Several primal-dual iterations in one pass down the picture.
+"""Several primal-dual iterations in one pass through the planes.
 
-The dual update of a row needs only that row and the next of x̄, so x̄ lives in a ring of two rows.
-Each iteration trails the one before it by a row, so all of them work on rows that are still in the cache.
+The dual update of a plane needs only that plane and the next of x̄. So each iteration can trail the one before it by
+a plane, and all of them work on data that is still in the cache. `tiles` says how a pass is cut up.
 """
 
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdexplore.engines.kernels.jit import kernel
-from pdexplore.engines.kernels.residuals import add_residual_row
-from pdexplore.engines.kernels.rows import row
-from pdexplore.engines.kernels.stencils import Field, Grid, flux_rows, gradient_rows, strain_rows
-from pdexplore.engines.kernels.updates import ascend_p, ascend_q, descend_pointwise, descend_u, descend_w, write_adjoint
+from pdexplore.engines.kernels.jit import inline, kernel
+from pdexplore.engines.kernels.residuals import add_residual_plane
+from pdexplore.engines.kernels.rows import Field, matrix_row, numbers, row, vector_row
+from pdexplore.engines.kernels.stencils import Grid, flux_rows, gradient_rows, strain_rows
+from pdexplore.engines.kernels.updates import ascend, descend_pointwise, descend_u, descend_w, write_adjoint
 
 # One entry for each iteration; `updates` gives the meaning of the fields.
 PLAN = np.dtype(
@@ -27,79 +28,129 @@ PLAN = np.dtype(
 )
 
 
+class Norms(NamedTuple):
+    """The regulariser: its α and β, Huber's ε, and True if it is anisotropic."""
+
+    alpha: float
+    beta: float
+    epsilon: float
+    by_axis: bool | None
+
+
+@inline
+def stretch(tiles: Any, tile: int, stage: int, i: int) -> tuple[int, int]:
+    """The first point of plane i that a stage works on, and how many."""
+    start, inside = tiles[tile, stage, 2], tiles[tile, stage, 0] <= i < tiles[tile, stage, 1]
+    return start, tiles[tile, stage, 3] - start if inside else 0
+
+
+@inline
+def planes_of(tiles: Any, tile: int) -> tuple[int, int]:
+    return min(tiles[tile, 0, 0], tiles[tile, -1, 0]), max(tiles[tile, 0, 1], tiles[tile, -1, 1])
+
+
+@inline
+def _channel(field: Field, c: int) -> Field:
+    return Field((field.channels[c],), field.component_stride, field.plane_stride)
+
+
 @kernel
 def iterate(
     x: Field,
     y: Field,
     source: Field,
-    known: Any,
+    known: Field,
     term: Any,
     extra: Any,
     grid: Grid,
-    radii: tuple[float, float],
-    epsilon: float,
-    by_axis: bool | None,
+    norms: Norms,
     plan: Any,
-    rings: Field,
-    zeros: Field,
+    x_bar: Field,
+    slots: Any,
     x_record: Field,
     y_record: Field,
     residual_sums: Any,
+    tiles: Any,
 ) -> None:
-    """Run the iterations in `plan` on x and y, in place.
+    """Run the iterations in `plan` on the given tiles of x and y, in place.
 
     With no `term`, G is ½‖u − source‖² where `known`. Otherwise it is that one of `pointwise`, with the data `source`
-    and its `extra` values, shaped (channel, row, column). `epsilon` is Huber's.
+    and its `extra` values. Plane i of x̄ is kept in `x_bar` at `slots[i]`.
 
-    `known`, `extra` and the records may have fewer rows than the picture, and then repeat. If `residual_sums`
-    is not empty, there is one iteration and the records are rings of its changes. An iteration that
-    `leaves_adjoint` writes u's part of the new K*y over `source`.
+    If `residual_sums` is not empty, there is one iteration, the records hold its changes in the same slots, and each
+    plane gets a row of sums. An iteration that `leaves_adjoint` writes u's part of the new K*y over `source`.
     """
-    components, height, width = x[0].shape
-    for front in range(height + len(plan)):
-        for level in range(max(0, front - height), min(len(plan), front + 1)):
-            i, it = front - level, plan[level]
-            recording = it.recording != 0
-            newest, previous = 2 * level + i % 2, 2 * level + (i + 1) % 2
+    width, q_at, has_sums = grid.width, grid.components - 1, len(residual_sums) > 0
+    for tile in range(len(tiles)):
+        first, last = planes_of(tiles, tile)
+        for front in range(first, last + len(plan)):
+            for level in range(len(plan)):
+                i, it = front - level, plan[level]
+                recording, (start, count) = it.recording != 0, stretch(tiles, tile, 2 * level, i)
+                for k in range(grid.components if count > 0 else 0):
+                    rows = (
+                        row(x, k, i, start),
+                        row(x_bar, k, slots[i], start),
+                        flux_rows(y, grid, k, i, i, i - 1, start),
+                    )
+                    slot = slots[i] if has_sums else i
+                    record, rest = row(x_record, k, slot, start), (it.omega, it.rho, (it.x_record, it.x_new, it.x_old))
+                    factors = it.keep, it.step, it.pull, it.lag, it.free_step
+                    if k > 0:
+                        on_w = *rows, row(y, k - 1, i, start), it.tau_w, *rest, count
+                        descend_w(record, *on_w) if recording else descend_w(None, *on_w)
+                    elif term is None:
+                        on_u = *rows, row(source, 0, i, start), numbers(row(known, 0, i, start)), factors, *rest, count
+                        descend_u(record, *on_u) if recording else descend_u(None, *on_u)
+                    else:
+                        for c in range(len(x.channels)):
+                            own = row(_channel(x, c), 0, i, start), row(_channel(x_bar, c), 0, slots[i], start)
+                            flux = flux_rows(_channel(y, c), grid, 0, i, i, i - 1, start)
+                            f, more = row(_channel(source, c), 0, i, start), row(_channel(extra, c), 0, i, start)
+                            past = row(_channel(x_record, c), 0, slot, start)
+                            on_c = *own, flux, numbers(f), numbers(more), term, factors, *rest, count
+                            descend_pointwise(past, *on_c) if recording else descend_pointwise(None, *on_c)
 
-            for k in range(components if i < height else 0):
-                rows = row(x, k, i), row(rings, k, newest), flux_rows(y, zeros, grid, k, i, i - 1, i, height)
-                record, mix = (row(x_record, k, i % x_record[0].shape[1]),), (it.x_record, it.x_new, it.x_old)
-                factors = it.keep, it.step, it.pull, it.lag, it.free_step
-                if k > 0:
-                    on_w = *rows, row(y, k - 1, i), it.tau_w, it.omega, it.rho, mix, width
-                    descend_w(record, *on_w) if recording else descend_w(None, *on_w)
-                elif term is None:
-                    on_u = *rows, row(source, 0, i), known[i % len(known)], factors, it.omega, it.rho, mix, width
-                    descend_u(record, *on_u) if recording else descend_u(None, *on_u)
-                else:
-                    for c in range(len(x)):
-                        flux = flux_rows((y[c],), (zeros[c],), grid, 0, i, i - 1, i, height)
-                        data = row((source[c],), 0, i), extra[c % len(extra), i % extra.shape[1]], term
-                        own = row((x[c],), 0, i), row((rings[c],), 0, newest), flux
-                        past = (row((x_record[c],), 0, i % x_record[0].shape[1]),)
-                        on_c = *own, *data, factors, it.omega, it.rho, mix, width
-                        descend_pointwise(past, *on_c) if recording else descend_pointwise(None, *on_c)
-            if i == 0:
-                continue
+                i -= 1
+                start, count = stretch(tiles, tile, 2 * level + 1, i)
+                if count > 0:
+                    here, below = slots[i], slots[min(i + 1, grid.planes - 1)]
+                    slot, mix = here if has_sums else i, (it.y_record, it.y_new, it.y_old)
+                    p, p_record = vector_row(y, 0, i, start, width), vector_row(y_record, 0, slot, start, width)
+                    ahead = row(x, 0, i + 2, start), row(source, 0, i + 2, start), vector_row(y, 0, i + 2, start, width)
+                    ball = it.sigma_p, (norms.alpha, norms.alpha), it.sigma_p * norms.epsilon, norms.by_axis
+                    on_p = (
+                        p,
+                        gradient_rows(x_bar, grid, here, below, start),
+                        *ball,
+                        it.rho,
+                        mix,
+                        ahead,
+                        level == 0,
+                        count,
+                    )
+                    ascend(p_record, *on_p) if recording else ascend(None, *on_p)
+                    if q_at > 0:
+                        q, q_record = (
+                            matrix_row(y, q_at, i, start, width),
+                            matrix_row(y_record, q_at, slot, start, width),
+                        )
+                        later = vector_row(x, 1, i + 2, start, width), matrix_row(y, q_at, i + 2, start, width)
+                        ball = it.sigma_q, (norms.beta, math.sqrt(2) * norms.beta), 0.0, norms.by_axis
+                        on_q = (
+                            q,
+                            strain_rows(x_bar, grid, here, below, start),
+                            *ball,
+                            it.rho,
+                            mix,
+                            later,
+                            level == 0,
+                            count,
+                        )
+                        ascend(q_record, *on_q) if recording else ascend(None, *on_q)
 
-            above, below = i - 1, newest if i < height else previous
-            slot, mix = above % y_record[0].shape[1], (it.y_record, it.y_new, it.y_old)
-            p = row(y, 0, above), row(y, 1, above)
-            p_record = row(y_record, 0, slot), row(y_record, 1, slot)
-            u_bar = gradient_rows(rings, zeros, grid, previous, below)
-            ahead = row(x, 0, i + 1), row(source, 0, i + 1), row(y, 0, i + 1), row(y, 1, i + 1)
-            on_p = p, u_bar, it.sigma_p, radii[0], it.sigma_p * epsilon, by_axis, it.rho, mix, ahead, level == 0, width
-            ascend_p(p_record, *on_p) if recording else ascend_p(None, *on_p)
-            if components > 1:
-                q = row(y, 2, above), row(y, 3, above), row(y, 4, above)
-                q_record = row(y_record, 2, slot), row(y_record, 3, slot), row(y_record, 4, slot)
-                w_bar = strain_rows(rings, grid, previous, below)
-                further = row(x, 1, i + 1), row(x, 2, i + 1), row(y, 2, i + 1), row(y, 3, i + 1), row(y, 4, i + 1)
-                on_q = q, w_bar, it.sigma_q, radii[1], by_axis, it.rho, mix, further, level == 0, width
-                ascend_q(q_record, *on_q) if recording else ascend_q(None, *on_q)
-            if it.leaves_adjoint:
-                final = flux_rows(y, zeros, grid, 0, above, above - 1, above, height)
-                write_adjoint(row(source, 0, above), final, width)
-            if len(residual_sums):
-                add_residual_row(residual_sums, x_record, y_record, zeros, grid, above, height, width)
+                start, count = stretch(tiles, tile, 2 * level + 2, i)
+                if count > 0 and it.leaves_adjoint:
+                    write_adjoint(row(source, 0, i, start), flux_rows(y, grid, 0, i, i, i - 1, start), count)
+                if count > 0 and has_sums:
+                    add_residual_plane(residual_sums[i], x_record, y_record, grid, slots, i)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from numba import njit
+from numba import extending, njit, types
 from numba.core.compiler import Compiler
 
 # NumPy's error model drops the test for division by zero, which would stop a loop from vectorising.
@@ -41,3 +41,15 @@ row_loop = njit(pipeline_class=_NoAliasCompiler, fastmath=_EXACT, **_INTERNAL)
 # A sum that stayed a function would be optimised twice, alone and within its caller, and in two orders. The process
 # that compiles it would run the first and every later process the second, so their last bits would differ.
 row_sum = njit(forceinline=True, fastmath=_SUMS, **_INTERNAL)
+
+
+def inline_or(without: Callable[..., Any]) -> Callable[[Callable[..., Any]], Any]:
+    """As `inline`, but where the first argument is None, `without` is called. The two may return different types."""
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        options: dict[str, Any] = {"jit_options": INLINE, "strict": False}
+        choose = extending.overload(function, **options)
+        choose(lambda *kinds: without if kinds[0] == types.none else function)
+        return function
+
+    return decorate

@@ -12,7 +12,7 @@ from numba import extending, types
 
 from pdexplore.engines.kernels.jit import INLINE, inline, kernel, summing_kernel
 from pdexplore.engines.kernels.logarithm import log
-from pdexplore.engines.kernels.rows import in_precision_of
+from pdexplore.engines.kernels.pixels import in_precision_of
 from pdexplore.terms.poisson import LEAST_RATIO
 
 
@@ -141,10 +141,13 @@ def ascend_bounds(
 
 
 @summing_kernel
-def pointwise_sums(term: Any, u: Any, direction: Any, f: Any, extra: Any) -> tuple[float, float]:
-    """`Misfit.value` and `Misfit.conjugate` at −direction, for one channel. `extra` may have a single row."""
-    misfit = conjugate = 0.0
-    for i in range(len(u)):
+def add_pointwise_sums(sums: Any, term: Any, u: Any, direction: Any, f: Any, extra: Any, a: int, b: int) -> None:
+    """`Misfit.value` and `Misfit.conjugate` at −direction, in a row of `sums` for each plane from a to before b.
+
+    The arrays hold one channel, and are shaped (plane, point). `extra` may have a single plane.
+    """
+    for i in range(a, b):
+        misfit = conjugate = 0.0
         extras = extra[i % len(extra)]
         for j in range(u.shape[1]):
             z, slope = clip(np.float64(u[i, j]), term.lower, term.upper), -np.float64(direction[i, j])
@@ -155,4 +158,5 @@ def pointwise_sums(term: Any, u: Any, direction: Any, f: Any, extra: Any) -> tup
             best = clip(best, term.lower, term.upper)
             misfit += term.value(z, data, more) if seen else 0.0
             conjugate += slope * best - (term.value(best, data, more) if seen else 0.0)
-    return misfit, conjugate
+        sums[i, 0] += misfit
+        sums[i, 1] += conjugate

@@ -6,8 +6,11 @@ Spectra are shaped (channel, frequency), and what the channels share is shaped (
 
 from typing import Any
 
+import numpy as np
+
 from pdexplore.engines.kernels.fourier import analyse, synthesise
 from pdexplore.engines.kernels.jit import inline, kernel, summing_kernel
+from pdexplore.engines.kernels.pixels import in_precision_of
 
 
 @inline
@@ -22,41 +25,52 @@ def _dot(a: Any, b: Any) -> Any:
 
 
 @kernel
-def proximal_step(
-    picture: Any, scratch: Any, u: Any, centre: Any, gain: Any, tau: float, tau_perp: float, share: Any, rho: float
+def move_by_prox(
+    direction: Any, u: Any, centre: Any, gain: Any, tau: float, tau_perp: float, share: Any, rho: float, a: int, b: int
 ) -> None:
-    """Overwrite `picture` with the prox of u − T·picture, and move u a fraction ρ of the way there.
+    """Overwrite `direction` with the prox of u − T·direction, and move u a fraction ρ of the way there.
 
-    T = share·τ + (1 − share)·τ⊥.
+    T = share·τ + (1 − share)·τ⊥. It covers the frequencies from a to before b.
     """
-    analyse(picture, scratch)
-    direction = scratch.reshape(u.shape)
+    long, short = in_precision_of(gain, tau), in_precision_of(gain, tau_perp)
+    one, go = in_precision_of(gain, 1), in_precision_of(gain, rho)
     for c in range(len(u)):
-        for k in range(len(gain)):
-            length = share[k] * tau + (1.0 - share[k]) * tau_perp
-            old = u[c, k]
+        for k in range(np.uintp(a), np.uintp(b)):
+            length, old = share[k] * long + (one - share[k]) * short, u[c, k]
             slope = direction[c, k] + _scaled(gain[k], old - centre[c, k])
-            change = _scaled(length / (1.0 + length * gain[k]), slope)
+            change = _scaled(length / (one + length * gain[k]), slope)
             direction[c, k] = old - change
-            u[c, k] = old - _scaled(rho, change)
-    synthesise(scratch, picture)
+            u[c, k] = old - _scaled(go, change)
 
 
 @kernel
-def gradient_step(
-    picture: Any, scratch: Any, u: Any, centre: Any, gain: Any, tau: float, average: Any, weight: float
+def move_by_gradient(
+    direction: Any, u: Any, centre: Any, gain: Any, tau: float, average: Any, weight: float, a: int, b: int
 ) -> None:
-    """Step along `picture` plus ∇G taken between the average and u. Both u and `picture` get the result."""
-    analyse(picture, scratch)
-    direction = scratch.reshape(u.shape)
+    """Step along `direction` plus ∇G taken between the average and u. Both u and `direction` get the result."""
     for c in range(len(u)):
-        for k in range(len(gain)):
+        for k in range(np.uintp(a), np.uintp(b)):
             old, past = u[c, k], _scaled(1.0 - weight, average[c, k])
             slope = direction[c, k] + _scaled(gain[k], past + _scaled(weight, old) - centre[c, k])
             new = old - _scaled(tau, slope)
             u[c, k] = direction[c, k] = new
             average[c, k] = past + _scaled(weight, new)
-    synthesise(scratch, picture)
+
+
+@kernel
+def proximal_step(picture: Any, scratch: Any, u: Any, *rest: Any) -> None:
+    """`move_by_prox` between the two transforms, in one call, for which a thread takes the GIL only once."""
+    analyse(picture, scratch, 1)
+    move_by_prox(scratch.reshape(u.shape), u, *(*rest, 0, u.shape[1]))
+    synthesise(scratch, picture, 1)
+
+
+@kernel
+def gradient_step(picture: Any, scratch: Any, u: Any, *rest: Any) -> None:
+    """The same for `move_by_gradient`."""
+    analyse(picture, scratch, 1)
+    move_by_gradient(scratch.reshape(u.shape), u, *(*rest, 0, u.shape[1]))
+    synthesise(scratch, picture, 1)
 
 
 @summing_kernel

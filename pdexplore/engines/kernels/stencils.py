@@ -1,94 +1,117 @@
-"""K and K* at one pixel, and the rows that they read."""
+"""K and K* at one point, and the rows that they read.
 
-import math
-from typing import Any
+Within a plane, a difference is multiplied by a weight that is zero at the far end of its axis. So a row may run on
+through many lines of a volume with no special case. What lies past an end is read, and counts for nothing.
+"""
 
-import numpy as np
+from typing import Any, NamedTuple
 
-from pdexplore.engines.kernels.jit import inline
-from pdexplore.engines.kernels.rows import only_if, row
+from pdexplore.engines.kernels.jit import inline, inline_or
+from pdexplore.engines.kernels.pixels import HALF_ROOT, stack, symmetrised
+from pdexplore.engines.kernels.rows import Field, numbers, row, vector_row
 
-HALF_ROOT = math.sqrt(0.5)
-
-Field = tuple[Any, ...]
 Rows = tuple[Any, ...]
-#: The factors of the differences down and across: the reciprocals of the spacing. None is 1 and 1, and is
-#: compiled apart, since the products would cost the paper's problems a twentieth of their speed.
-Grid = tuple[float, float] | None
+
+
+class Grid(NamedTuple):
+    planes: int
+    #: The points in a plane, and in one line of it. A picture's plane is a single line, and its width is None.
+    points: int
+    width: int | None
+    #: The reciprocal of the spacing between the planes.
+    factor: float
+    #: Components 0 and 1 hold those along the last axis and the one before it. A line of zeros comes before each.
+    weights: Field
+    #: Those of x: 1 for TV.
+    components: int
+
+
+@inline_or(lambda width, weights, start: None)
+def _middle_axis(width: int, weights: Field, start: int) -> Any:
+    return numbers(row(weights, 1, 0, start)), width
 
 
 @inline
-def _per_length(grid: Grid, axis: int, difference: Any) -> Any:
-    if grid is None:
-        return difference
-    return grid[axis] * difference
+def _axes(grid: Grid, start: int) -> Rows:
+    """For the middle axis, if there is one, and for the last: the weights, and how far away a neighbour is."""
+    return _middle_axis(grid.width, grid.weights, start), (numbers(row(grid.weights, 0, 0, start)), 1)
 
 
 @inline
-def flux_rows(y: Field, zeros: Field, grid: Grid, component: int, here: int, above: int, i: int, height: int) -> Rows:
-    """What `divergence` reads for one component of x in row i. `here` and `above` index y, or a ring of it.
+def _dimensions(width: int | None) -> int:
+    return 2 if width is None else 3
+
+
+@inline
+def _flow(component: int, axis: int, dimensions: int) -> tuple[int, float]:
+    """Which component of y flows along an axis into one of x, and with what share."""
+    if component == 0:
+        return axis, 1.0
+    if component - 1 == axis:
+        return dimensions + axis, 1.0
+    return 2 * dimensions + axis + component - 2, HALF_ROOT
+
+
+@inline
+def flux_rows(y: Field, grid: Grid, component: int, i: int, here: int, above: int, start: int) -> Rows:
+    """What `divergence` reads for one component of x in plane i. `here` and `above` index y, or a ring of it.
 
     −K*y is div p for u, and p + div q for w.
     """
-    down, across, down_weight, across_weight = 0, 1, 1.0, 1.0
-    if component == 1:
-        down, across, across_weight = 2, 4, HALF_ROOT
-    elif component == 2:
-        down, across, down_weight = 4, 3, HALF_ROOT
-    leaving = row(y, down, here) if i < height - 1 else row(zeros, 0, 0)
-    entering = row(y, down, above) if i > 0 else row(zeros, 0, 0)
-    return (
-        leaving,
-        entering,
-        row(y, across, here),
-        _per_length(grid, 0, down_weight),
-        _per_length(grid, 1, across_weight),
-    )
+    dimensions = _dimensions(grid.width)
+    (down, share), (middle, middle_share) = _flow(component, 0, dimensions), _flow(component, 1, dimensions)
+    last, last_share = _flow(component, dimensions - 1, dimensions)
+    leaving = row(y, down, here, start), share * grid.factor if i < grid.planes - 1 else 0.0
+    entering = row(y, down, above if i > 0 else here, start), share * grid.factor if i > 0 else 0.0
+    within = (row(y, middle, here, start), middle_share), (row(y, last, here, start), last_share)
+    return leaving, entering, within, _axes(grid, start)
+
+
+@inline_or(lambda axis, flow, j, total: total)
+def _plus_outflow(axis: Rows, flow: Rows, j: int, total: Any) -> Any:
+    # A read before the plane's beginning lies inside y, because this is never y's first component.
+    (a_row, share), (weights, reach) = flow, axis
+    return total + share * (weights[j] * a_row[j] - weights[j - reach] * a_row[j - reach])
 
 
 @inline
-def divergence(flux: Rows, j: int, width: int) -> Any:
-    leaving, entering, across, down_weight, across_weight = flux
-    # across[-1] is read and discarded. It lies inside y, because `across` is never the first component.
-    # Seeing j > 0, LLVM would peel off the first pixel, and every vector would then straddle two cache lines.
-    has_left = np.uintp(j - 1) < np.uintp(width)
-    sideways = only_if(j < width - 1, across[j]) - only_if(has_left, across[j - 1])
-    return down_weight * (leaving[j] - entering[j]) + across_weight * sideways
+def divergence(flux: Rows, j: int) -> Any:
+    (leaving, out), (entering, into), within, axes = flux
+    total = _plus_outflow(axes[0], within[0], j, out * leaving[j] - into * entering[j])
+    return _plus_outflow(axes[1], within[1], j, total)
 
 
 @inline
-def gradient_rows(x: Field, zeros: Field, grid: Grid, here: int, below: int) -> Rows:
-    """What `gradient` reads. In the last row `below` is `here`, which makes the difference zero."""
-    if x[0].shape[0] == 1:
-        return row(x, 0, here), row(x, 0, below), row(zeros, 0, 0), row(zeros, 0, 0), grid
-    return row(x, 0, here), row(x, 0, below), row(x, 1, here), row(x, 2, here), grid
+def gradient_rows(x: Field, grid: Grid, here: int, below: int, start: int) -> Rows:
+    """What `forward` reads for ∇u − w. In the last plane `below` is `here`, which makes the difference zero."""
+    u = row(x, 0, here, start), row(x, 0, below, start), grid.factor, _axes(grid, start)
+    return u, (vector_row(x, 1, here, start, grid.width), 1.0 if grid.components > 1 else 0.0)
 
 
 @inline
-def _across(a_row: Any, j: int, has_right: bool) -> Any:
-    return (a_row[j + 1] if has_right else a_row[j]) - a_row[j]
+def strain_rows(x: Field, grid: Grid, here: int, below: int, start: int) -> Rows:
+    """What `forward` reads for Ew, the symmetrised gradient."""
+    w, w_below = vector_row(x, 1, here, start, grid.width), vector_row(x, 1, below, start, grid.width)
+    return (w, w_below, grid.factor, _axes(grid, start)), None
+
+
+@inline_or(lambda axis, a_row, j, padded: None)
+def _difference(axis: Rows, a_row: Any, j: int, padded: bool) -> Any:
+    weights, reach = axis
+    return weights[j] * ((a_row[j + reach] if padded or weights[j] != 0 else a_row[j]) - a_row[j])
+
+
+@inline_or(lambda w, derivatives, j: symmetrised(derivatives))
+def _block(w: Rows, derivatives: Any, j: int) -> Any:
+    return derivatives - w[1] * w[0][j]
 
 
 @inline
-def gradient(rows: Rows, j: int, has_right: bool) -> tuple[Any, Any]:
-    """∇u − w."""
-    u, u_below, w0, w1, grid = rows
-    return _per_length(grid, 0, u_below[j] - u[j]) - w0[j], _per_length(grid, 1, _across(u, j, has_right)) - w1[j]
-
-
-@inline
-def strain_rows(x: Field, grid: Grid, here: int, below: int) -> Rows:
-    """What `strain` reads."""
-    return row(x, 1, here), row(x, 1, below), row(x, 2, here), row(x, 2, below), grid
-
-
-@inline
-def strain(rows: Rows, j: int, has_right: bool) -> tuple[Any, Any, Any]:
-    """Ew, the symmetrised gradient."""
-    w0, w0_below, w1, w1_below, grid = rows
-    shear = _per_length(grid, 1, _across(w0, j, has_right)) + _per_length(grid, 0, w1_below[j])
-    shear = shear - _per_length(grid, 0, w1[j])
-    return _per_length(grid, 0, w0_below[j] - w0[j]), _per_length(grid, 1, _across(w1, j, has_right)), HALF_ROOT * shear
+def forward(rows: Rows, j: int, padded: bool) -> Any:
+    """One block of Kx. If x is `padded`, a line beyond its end may be read, which is faster."""
+    (here, below, factor, axes), w = rows
+    down = factor * (below[j] - here[j])
+    return _block(w, stack((down, _difference(axes[0], here, j, padded), _difference(axes[1], here, j, padded))), j)
 
 
 @inline

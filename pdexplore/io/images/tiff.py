@@ -16,7 +16,7 @@ from pdexplore.io.images.pixels import (
     to_scale,
     upright,
 )
-from pdexplore.io.source import MAX_ELEMENTS, File
+from pdexplore.io.source import File
 
 _MIN_IS_WHITE, _MIN_IS_BLACK, _RGB, _PALETTE, _CMYK, _YCBCR = 0, 1, 2, 3, 5, 6
 _CHANNELS = {_MIN_IS_WHITE: 1, _MIN_IS_BLACK: 1, _RGB: 3, _PALETTE: 1, _CMYK: 4, _YCBCR: 3}
@@ -30,15 +30,15 @@ def decode_tiff(file: File, *, stack: bool) -> DecodedImage:
     import tifffile
 
     with tifffile.TiffFile(file.stream()) as tiff:
-        pages = _full_pages(file, tiff)
+        pages = full_pages(file, tiff)
         first = pages[0]
         count = sum(page.imagedepth for page in pages)
         is_volume = stack and count > 1
         if is_volume:
-            _check_stackable(file, pages, count)
+            check_stackable(file, pages, count)
         slices, notes = [], []
         for page in pages if is_volume else [first]:
-            _check_page(file, page)
+            check_page(file, page)
             for samples in _samples(page)[: None if is_volume else 1]:
                 array, page_notes = _interpret(page, samples)
                 notes += page_notes
@@ -53,7 +53,7 @@ def decode_tiff(file: File, *, stack: bool) -> DecodedImage:
     return DecodedImage(array, slices[0].ndim == 3, depth, tuple(dict.fromkeys(notes)), count, scale)
 
 
-def _full_pages(file: File, tiff: Any) -> list[Any]:
+def full_pages(file: File, tiff: Any) -> list[Any]:
     """Every page but thumbnails and masks."""
     pages = list(itertools.islice(tiff.pages, _MAX_PAGES + 1))
     if len(pages) > _MAX_PAGES:
@@ -66,7 +66,7 @@ def _full_pages(file: File, tiff: Any) -> list[Any]:
     return [page for page in pages if not (page.is_reduced or page.is_mask)] or pages
 
 
-def _check_stackable(file: File, pages: list[Any], count: int) -> None:
+def check_stackable(file: File, pages: list[Any], count: int) -> None:
     sizes = [(page.imagelength, page.imagewidth) for page in pages]
     for number, size in enumerate(sizes, start=1):
         if size != sizes[0]:
@@ -77,10 +77,10 @@ def _check_stackable(file: File, pages: list[Any], count: int) -> None:
     file.check_size((count, *sizes[0]), "pixels")
 
 
-def _check_page(file: File, page: Any) -> None:
+def check_page(file: File, page: Any) -> None:
     planes = (page.imagedepth,) if page.imagedepth != 1 else ()
     file.check_size((*planes, page.imagelength, page.imagewidth), "pixels")
-    if max(page.size, math.prod(page.chunks)) > 4 * MAX_ELEMENTS:
+    if max(page.size, math.prod(page.chunks)) > 4 * file.most_elements:
         raise file.error("its channels or tiles are too large to unpack. Crop it, or save fewer channels.")
     is_raw_ycbcr = page.photometric == _YCBCR and page.compression not in _JPEG_COMPRESSIONS
     if page.photometric not in _CHANNELS or is_raw_ycbcr:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdexplore.files import PathLike, replacing
+from pdexplore.files import PathLike, write_bytes
 from pdexplore.io.images.pixels import Depth
 from pdexplore.io.source import describe_missing
 
@@ -28,9 +28,7 @@ def write_image(path: PathLike, array: ArrayLike, *, depth: Depth | None = None)
     map 0–255 to their full range, rounded and clipped. Complex data is written as its magnitude.
     An .npy file holds the array exactly, whatever `depth` is.
     """
-    content = encode_image(array, Path(path).suffix, depth=depth)
-    with replacing(path) as scratch:
-        scratch.write_bytes(content)
+    write_bytes(path, encode_image(array, Path(path).suffix, depth=depth))
 
 
 def as_written(suffix: str, solution: np.ndarray, channel_axis: int | None) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 from pdexplore import display
 from pdexplore.checks import Array
 from pdexplore.model.problem import Problem
-from pdexplore.plots.pictures import Picture, drawable
+from pdexplore.plots.pictures import Cut, Picture, drawable
 from pdexplore.runs.target import Target
 
 # The error is shown on a logarithmic scale, over this many decades below the picture's range.
@@ -24,14 +24,14 @@ class PictureStyle(NamedTuple):
 
     show: str
     limits: tuple[float, float]
-    layer: int | None
+    cut: Cut
     #: Only where the error is shown.
     target: Target | None = None
     moving: bool = False
 
 
 def picture_uri(problem: Problem, array: Array, style: PictureStyle) -> str:
-    values = drawable(problem, array, style.layer, _MOVING if style.moving else _RESTING)
+    values = drawable(problem, array, style.cut, _MOVING if style.moving else _RESTING)
     if style.show == "error":
         values = np.log10(np.maximum(values, 1e-300, dtype=float))
     picture = Picture(values, style.limits, heat_map=style.show != "result")

@@ -1,15 +1,15 @@
 """A bounded pool of threads, on which long work takes short turns."""
 
+import math
 import os
 import sys
-import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache
 
-from pdexplore.runs.run import Run
+from pdexplore import cgroups
 
 #: How long a turn should take: short enough to feel immediate, long enough to make switching cheap.
 TURN_SECONDS = 0.02
@@ -17,8 +17,12 @@ _NICENESS = 10
 
 
 def cores() -> int:
-    """How many this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """How many this process may use. A quota counts to the nearest whole core."""
+    visible = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return max(1, math.floor(min(visible, _quota() + 0.5)))
+
+
+_quota = cache(cgroups.cpu_quota)
 
 
 class Pool:
@@ -70,13 +74,3 @@ def _give_way() -> None:
     if sys.platform == "linux":
         with suppress(OSError):
             os.nice(_NICENESS)
-
-
-def take_turn(run: Run, iterations: int, every: int) -> bool:
-    """Move a run for one turn, sampling at each multiple of `every`. Returns whether it has further to go."""
-    deadline = time.perf_counter() + TURN_SECONDS
-    while run.iterations < iterations and not run.diverged:
-        if time.perf_counter() > deadline:
-            return True
-        run.advance_to_sample(every, iterations)
-    return False

@@ -1,0 +1,1 @@
+"""pdexplore solve, for many files or for the slices of a stack."""

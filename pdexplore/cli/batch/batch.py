@@ -1,0 +1,194 @@
+"""Solving many inputs side by side, and writing each result as it ends."""
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from threading import Event
+from typing import Any, NamedTuple
+
+from pdexplore.catalogue.building import checked_build
+from pdexplore.catalogue.settings import Settings
+from pdexplore.cli import console
+from pdexplore.cli.batch.destinations import destinations, home_of
+from pdexplore.cli.batch.journal import Journal, digest, stamp
+from pdexplore.cli.batch.slices import Slices
+from pdexplore.cli.batch.work import Outcome, Solving, Work
+from pdexplore.cli.cluster import client_of
+from pdexplore.cli.options import flag_of
+from pdexplore.comparisons.jobs import described, worker_count
+from pdexplore.files import suffix_of, write_bytes
+from pdexplore.model.imaging import Imaging
+
+_POLL_SECONDS = 0.1
+
+
+class _Item(NamedTuple):
+    file: Path
+    title: str
+    work: Work
+    #: Its share of its file, and what writes its outcome.
+    share: float
+    keep: Callable[[Outcome], object]
+
+
+class Batch:
+    def __init__(
+        self, options: Mapping[str, Any], files: Sequence[Path], output: Path, each: str | None, solving: Solving
+    ) -> None:
+        """`options` are those of the problem, without the data."""
+        if each is not None and "fit" in options:
+            raise ValueError("--fit takes a part of a file, and --each all of it. Leave one of them out.")
+        self._options, self._each, self._solving, self._home = options, each, solving, home_of(output)
+        self._outputs = destinations(files, output)
+        self._stamps = {file: str(stamp(file)) for file in self._outputs}
+        self._journal = Journal(self._home, {**options, **solving._asdict(), "each": each})
+        self._failed: list[Path] = []
+        self._written, self._progress, self._told = 0, 0.0, set[str]()
+
+    def run(self, workers: int | None, scheduler: str | None, force: bool) -> None:
+        waiting = [file for file, path in self._outputs.items() if not self._journal.has(self._stamps[file], path)]
+        if not force and (taken := next((self._outputs[f] for f in waiting if self._outputs[f].exists()), None)):
+            raise ValueError(
+                f"{taken} exists, and is not a result of this command. Give another --output, or add --force."
+            )
+        self._home.mkdir(parents=True, exist_ok=True)
+        if (done := len(self._outputs) - len(waiting)) > 0:
+            console.note(f"{done} of {len(self._outputs)} results are there already.")
+        self._written = self._progress = done
+        with warnings.catch_warnings(), console.stoppable() as stop, _executor(workers, scheduler) as (executor, room):
+            warnings.simplefilter("ignore", UserWarning)  # They come as notes, once each.
+            # With fewer files than cores, each solve gets several.
+            threads = 1 if scheduler or self._each else max(1, room // (len(waiting) or 1))
+            items = (item for file in waiting for item in self._items(file))
+            prepare = Work.portable if scheduler else partial(replace, workers=threads, stop=stop)
+            self._work_through(items, lambda work: executor.submit(prepare(work)), room, stop)
+            console.say(f"{self._written} of {len(self._outputs)} results are written.")
+            if stop.is_set():
+                console.note("The same command goes on from here.")
+        if failed := list(map(str, dict.fromkeys(self._failed))):
+            more = f" and {len(failed) - 5} more" if len(failed) > 5 else ""
+            raise ValueError(f"{len(failed)} failed: {', '.join(failed[:5])}{more}. The same command tries only those.")
+
+    def _work_through(self, items: Iterator[_Item], submit: Callable[[Work], Future], room: int, stop: Event) -> None:
+        """Inputs are read only as there is room for them."""
+        running: dict[Future, _Item] = {}
+        with console.progress_bar() as show:
+            while not stop.is_set():
+                while len(running) < room and not stop.is_set() and (item := next(items, None)):
+                    with self._reporting(item.file, item.title):
+                        running[submit(item.work)] = item
+                if not running:
+                    return
+                for future in wait(running, _POLL_SECONDS, FIRST_COMPLETED).done:
+                    self._finish(running.pop(future), future)
+                show(self._progress / len(self._outputs), ", ".join(item.title for item in running.values())[:60])
+            for future, item in running.items():
+                if not future.cancel() and future.done():
+                    self._finish(item, future)
+
+    def _finish(self, item: _Item, future: Future) -> None:
+        self._progress += item.share
+        with self._reporting(item.file, item.title):
+            if outcome := future.result():
+                self._tell(outcome.notes)
+                item.keep(outcome)
+
+    def _items(self, file: Path) -> Iterator[_Item]:
+        with self._reporting(file, str(file)):
+            settings, output = Settings.of({**self._options, "data": file}, flag_of), self._outputs[file]
+            if self._each is None:
+                work = Work({**settings.given, **self._weights(settings, str(file))}, self._solving, suffix_of(output))
+                yield _Item(file, str(file), work, 1.0, lambda outcome: self._write(file, *outcome[:2]))
+                return
+            slices = Slices(settings, self._each, output, digest([self._journal.key, self._stamps[file]])[:8])
+            slices.check_format()
+            self._tell(slices.notes)
+            weights = self._weights_for_slices(file, slices)
+            slices.folder.mkdir(parents=True, exist_ok=True)
+            self._progress += 1 - len(missing := slices.missing) / slices.count
+            if not missing:
+                self._assemble(file, slices)
+            for index in missing:
+                title, work = self._title(file, index), Work(slices.given(index) | weights, self._solving, None)
+                yield _Item(file, title, work, 1 / slices.count, partial(self._keep_slice, file, slices, index))
+
+    def _title(self, file: Path, index: int) -> str:
+        return f"{file}, {self._each} = {index}"
+
+    def _weights(self, settings: Settings, title: str) -> dict[str, float]:
+        """Those that were left open are chosen on one input, so that all results can be compared."""
+        own = () if settings.task.reads_table else settings.term("regulariser").options
+        if self._journal.weights is None and any(o.name == "alpha" and settings[o.name] is None for o in own):
+            problem = checked_build(settings, flag_of).problem
+            # A blank input says nothing about the others.
+            if isinstance(problem, Imaging) and problem.regulariser.weights[0] > 0:
+                chosen = {o.name: getattr(problem.regulariser, o.name, None) for o in own if settings[o.name] is None}
+                self._journal.keep_weights(weights := {n: float(w) for n, w in chosen.items() if w is not None})
+                flags = " ".join(f"{flag_of(name)} {weight:.6g}" for name, weight in weights.items())
+                console.note(f"All are solved with {flags}, which was chosen on {title}.")
+        return self._journal.weights or {}
+
+    def _weights_for_slices(self, file: Path, slices: Slices) -> dict[str, float]:
+        """The ends of a stack are often empty, so the search begins in the middle."""
+        for index in sorted(range(slices.count), key=lambda k: abs(k - slices.count // 2)):
+            try:
+                if weights := self._weights(Settings(slices.given(index)), self._title(file, index)):
+                    return weights
+            except ValueError:  # It is reported in its turn.
+                continue
+        return {}
+
+    def _keep_slice(self, file: Path, slices: Slices, index: int, outcome: Outcome) -> None:
+        write_bytes(slices.path(index), outcome.content)
+        left = len(slices.missing)
+        console.note(f"{self._title(file, index)}: {outcome.summary} ({slices.count - left} of {slices.count})")
+        if not left:
+            self._assemble(file, slices)
+
+    def _assemble(self, file: Path, slices: Slices) -> None:
+        content, notes = slices.assembled(self._solving.floats)
+        self._tell([f"{self._outputs[file]}: {note}" for note in notes])
+        self._write(file, content, f"{slices.count} along {self._each}")
+        slices.clear()
+
+    def _write(self, file: Path, content: bytes, summary: str) -> None:
+        (output := self._outputs[file]).parent.mkdir(parents=True, exist_ok=True)
+        self._journal.write(self._stamps[file], output, content)
+        self._written += 1
+        console.say(f"Wrote {output}: {summary} ({self._written} of {len(self._outputs)})")
+
+    def _tell(self, notes: Sequence[str]) -> None:
+        for note in notes:
+            if note not in self._told:
+                self._told.add(note)
+                console.note(note)
+
+    @contextmanager
+    def _reporting(self, file: Path, title: str) -> Iterator[None]:
+        """One input's failure does not cost the others."""
+        try:
+            yield
+        except Exception as error:
+            self._failed.append(file)
+            reason = described(error)
+            console.error(reason if title in reason else f"{title}: {reason}")
+
+
+@contextmanager
+def _executor(workers: int | None, scheduler: str | None) -> Iterator[tuple[Executor, int]]:
+    """And how many solves it should be given at a time."""
+    with client_of(scheduler) as client:
+        if client is None:
+            with ThreadPoolExecutor(room := worker_count(workers), "pdexplore") as executor:
+                yield executor, room
+            return
+        executor = client.get_executor(pure=False)
+        try:
+            # Some to spare, so that no worker waits for this machine, and for any that join.
+            yield executor, 2 * sum(client.nthreads().values()) + 2
+        finally:
+            executor.shutdown(wait=False)

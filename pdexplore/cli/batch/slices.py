@@ -1,0 +1,77 @@
+"""A stack that is solved one slice or time point at a time, and then put together again."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pdexplore.catalogue.files import InputFile
+from pdexplore.catalogue.scans import matched, storage_of
+from pdexplore.catalogue.settings import Settings
+from pdexplore.cli.solutions import with_remedy
+from pdexplore.files import suffix_of
+
+
+class Slices:
+    """Finished ones wait in a folder beside the output."""
+
+    def __init__(self, settings: Settings, each: str, output: Path, key: str) -> None:
+        """`key` tells them from those of another input or other settings."""
+        assert settings.data
+        if settings.data.kind == "image":
+            settings = Settings({**settings.given, "data": settings.data.choosing(stack=True)})
+        self._settings, self._output, self._key = matched(settings), output, key
+        self._data: InputFile = self._settings["data"]
+        self.notes, self.folder = self._data.read(), output.with_name(f"{output.name}.parts")
+        self._axis = self._axis_called(each)
+        self.count = self._data.shape[self._axis]
+        self._channel_axis = settings["channel_axis"]
+        if self._channel_axis is not None:
+            self._channel_axis %= len(self._data.shape)
+        if self._channel_axis == self._axis:
+            raise ValueError("--each and --channel-axis name the same axis. To solve channels apart, give only --each.")
+
+    def _axis_called(self, each: str) -> int:
+        loaded = self._data.loaded
+        names = [] if loaded.scan is None else [str(name) for name in loaded.scan.dims]
+        choices = {str(number): number for number in range(loaded.array.ndim)}
+        choices |= {name.lower(): number for number, name in enumerate(names)}
+        if each.lower() not in choices or loaded.array.ndim < 2:
+            axes = f"the axes {', '.join(names)}" if names else f"the shape {loaded.array.shape}"
+            raise ValueError(f"--each is {each!r}, and it has {axes}. Give an axis by its name, or its number from 0.")
+        return choices[each.lower()]
+
+    def given(self, index: int) -> dict[str, Any]:
+        """The settings of one slice. A mask, weights or a truth for the whole stack are cut likewise."""
+        given = {name: value for name, value in self._settings.given.items() if name != "stack"}
+        for name, file in self._settings.files.items():
+            if name != "taps" and not file.is_table and file.loaded.array.shape == self._data.shape:
+                given[name] = InputFile(file.name, file.loaded.slice_at(self._axis, index), file.kind)
+        if self._channel_axis is not None:
+            given["channel_axis"] = self._channel_axis - (self._channel_axis > self._axis)
+        return given
+
+    def path(self, index: int) -> Path:
+        return self.folder / f"{index:0{len(str(self.count))}}-{self._key}.npy"
+
+    @property
+    def missing(self) -> list[int]:
+        return [index for index in range(self.count) if not self.path(index).exists()]
+
+    def assembled(self, floats: bool) -> tuple[bytes, list[str]]:
+        whole = np.stack([np.load(self.path(index)) for index in range(self.count)], self._axis)
+        suffix = suffix_of(self._output)
+        content, notes = storage_of(self._settings).encode(suffix, whole, self._channel_axis, floats=floats)
+        return content, with_remedy(notes, suffix)
+
+    def check_format(self) -> None:
+        if (suffix := suffix_of(self._output)) == ".csv":
+            raise ValueError("A .csv file cannot hold a stack. Use .tif, .nii or .npy.")
+        storage_of(self._settings).check(suffix, self._data.shape, self._channel_axis)
+
+    def clear(self) -> None:
+        for index in range(self.count):
+            self.path(index).unlink(missing_ok=True)
+        with suppress(OSError):  # It holds what another command has left.
+            self.folder.rmdir()

@@ -1,0 +1,179 @@
+"""The terms of a problem in two or three dimensions, in the form that the kernels take. They are all built in."""
+
+import math
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pdexplore import bands
+from pdexplore.checks import Array
+from pdexplore.engines.kernels import fourier, pointwise
+from pdexplore.engines.kernels.iterate import Norms
+from pdexplore.engines.kernels.measures import add_measures, write_u_adjoint
+from pdexplore.engines.kernels.rows import Field
+from pdexplore.engines.kernels.spectra import spectral_data_sums
+from pdexplore.engines.kernels.stencils import Grid
+from pdexplore.engines.memory_layout import aligned_zeros, as_field, flat, readable
+from pdexplore.engines.tiles import Tiling, tiling
+from pdexplore.operators.fourier import Fourier
+from pdexplore.terms.huber_tv import HuberTV
+from pdexplore.terms.l1 import L1
+from pdexplore.terms.l2 import L2
+from pdexplore.terms.penalty import Penalty
+from pdexplore.terms.pointwise import Pointwise
+from pdexplore.terms.poisson import Poisson
+from pdexplore.terms.primal import DataSums, PrimalTerm
+from pdexplore.terms.quadratic import Quadratic
+from pdexplore.terms.tgv import TGV
+from pdexplore.terms.tv import TV
+
+#: The exact types that the kernels know. A subclass may be any other function.
+REGULARISERS = (TV, TGV, HuberTV)
+_FIDELITIES: dict[type, type[pointwise.Term]] = {
+    L2: pointwise.Weighted,
+    L1: pointwise.Absolute,
+    Poisson: pointwise.Counts,
+}
+# What one thread's pass may keep in the last level of the cache.
+_CACHE_BYTES = 8 * 2**20
+# In a narrower strip, counted in lines, most of the data would be new to each iteration.
+_LEAST_LINES = 8
+
+
+class Sums(NamedTuple):
+    """What one point's measures are made of."""
+
+    data: DataSums
+    penalty: float
+    #: The squared norms of w's part of K*y, and of w.
+    w_slope_squared: float
+    w_squared: float
+
+
+class PixelData(NamedTuple):
+    """G, pixel by pixel. The arrays are shaped (channel, *grid), or have one plane that stands for all."""
+
+    source: Array
+    known: Array
+    term: pointwise.Term | None = None
+    extra: Array | None = None
+
+    def arguments(self) -> tuple[Any, ...]:
+        """Those of `iterate`."""
+        extra = None if self.extra is None else as_field(self.extra[:, None])
+        if extra and len(extra.channels) == 1:
+            extra = extra._replace(channels=extra.channels * len(self.source))
+        return as_field(self.source[:, None]), as_field(self.known[:, None]), self.term, extra
+
+
+class FusedTerms:
+    def __init__(self, penalty: Penalty, data: PrimalTerm, x_shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
+        self.data, self.x_shape, self.dtype, self._factors = data, x_shape, dtype, penalty.operator.factors
+        regulariser, self._plane = penalty.regulariser, (1, 1, *x_shape[3:])
+        epsilon, by_axis = getattr(regulariser, "epsilon", 0.0), not getattr(regulariser, "isotropic", True)
+        alpha, beta = float(penalty.radii[0]), float(penalty.radii[-1])
+        self.norms = Norms(alpha, beta, float(epsilon * penalty.unit), by_axis or None)
+        #: How many numbers x and y hold for each point, and in all.
+        self._state = x_shape[0] * (x_shape[1] + penalty.operator.blocks[-1].stop)
+        self._work = self._state * math.prod(x_shape[2:])
+        #: G, if it is diagonal in frequencies, and alike for all channels.
+        self.spectral: Quadratic | None = None
+        if isinstance(data, Quadratic) and isinstance(data.basis, Fourier) and data.gain.ndim == len(self._factors):
+            self.spectral = data
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A `Field` holds only the beginning of its array, so it would not survive the journey."""
+        return {name: value for name, value in vars(self).items() if name not in ("grid", "_plain")}
+
+    @cached_property
+    def grid(self) -> Grid:
+        _, components, planes, *within = self.x_shape
+        points, line = math.prod(within), -(-within[-1] // 16) * 16
+        weights = aligned_zeros((2, line + -(-points // 16) * 16), self.dtype)[:, line:]
+        for own, axis in zip(weights, range(-1, -1 - len(within), -1), strict=False):
+            np.moveaxis(own[:points].reshape(within), axis, 0)[:-1] = self._factors[axis]
+        width = within[-1] if len(within) > 1 else None
+        return Grid(planes, points, width, float(self._factors[0]), as_field(weights[None, :, None]), components)
+
+    def tiling(self, depth: int, *, recording: bool = False, whole_planes: bool = False) -> Tiling:
+        """For a pass of so many iterations, on as many threads as this one may use."""
+        (channels, components, *_), (planes, points, width, *_) = self.x_shape, self.grid
+        held = self.dtype.itemsize * (depth + 2) * ((1 + recording) * self._state + channels * (components + 1))
+        strip = None if whole_planes else max(_CACHE_BYTES // held, _LEAST_LINES * (width or 256))
+        return tiling(planes, points, width or 1, depth, bands.allowed(), bands.worth(depth * self._work), strip)
+
+    @cached_property
+    def pixels(self) -> PixelData | None:
+        """G, if a kernel can take its step pixel by pixel."""
+        data = self.data
+        if isinstance(data, Quadratic) and not isinstance(data.basis, Fourier) and data.kept.ndim == len(self._factors):
+            known = np.ascontiguousarray(np.broadcast_to(data.kept, (1, len(data.kept), *self._plane[2:])), "u1")
+            return PixelData(readable(data.centre[:, None], self.dtype)[:, 0], known)
+        if not isinstance(data, Pointwise) or (kind := _FIDELITIES.get(type(data.misfit.fidelity))) is None:
+            return None
+        misfit, layout = data.misfit, data.layout
+        if layout.is_complex and not misfit.is_quadratic:  # The modulus couples two channels.
+            return None
+        f = self._aligned(layout.to_channels(misfit.f))
+        if misfit.known is not None and misfit.weights is None:
+            f[np.broadcast_to(~layout.per_channel(misfit.known), f.shape)] = np.nan
+        extra: Any = getattr(misfit.fidelity, "background", 1.0) if misfit.weights is None else misfit.gain
+        planes = layout.per_channel(extra).reshape(-1, *layout.grid) if np.ndim(extra) else np.full(self._plane, extra)
+        term = (pointwise.Squared if misfit.is_plain else kind)(*data.bounds, data.convexity, *misfit.extent)
+        return PixelData(f, np.zeros(self._plane, np.uint8), term, self._aligned(planes))
+
+    def everywhere(self, picture: Array) -> PixelData:
+        """½‖u − picture‖²."""
+        return PixelData(picture, np.ones(self._plane, np.uint8))
+
+    def spectrum_of(self, picture: Array) -> Array:
+        assert self.spectral
+        spectrum = aligned_zeros(self.spectral.centre.shape, np.result_type(self.dtype, np.complex64))
+        fourier.analyse(np.require(picture, requirements=("C", "W")), spectrum, bands.allowed())
+        return spectrum
+
+    def write_adjoint(self, out: Field, y: Field) -> None:
+        """u's part of K*y, without what a dualised term adds."""
+        bands.in_ranges(partial(write_u_adjoint, out, y, self.grid), self.grid.planes, self._work)
+
+    @cached_property
+    def _plain(self) -> tuple[Field, Field]:
+        """G for `add_measures`, which knows only ½‖u − f‖² on some pixels. Otherwise that is given no pixels."""
+        nothing = PixelData(np.zeros((self.x_shape[0], *self._plane[1:]), self.dtype), np.zeros(self._plane, np.uint8))
+        return (self.pixels if self.pixels and self.pixels.term is None else nothing).arguments()[:2]
+
+    def sums(self, x: Array, field: Array, pull: Array | None) -> Sums:
+        """`field` is the regulariser's part of y, and `pull` what the rest of y adds to u's part of K*y."""
+        x, y, norms = readable(x, self.dtype), as_field(readable(field, self.dtype)), self.norms
+        sums = np.zeros((self.grid.planes, 8))
+        adding = partial(add_measures, sums, as_field(x), y, *self._plain, self.grid, norms.epsilon, norms.by_axis)
+        bands.in_ranges(adding, len(sums), self._work)
+        *pixel_sums, w_slope, w_size, first, second = sums.sum(axis=0).tolist()
+        is_plain = self.pixels and self.pixels.term is None
+        data = DataSums(*pixel_sums) if is_plain else self._data_sums(x[:, 0], y, pull)
+        return Sums(data, norms.alpha * first + norms.beta * second, w_slope, w_size)
+
+    def _data_sums(self, u: Array, y: Field, pull: Array | None) -> DataSums:
+        direction = np.empty(u.shape, self.dtype)
+        self.write_adjoint(as_field(direction[:, None]), y)
+        if pull is not None:
+            direction += pull
+        if data := self.spectral:
+            spectra = (flat(self.spectrum_of(part)) for part in (u, direction))
+            shared = flat(data.centre), data.gain.ravel(), data.basis.copies.ravel()
+            return DataSums(*spectral_data_sums(*spectra, *shared))
+        if self.pixels is None:
+            return self.data.sums(u, direction)
+        (f, _, term, extra), sums = self.pixels, np.zeros((self.grid.planes, 2))
+        assert extra is not None
+        for c in range(len(u)):
+            planes = (flat(array) for array in (u[c], direction[c], f[c], extra[c % len(extra)]))
+            bands.in_ranges(partial(pointwise.add_pointwise_sums, sums, term, *planes), len(sums), self._work)
+        misfit, conjugate = sums.sum(axis=0).tolist()
+        return DataSums(misfit, conjugate, 0.0, 0.0)
+
+    def _aligned(self, array: Array) -> Array:
+        copy = aligned_zeros(array.shape, self.dtype)
+        copy[...] = array
+        return copy

@@ -1,0 +1,117 @@
+"""What an `xarray.DataArray` says about its axes: which one holds channels, and how far apart the samples lie."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pdexplore import checks
+
+_ROLES = {
+    **{name: name for name in "tzcyx"},
+    **dict.fromkeys(("s", "ch", "channel", "channels", "band", "color", "colour", "rgb"), "c"),
+    "time": "t",
+}
+# Steps that differ by less than this share count as even.
+_EVEN = 0.02
+
+
+class Axes(NamedTuple):
+    """The arguments of a problem."""
+
+    spacing: Any
+    channel_axis: Any
+    color: bool | None
+    notes: tuple[str, ...] = ()
+
+
+def is_named(array: Any) -> bool:
+    return checks.comes_from(array, "xarray") and hasattr(array, "coords") and hasattr(array, "shape")
+
+
+def axis_roles(array: Any) -> list[str]:
+    """For each axis t, z, c, y or x; or "" if its name does not tell."""
+    return [_ROLES.get(str(name).lower(), "") for name in array.dims]
+
+
+def step_along(array: Any, axis: Any) -> float | None:
+    """The usual distance between its coordinates, if those are numbers."""
+    if not len(gaps := _gaps(array, axis)):
+        return None
+    step = gaps.mean() if np.ptp(gaps) <= _EVEN * gaps.mean() else np.median(gaps)
+    return float(f"{step:.10g}") if 0 < step < np.inf else None
+
+
+def _gaps(array: Any, axis: Any) -> Any:
+    if axis not in array.coords or array.coords[axis].dtype.kind not in "uif":
+        return np.zeros(0)
+    return np.abs(np.diff(array.coords[axis].values.astype(float)))
+
+
+def axes_of(name: str, data: Any, spacing: Any, channel_axis: Any, color: bool | None) -> Axes:
+    """The user's arguments, with what they left open taken from the data. `channel_axis` may be an axis's name."""
+    if not is_named(data):
+        return Axes(spacing, channel_axis, color)
+    dims, roles = list(data.dims), axis_roles(data)
+    if isinstance(channel_axis, str):
+        channel_axis = dims.index(checks.choice("channel_axis", channel_axis, dims))
+    if channel_axis is None and color is None:
+        if "c" in roles and len(dims) > 1:
+            channel_axis = roles.index("c")
+        elif all(roles):
+            color = False
+        elif data.shape[2:] == (3,):
+            color = True
+    channels = len(dims) - 1 if color and channel_axis is None else channel_axis
+    spatial = [k for k in range(len(dims)) if not isinstance(channels, int | np.integer) or k != channels % len(dims)]
+    if len(spatial) > 3 and "t" in roles:
+        time = dims[roles.index("t")]
+        raise ValueError(
+            f"{name} has the axes {', '.join(map(str, dims))}, and a problem has at most three besides its channels. "
+            f"Take one time point, as with {name}.isel({time}=0), or solve them all with pdexplore solve --each {time}."
+        )
+    if spacing is not None:
+        return Axes(spacing, channel_axis, color)
+
+    # Seconds cannot be set against metres.
+    timed = [dims[k] for k in spatial if roles[k] == "t" and len(spatial) > 1]
+    steps = {dims[k]: None if dims[k] in timed else step_along(data, dims[k]) for k in spatial}
+    known, notes = {axis: step for axis, step in steps.items() if step}, []
+    if len(units := {str(data.coords[axis].attrs.get("units", "")) for axis in known} - {""}) > 1:
+        notes.append(f"{name} has coordinates in {' and '.join(sorted(units))}, so they are ignored. Give spacing.")
+        known = {}
+    finest = min(known.values(), default=1.0)
+    for axis in steps:
+        if axis in timed:
+            notes.append(
+                f"{name} has the time axis {axis}, which is smoothed as if it were space. To weigh it, give spacing."
+            )
+        elif known and axis not in known and data.sizes[axis] > 1:
+            notes.append(
+                f"{name} has no coordinates along {axis}, so its step there counts as {finest:g}. Give spacing."
+            )
+        elif axis in known and np.ptp(_gaps(data, axis)) > _EVEN * known[axis]:
+            notes.append(f"{name} is unevenly spaced along {axis}. Every step there counts as {known[axis]:g}.")
+    return Axes(tuple(known.get(axis, finest) for axis in steps) if known else None, channel_axis, color, tuple(notes))
+
+
+def in_order_of(data: Any, other: Any) -> Any:
+    """`other`, with the axes that both name put in the data's order."""
+    if not (is_named(data) and is_named(other) and {*other.dims} <= {*data.dims}):
+        return other
+    return other.transpose(*(axis for axis in data.dims if axis in other.dims))
+
+
+def notes_on_sampling(data: Any, kernel: Any) -> tuple[str, ...]:
+    """A point spread function must have been sampled as the data was."""
+    if not (is_named(data) and is_named(kernel)):
+        return ()
+    for axis in (axis for axis in kernel.dims if axis in data.dims):
+        own, theirs = step_along(kernel, axis), step_along(data, axis)
+        if own and theirs and abs(own - theirs) > _EVEN * theirs:
+            units = [array.coords[axis].attrs.get("units") for array in (kernel, data)]
+            if units[0] == units[1]:
+                return (
+                    f"kernel has a step of {own:g} along {axis}, and the data one of {theirs:g}. "
+                    "It is used sample for sample, so resample it to the data's spacing.",
+                )
+    return ()
