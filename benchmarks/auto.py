@@ -27,7 +27,7 @@ def decided(problem: Problem) -> Comparison:
 
 
 def seconds_for(problem: Problem, method: object, iterations: int) -> float:
-    return min(pdx.solve(problem, method, iterations=iterations, tol=0).seconds for _ in range(3))
+    return min(pdx.solve(problem, method, iterations=iterations, tol=0, workers=1).seconds for _ in range(3))
 
 
 def main(path: str | None = None) -> None:

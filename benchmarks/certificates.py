@@ -22,7 +22,7 @@ TOLERANCE = 1e-5
 
 def seconds(problem: Problem, **limits: float) -> float:
     began = time.perf_counter()
-    pdx.solve(problem, **limits)
+    pdx.solve(problem, workers=1, **limits)
     return time.perf_counter() - began
 
 

@@ -80,8 +80,8 @@ def against_the_fft() -> None:
             np.fft.irfft(np.fft.ifft(spectrum, axis=0, out=spectrum), u.shape[1], out=u)
 
         def compiled(u: np.ndarray = u[None], spectrum: np.ndarray = spectrum[None]) -> None:
-            fourier.analyse(u, spectrum)
-            fourier.synthesise(spectrum, u)
+            fourier.analyse(u, spectrum, 1)
+            fourier.synthesise(spectrum, u, 1)
 
         contestants = {
             "iterate": iterating(problem, pdx.PDHGM(), count),

@@ -1,6 +1,7 @@
 """Reconstructions of measured data: python benchmarks/measured.py FOLDER [OUTPUT_FOLDER]
 
-FOLDER holds tooth.h5, from TomoPy's sample data, and head-8-coils.npy, the k-space of SigPy's MRI tutorial.
+FOLDER holds tooth.h5, from TomoPy's sample data; head-8-coils.npy, the k-space of SigPy's MRI tutorial; and bead.tif
+with bead-psf.tif, a hollow fluorescent bead from Flowdec's.
 For each, it writes the first look and the solution side by side.
 """
 
@@ -10,6 +11,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+from scipy import ndimage
 from timing import header, row, size
 
 import pdexplore as pdx
@@ -21,7 +23,7 @@ SCANS = {
 }
 
 
-def main(folder: Path, output: Path) -> None:
+def scanners(folder: Path, output: Path) -> None:
     header("Scan", "Size", "α", "Building, s", "Solving, s", "Iterations", "Status", "Gap/value", "Picture")
     for name, (file, options) in SCANS.items():
         began = time.perf_counter()
@@ -37,7 +39,24 @@ def main(folder: Path, output: Path) -> None:
         row(name, size(problem.shape), problem.regulariser.alpha, *seconds, *outcome, path)
 
 
+def bead(folder: Path, output: Path) -> None:
+    """Its picture has the slice through the equator on the left, and the one along the optical axis on the right."""
+    scan, psf = (pdx.read_scan(folder / name) for name in ("bead.tif", "bead-psf.tif"))
+    model = {"fidelity": pdx.Poisson(background=200), "bounds": (0, None), "boundary": "periodic", "dtype": "float32"}
+    result = pdx.solve(pdx.deblurring(scan, psf / psf.sum(), pdx.TV(1e-4), **model), tol=1e-3)
+    volumes = {"Measured": scan.values - 200, "Deconvolved": result.solution}
+    z, y, x = (round(place) for place in ndimage.center_of_mass(result.solution > result.solution.max() / 4))
+    radius = np.hypot(*np.ogrid[-y : scan.shape[1] - y, -x : scan.shape[2] - x]).round()
+    header("The bead", "Middle over the brightest ring, at the equator")
+    for title, u in volumes.items():
+        row(title, float(u[z][radius <= 1].mean() / max(u[z][radius == r].mean() for r in range(2, 9))))
+    cuts = np.block([[u[z] / u[z].max(), u[:, y] / u[:, y].max()] for u in volumes.values()])
+    pdx.write_image(path := output / "bead.png", 255 * cuts.repeat(6, 0).repeat(6, 1))
+    print(f"\n{result.status} after {result.iterations} iterations and {result.seconds:.1f} s: {path}")
+
+
 if __name__ == "__main__":
     if len(sys.argv) not in (2, 3):
         sys.exit(__doc__)
-    main(Path(sys.argv[1]), Path(sys.argv[2] if len(sys.argv) == 3 else "."))
+    for part in (scanners, bead):
+        part(Path(sys.argv[1]), Path(sys.argv[2] if len(sys.argv) == 3 else "."))

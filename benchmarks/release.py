@@ -40,7 +40,8 @@ while request := pickle.load(sys.stdin.buffer):
     else:
         blur = {"kernel": pdx.gaussian_kernel(degree), "boundary": "periodic", "noise": 0}
         problem = pdx.demo("deblurring", truth, pdx.TV(*weights), **blur)
-    result = pdx.solve(problem, getattr(pdx, method)(), iterations=iterations, tol=0)
+    one_core = {"workers": 1} if "workers" in pdx.solve.__kwdefaults__ else {}
+    result = pdx.solve(problem, getattr(pdx, method)(), iterations=iterations, tol=0, **one_core)
     pickle.dump((result.seconds, result.seconds + result.metric_seconds, result.x), sys.stdout.buffer)
     sys.stdout.flush()
 """
