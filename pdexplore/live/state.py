@@ -78,6 +78,7 @@ class State:
         self.full_size: FullSizeJob | None = None
         #: At most one of each kind.
         self.pending: dict[str, PendingJob] = {}
+        self._tentative: tuple[PendingJob, Settings, str] | None = None
         self._last_progress = time.monotonic()
         if isinstance(problem, Study):
             self._take_study(problem)
@@ -159,8 +160,15 @@ class State:
     def change(self, name: str, value: Any) -> None:
         assert self.settings
         self.lesson = ""
-        if value != self.settings[name]:
+        if (waiting := self._waiting) and waiting[0].data:  # A file that is still being built must not be dropped.
+            self.propose(waiting[0].changed(**{name: value}), waiting[1], tentative=True)
+        elif value != self.settings[name]:
             self.propose(self.settings.changed(**{name: value}), name)
+
+    @property
+    def _waiting(self) -> tuple[Settings, str] | None:
+        """The tentative settings that are being built, and their control."""
+        return self._tentative[1:] if self._tentative and self.pending.get("problem") is self._tentative[0] else None
 
     def propose(self, settings: Settings, control: str = "", *, tentative: bool = False) -> None:
         """Build the settings' problem, and move to it. If that fails, the runs go on as they were.
@@ -184,6 +192,7 @@ class State:
                 self.settings, self.refused = self._built_settings, (settings, message, control)
 
         self.begin("problem", "Building the problem", compute, lambda built: self.enter(built, settings), refuse)
+        self._tentative = (self.pending["problem"], settings, control) if tentative else None
 
     def take_problem(self, problem: Problem, study: Study | None = None) -> None:
         if earlier := self.pending.pop("problem", None):
@@ -221,7 +230,8 @@ class State:
         if slot == "data" and _is_study(content):
             self._open_study(name, content)
             return
-        file, settings = InputFile.of(name, content), self.settings or Settings(on_page=True)
+        file = InputFile.of(name, content)
+        settings = (self._waiting[0] if self._waiting else self.settings) or Settings(on_page=True)
         changes: dict[str, Any] = {slot: file}
         if slot == "data" and file.is_table != settings.task.reads_table:
             changes["task"] = suggested_task(changes)

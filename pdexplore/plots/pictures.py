@@ -1,5 +1,7 @@
 """What a picture of a solution shows, whichever library draws it."""
 
+import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +16,9 @@ from pdexplore.model.problem import Problem
 from pdexplore.plots.style import HEAT_COLORS, colors_for
 from pdexplore.runs.result import Status
 from pdexplore.runs.target import Target
+from pdexplore.selection.variants import kernel_of
 
+_SAMPLED_VALUES = 100_000
 _HEAT_PALETTE = np.stack(
     [np.interp(np.arange(256), np.linspace(0, 255, len(HEAT_COLORS)), part) for part in np.transpose(HEAT_COLORS)], 1
 ).astype(np.uint8)
@@ -91,6 +95,21 @@ def brightness_limits(problem: Problem, fallback: Array | None) -> tuple[float, 
     return (floor if low < floor < high and (low, high) != (0, 255) else low), high
 
 
+def up_to_the_peaks(problem: Problem, limits: tuple[float, float], arrays: Iterable[Array]) -> tuple[float, float]:
+    """Wider limits, where a measured deblurring has a small object that is far brighter than the rest of it."""
+    if (
+        problem.truth is not None
+        or limits == (0, 255)
+        or not (isinstance(problem, Imaging) and kernel_of(problem) is not None)
+    ):
+        return limits
+    with np.errstate(all="ignore"):
+        tops = [float(np.percentile(abs(a.ravel()[:: (a.size // _SAMPLED_VALUES) | 1]), 99.97)) for a in arrays]
+    top = max((top for top in tops if top < math.inf), default=0.0)
+    # In steps, so that a live picture is seldom made again.
+    return (min(limits[0], 0), float(display.number(top, 2))) if top > 2 * limits[1] - limits[0] else limits
+
+
 def pictures(study: Study, show: str = "result") -> list[Picture]:
     """The data, the truth and each result; or each result's error against the target, on one scale."""
     problem, colors = study.problem, colors_for(study.methods)
@@ -104,7 +123,11 @@ def pictures(study: Study, show: str = "result") -> list[Picture]:
         found = []
     else:
         limits = brightness_limits(problem, shown[stable[0]] if stable else None)
-        found = [Picture(drawable(problem, a), limits, title=title) for title, a in given_arrays(problem).items()]
+        found = [
+            Picture(drawable(problem, array), up_to_the_peaks(problem, limits, [array]), title=title)
+            for title, array in given_arrays(problem).items()
+        ]
+        limits = up_to_the_peaks(problem, limits, [shown[label] for label in stable])
     for label, array in shown.items():
         title, values = one_line(label), drawable(problem, array)
         if label not in stable:

@@ -9,6 +9,7 @@ import numpy as np
 from dashboard.visitors import in_sight
 from PIL import Image
 from scan_files import AFFINE, SPACING, imagej, nifti, steps, values
+from scipy import ndimage
 
 import pdexplore as pdx
 from pdexplore.dashboard.components import Gallery
@@ -16,11 +17,14 @@ from pdexplore.dashboard.components import Gallery
 QUICK = "iterations=5&methods=PDHGM"
 
 
+def decoded(tile):
+    return np.asarray(Image.open(io.BytesIO(base64.b64decode(tile["source"].partition(",")[2]))))
+
+
 def shown(visitor):
     """The picture of the data, and its width over its height."""
     (gallery,) = in_sight(visitor.page, Gallery)
-    encoded = gallery.whole["tiles"]["Data"]["source"].partition(",")[2]
-    return np.asarray(Image.open(io.BytesIO(base64.b64decode(encoded)))), gallery.whole["aspect"]
+    return decoded(gallery.whole["tiles"]["Data"]), gallery.whole["aspect"]
 
 
 def test_a_volume_is_shown_along_any_axis_in_its_true_proportions(visit):
@@ -55,3 +59,22 @@ def test_what_is_tuned_on_a_crop_deconvolves_the_whole_stack(visit):
     expected = pdx.solve(pdx.deblurring(stack / 257, psf / psf.sum(), pdx.TV(0.05), spacing=SPACING)).solution
     assert (whole.dtype, steps(whole)) == (np.uint16, SPACING)
     np.testing.assert_allclose(whole, 257 * expected, atol=0.51)
+
+
+def test_a_change_does_not_drop_a_file_that_is_still_being_built(visit):
+    visitor = visit(QUICK).settle()
+    with visitor.frames.lock:  # Nothing takes up the first build meanwhile.
+        visitor.state.receive("data", "v.nii", nifti(values((6, 8, 10))))
+        visitor.state.change("alpha", 2.0)
+    problem = visitor.finish().state.built.problem
+    assert (problem.shape, problem.regulariser.alpha) == ((6, 8, 10), 2)
+
+
+def test_a_small_bright_result_is_not_drawn_as_solid_white(visit):
+    point, kernel = np.zeros((32, 32)), pdx.gaussian_kernel(2)
+    point[16, 16] = 1e6
+    problem = pdx.deblurring(ndimage.convolve(point, kernel), kernel, pdx.TV(1), bounds=(0, None))
+    visitor = visit(arguments={"problem": problem, "methods": [pdx.Auto()], "iterations": 200}).finish()
+    (gallery,) = in_sight(visitor.page, Gallery)
+    assert "In the results, white is" in visitor.text("tabs")
+    assert [np.count_nonzero(decoded(tile) == 255) <= 9 for tile in gallery.whole["tiles"].values()] == [True, True]

@@ -18,7 +18,7 @@ from pdexplore.live.options import Options
 from pdexplore.live.state import State
 from pdexplore.model.problem import Problem
 from pdexplore.plots.live.pictures import PictureStyle, picture_uri, shared_limits
-from pdexplore.plots.pictures import brightness_limits, error_of, given_arrays
+from pdexplore.plots.pictures import brightness_limits, error_of, given_arrays, up_to_the_peaks
 from pdexplore.plots.style import HEAT_COLORS
 from pdexplore.runs import quality
 
@@ -53,7 +53,7 @@ def _content(ui: Widgets, dimensions: int) -> list[Any]:
     gallery = ui.make(Gallery, "text gallery", sizing_mode="stretch_width", css_classes=["gallery"])
     (draw := Pictures(state, gallery))()
     ui.updates.append(draw)
-    key = ui.text(lambda: _key(state.show, draw.limits))
+    key = ui.text(lambda: _key(state.show, draw.limits, draw.is_apart))
     return [row(chooser, key, *(_slicer(ui) if dimensions > 2 else ()), *_scrubber(ui), style="row tight"), gallery]
 
 
@@ -64,7 +64,8 @@ class Pictures:
         self._made: dict[str, tuple[Any, PictureStyle, Content]] = {}
         #: The problem and the target that the brightness was found for, and its limits.
         self._ranged: tuple[Any, tuple[float, float]] = (None, (0, 1))
-        self.limits = 0.0, 1.0
+        #: Those of the results, and whether they are not the data's.
+        self.limits, self.is_apart = (0.0, 1.0), False
 
     def __call__(self) -> None:
         state, tiles = self._state, {}
@@ -73,7 +74,8 @@ class Pictures:
         problem, iterates, earlier, self._made = experiment.problem, state.iterates(), self._made, {}
         show = state.show
         fields = [iterate.fields[show] for iterate in iterates.values() if show in iterate.fields]
-        self.limits = shared_limits(show, self._brightness(experiment), fields)
+        solutions = [iterate.solution for entry, iterate in iterates.items() if not entry.trouble]
+        self.limits = shared_limits(show, up_to_the_peaks(problem, self._brightness(experiment), solutions), fields)
 
         def add(key: str, title: Any, source: Any, style: PictureStyle, make: Callable, trouble: str = "") -> None:
             if key not in earlier or earlier[key][0] is not source or earlier[key][1] != style:
@@ -83,6 +85,7 @@ class Pictures:
             tiles[key] = {"caption": str(caption), "source": uri, "blank": blank}
 
         plain = PictureStyle("result", self._brightness(experiment), state.slicing.cut)
+        self.is_apart = show == "result" and self.limits != plain.limits
         for title, array in given_arrays(problem).items():
             add(title, title, array, plain, _of_given)
         style = PictureStyle(show, self.limits, plain.cut, experiment.target if show == "error" else None)
@@ -96,6 +99,7 @@ class Pictures:
         problem, target = source = experiment.problem, experiment.target
         if source != self._ranged[0]:
             self._ranged = source, brightness_limits(problem, target.solution if target else None)
+            self._ranged = source, up_to_the_peaks(problem, self._ranged[1], given_arrays(problem).values())
         return self._ranged[1]
 
 
@@ -123,7 +127,9 @@ def _score(problem: Problem, solution: Array, title: str) -> Html:
         return tag("em", problem.truth is not None and f"{quality.psnr(solution, problem.truth):.2f} dB", title=title)
 
 
-def _key(show: str, limits: tuple[float, float]) -> Html:
+def _key(show: str, limits: tuple[float, float], is_apart: bool) -> Html:
+    if is_apart:
+        return tag("p.hint.line", f"In the results, white is {number(limits[1])}.")
     if show == "result":
         return tag("p.hint.line.aside", "Scroll to zoom, drag to pan, double-click to reset.")
     low, high = (number(10.0**limit if show == "error" else limit) for limit in limits)
