@@ -85,6 +85,10 @@ class Frames:
     def was_shown(self) -> bool:
         return bool(self._pages)
 
+    @property
+    def _is_in_script(self) -> bool:
+        return self._wanted_until == math.inf
+
     def echo_for(self, view: View) -> Echo:
         """The component that keeps a view live, wherever it is shown."""
         echo = Echo(comparison=self._key, view=str(next(_keys)))
@@ -189,10 +193,8 @@ class Frames:
                 if not self._suspended:  # In a notebook the page may only be out of sight, so a tuning goes on.
                     self.state.suspend() if sessions else self.state.method_list.suspend()
                 self._suspended = True
-            elif (
-                self.busy and now - self._polled > _TICK_SECONDS and not self.poll() and self._wanted_until == math.inf
-            ):
-                self.draw()  # In a script, so that saving a view gives the end of its runs.
+            elif self.busy and now - self._polled > _TICK_SECONDS and not self.poll() and self._is_in_script:
+                self.draw()  # So that saving a view gives the end of its runs.
 
     def _wake(self) -> None:
         for echo in list(self._pages.values()):

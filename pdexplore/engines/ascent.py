@@ -9,6 +9,7 @@ import numpy as np
 
 from pdexplore import bands
 from pdexplore.checks import Array
+from pdexplore.engines.fused_terms import FIDELITIES
 from pdexplore.engines.kernels import duals, pointwise
 from pdexplore.terms.dual import DualTerm
 from pdexplore.terms.l1 import L1
@@ -17,7 +18,6 @@ from pdexplore.terms.misfit import Misfit
 from pdexplore.terms.poisson import Poisson
 
 _KINDS = {L2: duals.SQUARED, L1: duals.ABSOLUTE, Poisson: duals.COUNTS}
-_TERMS = {duals.SQUARED: pointwise.Weighted, duals.ABSOLUTE: pointwise.Absolute, duals.COUNTS: pointwise.Counts}
 # All runs on a problem share one copy of its data in the kernel's form.
 _FORMS: WeakKeyDictionary[DualTerm, tuple[int, Array, Array] | None] = WeakKeyDictionary()
 
@@ -77,7 +77,8 @@ def dual_sums(term: DualTerm, u: Array, r: Array) -> tuple[float, float]:
         return term.sums_at(z, r)
     extra = extra.reshape(planes, -1) if len(extra) > 1 else np.full((1, len(f) // planes), extra[0])
     arrays = (array.reshape(planes, -1) for array in (values, -term.scale * r.astype(f.dtype, copy=False), f))
-    own, sums = _TERMS[kind](-math.inf, math.inf, 0.0, *misfit.extent), np.zeros((planes, 2))
+    own = FIDELITIES[type(misfit.fidelity)](-math.inf, math.inf, 0.0, *misfit.extent)
+    sums = np.zeros((planes, 2))
     bands.in_ranges(partial(pointwise.add_pointwise_sums, sums, own, *arrays, extra), planes, 10 * len(f))
     value, conjugate = sums.sum(axis=0).tolist()
     return value, conjugate

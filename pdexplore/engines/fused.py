@@ -96,7 +96,8 @@ class FusedEngine(Engine):
 
     def step_with_residuals(self, steps: Steps) -> Residuals:
         sums = np.zeros((self._terms.grid.planes, len(Residuals._fields)))
-        dx, dy = (ring.of(self._terms.tiling(1, whole_planes=True).slot_count) for ring in self._changes)
+        slots = self._terms.tiling(1, whole_planes=True).slot_count
+        dx, dy = (ring.of(slots) for ring in self._changes)
         self._perform([Move(steps, record=_CHANGE)], (dx, dy), sums)
         return Residuals._make(sums.sum(axis=0).tolist())
 

@@ -30,7 +30,7 @@ from pdexplore.terms.tv import TV
 
 #: The exact types that the kernels know. A subclass may be any other function.
 REGULARISERS = (TV, TGV, HuberTV)
-_FIDELITIES: dict[type, type[pointwise.Term]] = {
+FIDELITIES: dict[type, type[pointwise.Term]] = {
     L2: pointwise.Weighted,
     L1: pointwise.Absolute,
     Poisson: pointwise.Counts,
@@ -110,7 +110,7 @@ class FusedTerms:
         if isinstance(data, Quadratic) and not isinstance(data.basis, Fourier) and data.kept.ndim == len(self._factors):
             known = np.ascontiguousarray(np.broadcast_to(data.kept, (1, len(data.kept), *self._plane[2:])), "u1")
             return PixelData(readable(data.centre[:, None], self.dtype)[:, 0], known)
-        if not isinstance(data, Pointwise) or (kind := _FIDELITIES.get(type(data.misfit.fidelity))) is None:
+        if not isinstance(data, Pointwise) or (kind := FIDELITIES.get(type(data.misfit.fidelity))) is None:
             return None
         misfit, layout = data.misfit, data.layout
         if layout.is_complex and not misfit.is_quadratic:  # The modulus couples two channels.

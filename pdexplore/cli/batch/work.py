@@ -1,12 +1,9 @@
 """One solve of a batch, in a form that can be sent to another machine."""
 
-import io
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from threading import Event
 from typing import Any, NamedTuple, Self
-
-import numpy as np
 
 from pdexplore.catalogue.building import checked_build
 from pdexplore.catalogue.files import InputFile
@@ -14,6 +11,7 @@ from pdexplore.catalogue.settings import Settings
 from pdexplore.cli import solutions
 from pdexplore.cli.options import flag_of
 from pdexplore.cli.specs import parse_method
+from pdexplore.io.images.write import encode_image
 from pdexplore.runs.result import Status
 from pdexplore.runs.solve import solve
 
@@ -67,6 +65,5 @@ class Work:
         if self.suffix:
             content, more = solutions.encoded(self.suffix, result, built, floats)
         else:
-            np.save(buffer := io.BytesIO(), result.solution)
-            content, more = buffer.getvalue(), []
+            content, more = encode_image(result.solution, ".npy"), []
         return Outcome(content, f"{result.status} after {result.iterations:,} iterations", notes + more)

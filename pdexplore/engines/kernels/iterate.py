@@ -119,34 +119,15 @@ def iterate(
                     p, p_record = vector_row(y, 0, i, start, width), vector_row(y_record, 0, slot, start, width)
                     ahead = row(x, 0, i + 2, start), row(source, 0, i + 2, start), vector_row(y, 0, i + 2, start, width)
                     ball = it.sigma_p, (norms.alpha, norms.alpha), it.sigma_p * norms.epsilon, norms.by_axis
-                    on_p = (
-                        p,
-                        gradient_rows(x_bar, grid, here, below, start),
-                        *ball,
-                        it.rho,
-                        mix,
-                        ahead,
-                        level == 0,
-                        count,
-                    )
+                    relaxing, fetching = (it.rho, mix), (level == 0, count)
+                    on_p = p, gradient_rows(x_bar, grid, here, below, start), *ball, *relaxing, ahead, *fetching
                     ascend(p_record, *on_p) if recording else ascend(None, *on_p)
                     if q_at > 0:
-                        q, q_record = (
-                            matrix_row(y, q_at, i, start, width),
-                            matrix_row(y_record, q_at, slot, start, width),
-                        )
+                        q = matrix_row(y, q_at, i, start, width)
+                        q_record = matrix_row(y_record, q_at, slot, start, width)
                         later = vector_row(x, 1, i + 2, start, width), matrix_row(y, q_at, i + 2, start, width)
                         ball = it.sigma_q, (norms.beta, math.sqrt(2) * norms.beta), 0.0, norms.by_axis
-                        on_q = (
-                            q,
-                            strain_rows(x_bar, grid, here, below, start),
-                            *ball,
-                            it.rho,
-                            mix,
-                            later,
-                            level == 0,
-                            count,
-                        )
+                        on_q = q, strain_rows(x_bar, grid, here, below, start), *ball, *relaxing, later, *fetching
                         ascend(q_record, *on_q) if recording else ascend(None, *on_q)
 
                 start, count = stretch(tiles, tile, 2 * level + 2, i)
