@@ -65,6 +65,8 @@ def test_the_same_command_solves_only_what_is_missing_and_another_overwrites_not
     [
         ("f0.tif f1.tif", "exactly one --output"),
         ("f0.tif f1.tif -o out.tif", "Give a folder"),
+        ("f0.tif f1.tif -o out.h5", ".h5 files cannot be written"),
+        ("f0.tif --each y -o out.mha", ".mha files cannot be written"),
         ("f0.tif f1.tif -o . --force", "is an input"),
         ("f0.tif f0.png -o 'out/{name}.tif'", "would both go to"),
         ("f0.tif --each t -o out.tif", "the axes y, x"),

@@ -1,5 +1,6 @@
 """Where each input's result goes."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -14,10 +15,17 @@ _INSTEAD = {
     **dict.fromkeys((".xlsx", ".tsv", ".txt"), ".csv"),
     ".gif": ".png",
 }
+# As in out.h5, but not in the folders alpha0.5 and results.v2.
+_EXTENSION = re.compile(r"\.(?!v\d)[a-z][a-z0-9]{1,3}")
 
 
 def destinations(files: Sequence[Path], output: Path) -> dict[Path, Path]:
     """`output` is a folder, or a name with a placeholder for the input's, or the one file for one input."""
+    if is_folder(output) and not output.is_dir() and _EXTENSION.fullmatch(suffix := suffix_of(output)):
+        raise ValueError(
+            f"--output is {output}, and {suffix} files cannot be written. "
+            f"Give a name that ends in one of {', '.join(SUFFIXES)}; or, if it is a folder, make it first."
+        )
     found: dict[Path, Path] = {}
     for file in files:
         named = file.resolve() if file.is_dir() else file
