@@ -10,23 +10,24 @@ shear from one line to the next, and the detector on which the first pixel of th
 
 import math
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numba import njit, uintp
 
+from pdexplore.kernel_cache import Source
+
 #: A line's shift is interpolated between multiples of 1/PHASES of a pixel.
 PHASES = 4
 
+SOURCE = Source([Path(__file__)])
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 _inline = njit(forceinline=True, **_OPTIONS)
 
 
 def _kernel(function: Callable[..., Any]) -> Any:
-    try:
-        return njit(function, cache=True, **_OPTIONS)
-    except RuntimeError:  # No folder can be written, so every process compiles for itself.
-        return njit(function, **_OPTIONS)
+    return SOURCE.compile(function, **_OPTIONS)
 
 
 @_inline

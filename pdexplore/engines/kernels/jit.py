@@ -1,10 +1,18 @@
 """How the loops are compiled: serial, without the GIL, without allocation, and cached on disk."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
+import rocket_fft
 from numba import extending, njit, types
 from numba.core.compiler import Compiler
+
+from pdexplore.kernel_cache import Source
+from pdexplore.terms.poisson import LEAST_RATIO
+
+# Whatever a kernel imports from outside this folder is compiled in, and so must be listed here.
+SOURCE = Source(Path(__file__).parent.glob("*.py"), {"LEAST_RATIO": LEAST_RATIO, "rocket_fft": rocket_fft.__version__})
 
 # NumPy's error model drops the test for division by zero, which would stop a loop from vectorising.
 _COMMON: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
@@ -23,11 +31,7 @@ class _NoAliasCompiler(Compiler):
 
 def kernel(function: Callable[..., Any], *, sums: bool = False) -> Any:
     """Compile an entry point, which Python calls."""
-    options = {**_COMMON, "fastmath": _SUMS if sums else _EXACT}
-    try:
-        return njit(function, cache=True, **options)
-    except RuntimeError:  # No folder can be written, so every process compiles for itself.
-        return njit(function, **options)
+    return SOURCE.compile(function, fastmath=_SUMS if sums else _EXACT, **_COMMON)
 
 
 def summing_kernel(function: Callable[..., Any]) -> Any:
