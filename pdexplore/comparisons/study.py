@@ -28,6 +28,7 @@ class Study:
 
     @property
     def methods(self) -> dict[str, Method]:
+        """The method with which each run ended, by label."""
         return {label: result.method for label, result in self.results.items()}
 
     @cached_property
@@ -43,12 +44,30 @@ class Study:
 
     @cached_property
     def history(self) -> pd.DataFrame:
-        """A row for each sample of each method."""
+        """A DataFrame with a row for each sample of each method.
+
+        Its columns are the `method`, the `iteration`, the solver's `seconds`, the scores, and the next step lengths.
+        """
         frames = [pd.DataFrame({"method": label, **without_unused(columns)}) for label, columns in self._curves.items()]
         return pd.concat(frames, ignore_index=True)
 
     def table(self, gap_db: float = -50, target_db: float = -50, value_db: float = 1) -> pd.DataFrame:
-        """The paper's table: when each method first reached each level. Missing means never."""
+        """Find when each method first reached each of three levels of accuracy, as in the paper's tables.
+
+        Parameters
+        ----------
+        gap_db : float, default -50
+            The level of the gap, in dB against its size at the start.
+        target_db : float, default -50
+            The level of the distance to the target, in dB against the target's size.
+        value_db : float, default 1
+            The level of the value, in dB above the target's.
+
+        Returns
+        -------
+        DataFrame
+            A row for each method, with the iterations and the seconds to each level. A missing entry means never.
+        """
         return first_crossings(self._curves, gap_db=gap_db, target_db=target_db, value_db=value_db)
 
     def summary(self) -> pd.DataFrame:
