@@ -1,63 +1,70 @@
-"""Making runs on a Dask cluster."""
+"""One job on a Dask cluster, which is left as it was found however the job ends."""
 
 import secrets
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from queue import Empty, SimpleQueue
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager, suppress
+from functools import partial
+from threading import Event
 from typing import Any
 
-from distributed import Client, Future, WorkerPlugin, get_worker
+import cloudpickle
+import distributed
 
-from pdexplore.comparisons.jobs import Turn
-from pdexplore.pool import TURN_SECONDS
-from pdexplore.tuning.executors import Deliver, ProblemAndTarget, RunRecord, RunRequest, record_run
+from pdexplore.tuning.worker_check import UnfitWorkerError, entrances
 
-
-class _ProblemsPlugin(WorkerPlugin):
-    """The scheduler hands a plugin to each worker once, even a late one. Scattered data can die with its workers."""
-
-    def __init__(self, problems: Sequence[ProblemAndTarget]) -> None:
-        self.problems = problems
+#: Runs on a worker. It takes what the job shares, and an event that is set when it should give up.
+Call = Callable[[Any, Event], Any]
 
 
-class _RunTask:
-    """A request in a form that Dask passes on whole, where it would look inside a tuple."""
+@contextmanager
+def cluster_job(client: distributed.Client, shared: Any = None) -> Iterator[Callable[[Call], Future]]:
+    """Yields the function that submits a call. `shared` goes to each worker once."""
+    name, (check, task) = f"pdexplore-{secrets.token_hex(8)}", entrances()
+    for complaint in client.run(check, on_error="ignore").values():
+        if complaint:
+            raise UnfitWorkerError(complaint)
+    # The scheduler hands a plugin to each worker, even a late one, whereas scattered data can die with its workers.
+    # A worker that cannot load a plugin does not start, so this one is of Dask's own class and holds only bytes.
+    plugin = distributed.WorkerPlugin()
+    vars(plugin).update(shared=_pickled(shared), checked=False)
+    pending: set[distributed.Future] = set()
 
-    def __init__(self, plugin_name: str, request: RunRequest) -> None:
-        self.plugin_name, self.request = plugin_name, request
+    def submit(call: Call) -> Future:
+        remote = client.submit(task, name, _pickled(call), key=f"pdexplore-{secrets.token_hex(16)}")
+        pending.add(remote)
+        remote.add_done_callback(partial(fetch, outcome := Future[Any]()))
+        return outcome
 
-    def __call__(self) -> RunRecord:
-        plugin: Any = get_worker().plugins[self.plugin_name]
-        return next(filter(None, record_run(plugin.problems[self.request.problem_index], self.request)))
+    def fetch(outcome: Future, remote: distributed.Future) -> None:
+        if outcome.set_running_or_notify_cancel():
+            try:
+                complaint, result = remote.result()
+            except BaseException as error:
+                outcome.set_exception(error)
+            else:
+                outcome.set_exception(UnfitWorkerError(complaint)) if complaint else outcome.set_result(result)
+        # An error's traceback would otherwise keep the task on the cluster.
+        remote.release()
+        pending.discard(remote)
 
-
-class Cluster:
-    def __init__(self, client: Client, problems: Sequence[ProblemAndTarget]) -> None:
-        self._client, self._name = client, f"pdexplore-{secrets.token_hex(8)}"
-        self._pending: dict[Future, Any] = {}
-        client.register_plugin(_ProblemsPlugin(problems), name=self._name)
-
-    def turns(self, requests: Mapping[Any, RunRequest], deliver: Deliver) -> list[Turn]:
-        waiting = list(requests.items())[::-1]
-        arrived: SimpleQueue[Future] = SimpleQueue()
-
-        def turn() -> bool:
-            # A few at a time, so that the turn stays short however large the grid is.
-            for _ in range(min(len(waiting), 50)):
-                key, request = waiting.pop()
-                future = self._client.submit(_RunTask(self._name, request), key=f"run-{secrets.token_hex(16)}")
-                self._pending[future] = key
-                future.add_done_callback(arrived.put)
-            with suppress(Empty):
-                future = arrived.get(block=not waiting, timeout=TURN_SECONDS)
-                record = future.result()
-                deliver(self._pending.pop(future), record)
-            return bool(waiting or self._pending)
-
-        return [turn]
-
-    def close(self) -> None:
+    try:
+        client.register_plugin(plugin, name=name)
+        del plugin
+        yield submit
+    finally:
         # A cluster that has gone away holds nothing, and must not cost the results that did arrive.
         with suppress(Exception):
-            self._client.cancel(list(self._pending))
-            self._client.unregister_worker_plugin(self._name)
+            client.cancel(list(pending.copy()))
+        with suppress(Exception):
+            client.unregister_worker_plugin(name)
+
+
+def _pickled(work: Any) -> bytes:
+    try:
+        return cloudpickle.dumps(work)
+    except Exception as error:
+        raise ValueError(
+            f"The work cannot be sent to the cluster ({error}). "
+            "Keep open files and locks out of your own operators, terms and methods, or run it on this machine."
+        ) from error

@@ -3,7 +3,11 @@
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from concurrent.futures import Future
+from contextlib import contextmanager, suppress
+from functools import partial
+from queue import Empty, SimpleQueue
+from threading import Event
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -77,13 +81,10 @@ def executor(problems: Sequence[ProblemAndTarget], workers: int, client: Any) ->
     if client is None:
         yield lambda requests, deliver: _local_turns(problems, workers, requests, deliver)
         return
-    from pdexplore.tuning.cluster import Cluster  # It needs the optional package distributed.
+    from pdexplore.tuning.cluster import cluster_job  # It needs the optional package distributed.
 
-    cluster = Cluster(client, problems)
-    try:
-        yield cluster.turns
-    finally:
-        cluster.close()
+    with cluster_job(client, problems) as submit:
+        yield partial(_remote_turns, submit)
 
 
 def _local_turns(
@@ -108,3 +109,26 @@ def _local_turns(
         yield False
 
     return [work().__next__ for _ in range(min(workers, len(requests)))]
+
+
+def _remote_turns(submit: Callable[..., Future], requests: Mapping[Any, RunRequest], deliver: Deliver) -> list[Turn]:
+    waiting = deque(requests.items())
+    running: dict[Future, Any] = {}
+    arrived: SimpleQueue[Future] = SimpleQueue()
+
+    def turn() -> bool:
+        # A few at a time, so that the turn stays short however large the grid is.
+        for _ in range(min(len(waiting), 50)):
+            key, request = waiting.popleft()
+            running[future := submit(partial(_record_on_worker, request))] = key
+            future.add_done_callback(arrived.put)
+        with suppress(Empty):
+            future = arrived.get(block=not waiting, timeout=TURN_SECONDS)
+            deliver(running.pop(future), future.result())
+        return bool(waiting or running)
+
+    return [turn]
+
+
+def _record_on_worker(request: RunRequest, problems: Sequence[ProblemAndTarget], stop: Event) -> RunRecord | None:
+    return next(record for record in record_run(problems[request.problem_index], request) if record or stop.is_set())

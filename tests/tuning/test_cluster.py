@@ -1,10 +1,19 @@
 """On a real cluster of two worker processes, on the loopback interface."""
 
+import hashlib
 import itertools
 import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
 import threading
 import time
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -14,6 +23,7 @@ import xarray as xr
 
 import pdexplore as pdx
 from pdexplore.cli import main
+from pdexplore.tuning.worker_check import entrances
 
 distributed = pytest.importorskip("distributed")
 
@@ -42,6 +52,61 @@ def assert_same(one, other):
     xr.testing.assert_identical(one.drop_vars("seconds"), other.drop_vars("seconds"))
 
 
+def wait_until(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+def running(client):
+    return sum(client.run(lambda dask_worker: len(dask_worker.active_threads)).values())
+
+
+def leftovers(client):
+    def on_worker(dask_worker):
+        plugins = [name for name in dask_worker.plugins if name.startswith("pdexplore")]
+        return [*plugins, *dask_worker.data, *dask_worker.active_threads.values()]
+
+    scheduler = client.cluster.scheduler
+    plugins = [name for name in list(scheduler.worker_plugins) if name.startswith("pdexplore")]
+    return [*plugins, *list(scheduler.tasks), *itertools.chain(*client.run(on_worker).values())]
+
+
+@pytest.fixture(autouse=True)
+def the_cluster_is_left_idle_and_empty(client):
+    yield
+    wait_until(lambda: not leftovers(client))
+
+
+@contextmanager
+def stranger(client, folder, source):
+    """One more worker, whose pdexplore is this source."""
+    (package := folder / "site" / "pdexplore").mkdir(parents=True)
+    (package / "__init__.py").write_text(source)
+    options = ["--name", "stranger", "--host", "127.0.0.1", "--nthreads", "1", "--no-nanny", "--no-dashboard"]
+    command = [sys.executable, "-m", "distributed.cli.dask_worker", client.scheduler.address, *options]
+    with subprocess.Popen([*command, "--dashboard-address", "127.0.0.1:0"], cwd=package.parent) as worker:
+        try:
+            wait_until(lambda: len(client.nthreads()) == 3)
+            yield
+        finally:
+            worker.kill()
+    wait_until(lambda: len(client.nthreads()) == 2)
+
+
+def endless_sweep(client, stop):
+    grid = {"tau0": range(1, 13)}
+    return pdx.sweep(noisy(), pdx.PDHGM, grid, iterations=10**10, every=1000, target=False, client=client, stop=stop)
+
+
+def endless_batch(client, folder):
+    np.save(folder / "stack.npy", np.random.default_rng(0).uniform(0, 99, (12, 20, 24)))
+    solving = ["--alpha", "3", "--method", "PDHGM", "--tol", "0", "--iterations", str(10**10), "--every", "1000"]
+    files = [str(folder / "stack.npy"), "--each", "0", "-o", str(folder / "out")]
+    return ["solve", *files, *solving, "--scheduler", client.scheduler.address]
+
+
 def test_a_sweep_gives_the_same_numbers(client):
     call = {"a": noisy(), "b": noisy(1)}, pdx.Relaxed, {"tau0": [0.1, 1], "rho": [1, 1.5, 5]}
     remote = pdx.sweep(*call, client=client)
@@ -61,10 +126,98 @@ def test_an_error_on_a_worker_reaches_the_caller_and_nothing_stays_behind(client
         def schedule(self, problem):
             return []
 
-    with pytest.raises(ValueError, match="The schedule ended"):
+    with pytest.raises(ValueError, match="The schedule ended") as caught:
         pdx.sweep(noisy(), Short, {"tau0": [1, 2]}, target=False, client=client)
-    plugins = client.run(lambda dask_worker: list(dask_worker.plugins))
-    assert not [name for names in plugins.values() for name in names if name.startswith("pdexplore")]
+    # The error is still held, as a notebook would hold it.
+    wait_until(lambda: caught.value and not leftovers(client))
+
+
+def test_work_that_the_workers_cannot_load_is_refused_and_the_cluster_still_grows(client, tmp_path, monkeypatch):
+    (tmp_path / "only_here.py").write_text("class Part: pass")
+    monkeypatch.syspath_prepend(tmp_path)
+    problem = noisy()
+    problem.part = __import__("only_here").Part()
+    with pytest.raises(ValueError, match=r"worker .* at tcp://127.* cannot load .*No module named 'only_here'"):
+        pdx.sweep(problem, pdx.PDHGM, {"tau0": [1, 2]}, target=False, client=client)
+    with stranger(client, tmp_path, ""):
+        assert set(client.run(lambda dask_worker: dask_worker.status.name).values()) == {"running"}
+
+
+def test_work_that_cannot_be_pickled_is_refused(client):
+    problem = noisy()
+    problem.lock = threading.Lock()
+    with pytest.raises(ValueError, match=r"cannot be sent to the cluster.*lock"):
+        pdx.sweep(problem, pdx.PDHGM, {"tau0": [1, 2]}, target=False, client=client)
+
+
+def test_a_stop_ends_the_runs_on_the_workers(client):
+    with ThreadPoolExecutor() as background:
+        sweep = background.submit(endless_sweep, client, stop := threading.Event())
+        try:
+            wait_until(lambda: running(client) == 2)
+        finally:
+            stop.set()
+    assert (sweep.result().status == "pending").all()
+    wait_until(lambda: not running(client))
+
+
+def test_ctrl_c_ends_the_solves_of_a_batch_on_the_workers(client, tmp_path):
+    def interrupt():
+        try:
+            wait_until(lambda: running(client) == 2)
+        finally:
+            signal.raise_signal(signal.SIGINT)
+
+    threading.Thread(target=interrupt, daemon=True).start()
+    assert main(endless_batch(client, tmp_path)) == 130
+    wait_until(lambda: not running(client))
+
+
+def test_a_worker_that_joins_without_pdexplore_ends_a_sweep_by_name(client, tmp_path):
+    with ThreadPoolExecutor() as background:
+        sweep = background.submit(endless_sweep, client, stop := threading.Event())
+        try:
+            wait_until(lambda: running(client) == 2)
+            with stranger(client, tmp_path, "raise ModuleNotFoundError('No module named pdexplore')"):
+                with pytest.raises(ValueError, match=r"worker 'stranger' at tcp://.* cannot import pdexplore"):
+                    sweep.result(120)
+                assert len(client.nthreads()) == 3
+        finally:
+            stop.set()
+
+
+def test_another_version_is_refused_by_name_whenever_it_joins(client, tmp_path, capsys):
+    refusal = f"has pdexplore 9.9 (source {{}}), and this machine has pdexplore {pdx.__version__} (source"
+    refusal = refusal.format(hashlib.sha256(source := b"__version__ = '9.9'").hexdigest()[:8])
+    with ExitStack() as workers, ThreadPoolExecutor() as background:
+
+        def join():
+            wait_until(lambda: running(client) == 2)
+            workers.enter_context(stranger(client, tmp_path, source.decode()))
+
+        # If the worker were accepted, only Ctrl-C would end the batch.
+        (alarm := threading.Timer(240, signal.raise_signal, [signal.SIGINT])).start()
+        workers.callback(alarm.cancel)
+        joined = background.submit(join)
+        assert main(endless_batch(client, tmp_path)) == 1
+        joined.result()
+        (error,) = [line for line in capsys.readouterr().err.splitlines() if line.startswith("Error")]
+        assert "worker 'stranger' at tcp://" in error and refusal in error
+
+        tasks = client.cluster.scheduler.n_tasks
+        with pytest.raises(ValueError, match=re.escape(refusal)):
+            pdx.tune(noisy(), pdx.DualPenalty, client=client)
+        assert client.cluster.scheduler.n_tasks == tasks
+
+
+def test_other_source_under_the_same_version_number_is_refused(tmp_path, monkeypatch):
+    check, worker = entrances().check, SimpleNamespace(name="a", address="b")
+    copy = shutil.copytree(pdx.__path__[0], tmp_path / "copy", ignore=shutil.ignore_patterns("__pycache__"))
+    monkeypatch.setattr(pdx, "__path__", [str(copy)])
+    (copy / "pool.py").write_bytes(b"\r\n".join([*(copy / "pool.py").read_bytes().splitlines(), b""]))
+    assert check(worker) is None
+    (copy / "pool.py").write_text("")
+    assert f"has pdexplore {pdx.__version__} (source" in check(worker)
 
 
 def test_a_killed_worker_loses_no_cell_and_each_worker_gets_the_problem_once(client, tmp_path):

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -22,8 +22,10 @@ from pdexplore.cli.options import flag_of
 from pdexplore.comparisons.jobs import described, worker_count
 from pdexplore.files import suffix_of, write_bytes
 from pdexplore.model.imaging import Imaging
+from pdexplore.tuning.worker_check import UnfitWorkerError
 
 _POLL_SECONDS = 0.1
+_Submit = Callable[[Work], Future]
 
 
 class _Item(NamedTuple):
@@ -59,13 +61,12 @@ class Batch:
         if (done := len(self._outputs) - len(waiting)) > 0:
             console.note(f"{done} of {len(self._outputs)} results are there already.")
         self._written = self._progress = done
-        with warnings.catch_warnings(), console.stoppable() as stop, _executor(workers, scheduler) as (executor, room):
+        with warnings.catch_warnings(), console.stoppable() as stop:
             warnings.simplefilter("ignore", UserWarning)  # They come as notes, once each.
-            # With fewer files than cores, each solve gets several.
-            threads = 1 if scheduler or self._each else max(1, room // (len(waiting) or 1))
-            items = (item for file in waiting for item in self._items(file))
-            prepare = Work.portable if scheduler else partial(replace, workers=threads, stop=stop)
-            self._work_through(items, lambda work: executor.submit(prepare(work)), room, stop)
+            solves = None if self._each else len(waiting)
+            executor = _on_threads(workers, solves, stop) if scheduler is None else _on_cluster(scheduler)
+            with executor as (submit, room):
+                self._work_through((item for file in waiting for item in self._items(file)), submit, room, stop)
             console.say(f"{self._written} of {len(self._outputs)} results are written.")
             if stop.is_set():
                 console.note("The same command goes on from here.")
@@ -73,7 +74,7 @@ class Batch:
             more = f" and {len(failed) - 5} more" if len(failed) > 5 else ""
             raise ValueError(f"{len(failed)} failed: {', '.join(failed[:5])}{more}. The same command tries only those.")
 
-    def _work_through(self, items: Iterator[_Item], submit: Callable[[Work], Future], room: int, stop: Event) -> None:
+    def _work_through(self, items: Iterator[_Item], submit: _Submit, room: int, stop: Event) -> None:
         """Inputs are read only as there is room for them."""
         running: dict[Future, _Item] = {}
         with console.progress_bar() as show:
@@ -91,6 +92,8 @@ class Batch:
                     self._finish(item, future)
 
     def _finish(self, item: _Item, future: Future) -> None:
+        if isinstance(error := future.exception(), UnfitWorkerError):  # It is no fault of this input.
+            raise error
         self._progress += item.share
         with self._reporting(item.file, item.title):
             if outcome := future.result():
@@ -179,16 +182,20 @@ class Batch:
 
 
 @contextmanager
-def _executor(workers: int | None, scheduler: str | None) -> Iterator[tuple[Executor, int]]:
-    """And how many solves it should be given at a time."""
+def _on_threads(workers: int | None, solves: int | None, stop: Event) -> Iterator[tuple[_Submit, int]]:
+    """And how many solves it should be given at a time. The number of `solves` is None if it is not known yet."""
+    room = worker_count(workers)
+    # With fewer solves than cores, each gets several.
+    threads = max(1, room // solves) if solves else 1
+    with ThreadPoolExecutor(room, "pdexplore") as executor:
+        yield lambda work: executor.submit(replace(work, workers=threads, stop=stop)), room
+
+
+@contextmanager
+def _on_cluster(scheduler: str) -> Iterator[tuple[_Submit, int]]:
     with client_of(scheduler) as client:
-        if client is None:
-            with ThreadPoolExecutor(room := worker_count(workers), "pdexplore") as executor:
-                yield executor, room
-            return
-        executor = client.get_executor(pure=False)
-        try:
+        from pdexplore.tuning.cluster import cluster_job  # It needs the optional package distributed.
+
+        with cluster_job(client) as submit:
             # Some to spare, so that no worker waits for this machine, and for any that join.
-            yield executor, 2 * sum(client.nthreads().values()) + 2
-        finally:
-            executor.shutdown(wait=False)
+            yield lambda work: submit(work.portable().on_worker), 2 * sum(client.nthreads().values()) + 2

@@ -34,7 +34,7 @@ class Outcome(NamedTuple):
 
 @dataclass(frozen=True)
 class Work:
-    """Calling it gives the outcome, or None if it was stopped. Dask would look inside a tuple, but passes this on."""
+    """Calling it gives the outcome, or None if it was stopped."""
 
     given: Mapping[str, Any]
     solving: Solving
@@ -46,7 +46,10 @@ class Work:
     def portable(self) -> Self:
         """A cluster's workers may not see this machine's files."""
         given = {name: v.portable() if isinstance(v, InputFile) else v for name, v in self.given.items()}
-        return replace(self, given=given, stop=None)
+        return replace(self, given=given)
+
+    def on_worker(self, _shared: None, stop: Event) -> Outcome | None:
+        return replace(self, stop=stop)()
 
     def __call__(self) -> Outcome | None:
         built, (method, tol, iterations, every, floats) = checked_build(Settings(self.given), flag_of), self.solving
