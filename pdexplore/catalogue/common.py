@@ -260,6 +260,14 @@ _TABLE: dict[str, Any] = {"group": "Lasso tables", "applies": _has_file}
 TABLE_READING = (
     Option("response", "The column to predict. By default, the last.", kind="text", **_TABLE),
     Option("columns", "A predictor; repeat it. By default, all others.", kind="texts", flags=("--column",), **_TABLE),
+    Option(
+        "missing",
+        "What to do with rows that lack a value. By default, refuse.",
+        "refuse",
+        label="Incomplete rows",
+        choices={"refuse": "refuse", "drop": "drop"},
+        **_TABLE,
+    ),
     Option("sheet", "Which sheet of a workbook.", kind="text", **_TABLE),
     Option(
         "decimal", "The decimal mark, where the numbers leave it open.", kind="text", label="Decimal mark", **_TABLE

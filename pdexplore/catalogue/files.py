@@ -16,7 +16,7 @@ from pdexplore.checks import Array
 from pdexplore.io.data import Loaded, read_data, sniff
 from pdexplore.io.images.pixels import AS_STORED, to_grey
 from pdexplore.io.source import ChoiceError, Kind, Source, describe_missing, open_file, wide_encoding
-from pdexplore.io.tables.read import Table, read_table, table_columns
+from pdexplore.io.tables.read import Table, decode_table, table_columns
 from pdexplore.operators.named_axes import is_named
 
 
@@ -98,7 +98,7 @@ class InputFile:
     def table(self) -> Table:
         sheet, encoding = self.choices.get("sheet"), self.choices.get("encoding")
         self.offers["response"] = table_columns(self._text, name=self.name, sheet=sheet, encoding=encoding)
-        return read_table(self._text, name=self.name, **self.choices)
+        return decode_table(open_file(self._text, self.name, "table"), **self.choices)
 
     @cached_property
     def _missing(self) -> list[str]:

@@ -31,7 +31,7 @@ def save_iterate(problem: Problem, iteration: int, x: Array, y: Array) -> SavedI
     with np.errstate(all="ignore"):
         fields = {name: _compact(field) for name, field in problem.fields(x, y).items()}
         if isinstance(problem, Lasso):
-            fields = {"dual": _compact(np.abs(y)), "support": problem.support(x, y)}
+            fields["support"] = problem.support(x, y)
         return SavedIterate(iteration, _compact(problem.solution(x)), fields)
 
 

@@ -48,7 +48,19 @@ _SIGNATURES = {
 
 
 class FileWarning(UserWarning):
-    """Says what a reader did with a part of a file, such as transparency or extra pages."""
+    """Says what a reader or a writer did with a part of a file, such as transparency, extra pages or text columns.
+
+    The call still succeeds. To make these warnings errors, or to hide them, use `warnings.simplefilter`.
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True, action="always", category=pdx.FileWarning) as caught:
+    ...     table = pdx.read_table(b"day,dose,effect\\n2024-05-01,1,2\\n2024-05-02,3,5\\n", name="trial.csv")
+    >>> print(caught[0].message)
+    trial.csv: Left out: 'day' (dates or times).
+    """
 
 
 class FileError(ValueError):
@@ -56,7 +68,7 @@ class FileError(ValueError):
 
 
 class ChoiceError(FileError):
-    """A file holds several candidates: pass one of `choices` as the argument named `option`."""
+    """A file leaves something open: pass one of `choices` as the argument named `option`."""
 
     option: str
     choices: tuple[str, ...]
@@ -107,9 +119,12 @@ class File:
         if wanted is not None and wanted in names:
             return wanted
         cause = f"it holds several {option}s" if wanted is None else f"it has no usable {option} {wanted!r}"
-        error = ChoiceError(f"Cannot read {self.name}: {cause}. Set {option} to one of {listing(names)}.")
-        error.option, error.choices = option, tuple(names)
-        raise error
+        raise self.choice_error(f"{cause}. Set {option} to one of {listing(names)}.", option, names)
+
+    def choice_error(self, reason: str, option: str, choices: Sequence[str]) -> ChoiceError:
+        error = ChoiceError(f"Cannot read {self.name}: {reason}")
+        error.option, error.choices = option, tuple(choices)
+        return error
 
     def warn(self, notes: Iterable[str]) -> None:
         for note in notes:

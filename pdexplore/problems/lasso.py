@@ -1,6 +1,7 @@
-"""Lasso: min ½‖Ax − b‖² + α‖x‖₁, with K = I."""
+"""Lasso: min ½‖Ax − b‖² + α‖x‖₁, from an array, a DataFrame or a sparse matrix."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,133 +10,19 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from pdexplore import checks
+from pdexplore import checks, memory
 from pdexplore.checks import Array
-from pdexplore.engines.engine import Steps
-from pdexplore.linalg import inner, norm, squared_norm
-from pdexplore.model.problem import Measures, Problem, Recipe, checked_truth
-from pdexplore.terms.quadratic import FAINT
+from pdexplore.model.problem import Problem
+from pdexplore.problems.lasso_columns import MISSING, dropped_note, features_of, listed
+from pdexplore.problems.lasso_forms import DenseLasso, Lasso, SparseLasso
 
-_EPSILON = float(np.finfo(np.float64).eps)
+__all__ = ["Lasso", "lasso", "rebuilt_lasso", "with_notes"]
 
-
-class Lasso(Problem):
-    """x holds the coefficients of the prepared columns; the solution is in the user's units."""
-
-    title = "Lasso"
-    norm_squared = projected_norm_squared = 1.0
-    lipschitz: float
-
-    def __init__(self, A: Array, b: Array, alpha: float | None, settings: dict[str, Any], truth: Any) -> None:
-        self._given, self._settings = {"A": A, "b": b}, settings
-        self.names: list[str] = settings["names"]
-        self.shape = self.x_shape = self.y_shape = (A.shape[1],)
-        self.truth = checked_truth(truth, self.shape)
-        design, response = self._prepare(A, b)
-
-        left, singular, right = np.linalg.svd(design, full_matrices=False)
-        rank = singular > max(A.shape) * _EPSILON * singular[0]
-        self._vectors, self._gain = right[rank], singular[rank] ** 2
-        explained = left[:, rank].T @ response
-        self._centre = explained / singular[rank]
-        self._constant = squared_norm(response - left[:, rank] @ explained) / 2
-        self._kept = singular[rank] >= settings["keep"] * singular[0]
-        self.convexity, self.lipschitz = float(self._gain[self._kept][-1:].sum()), float(singular[0] ** 2)
-        self.unique = bool(rank.sum() == A.shape[1])
-        self.strongly_convex = self.unique and bool(self._kept.all())
-
-        #: From this α upwards, the solution is zero.
-        self.largest_useful_alpha = float(np.abs(design.T @ response).max())
-        self.alpha = self._choose_alpha(design) if alpha is None else alpha
-        self.formula = f"½‖Ax − b‖² + {self.alpha:.4g}‖x‖₁"
-        self.primal_size = norm(self._centre[self._kept])
-        self.dual_size = min(self.alpha, self.largest_useful_alpha) * math.sqrt(A.shape[1])
-        self.null_size = 0.0 if self.unique else self.primal_size
-        error = 8 * _EPSILON
-        self.negligible_value = self._constant * (1 + error) + (error * norm(response)) ** 2
-
-    def _prepare(self, A: Array, b: Array) -> tuple[Array, Array]:
-        centred = self._settings["intercept"]
-        self._means, self._response_mean = (A.mean(axis=0), float(b.mean())) if centred else (0 * A[0], 0.0)
-        design = A - self._means
-        if centred:
-            # Rounding leaves a constant column not quite zero, and standardising would magnify that.
-            design[:, np.ptp(A, axis=0) == 0] = 0
-        spread = np.sqrt(np.mean(design**2, axis=0))
-        self._scales = np.where(self._settings["standardize"] & (spread > 0), spread, 1.0)
-        return design / self._scales, b - self._response_mean
-
-    def _choose_alpha(self, design: Array) -> float:
-        """About the largest correlation that noise alone would give a column."""
-        rows, columns = design.shape
-        freedom = rows - len(self._gain) - self._settings["intercept"]
-        if freedom < 5:
-            return 0.05 * self.largest_useful_alpha
-        noise = math.sqrt(2 * self._constant / freedom)
-        level = noise * math.sqrt(2 * math.log(columns + 1) * squared_norm(design) / columns)
-        return float(np.clip(level, 1e-4 * self.largest_useful_alpha, 0.5 * self.largest_useful_alpha))
-
-    def forward(self, x: Array) -> Array:
-        return x
-
-    def adjoint(self, y: Array) -> Array:
-        return y
-
-    def project(self, x: Array) -> Array:
-        return (self._kept * (self._vectors @ x)) @ self._vectors
-
-    def gradient(self, x: Array) -> Array:
-        return (self._gain * (self._vectors @ x - self._centre)) @ self._vectors
-
-    def primal_step(self, x: Array, direction: Array, steps: Steps) -> Array:
-        # Step by τ⊥ everywhere, then correct the part within the singular vectors.
-        lengths, g = np.where(self._kept, steps.tau, steps.tau_perp), self._vectors @ direction
-        change = lengths / (1 + lengths * self._gain) * (g + self._gain * (self._vectors @ x - self._centre))
-        return x - steps.tau_perp * direction + (steps.tau_perp * g - change) @ self._vectors
-
-    def dual_step(self, y: Array, direction: Array, steps: Steps) -> Array:
-        return np.clip(y + steps.sigma * direction, -self.alpha, self.alpha)
-
-    def measure(self, x: Array, y: Array) -> Measures:
-        u, g = self._vectors @ x, self._vectors @ y
-        varying = inner(self._gain, (u - self._centre) ** 2) / 2 + self.alpha * float(np.abs(x).sum())
-        conjugate = inner(g, g / (2 * self._gain) - self._centre)
-        null_parts = (0.0, 0.0) if self.unique else (norm(y - g @ self._vectors), norm(x - u @ self._vectors))
-        return Measures(varying + self._constant, varying + conjugate, *null_parts)
-
-    def dual_value(self, x: Array, y: Array) -> float:
-        """A lower bound on the optimum, from y's part in the row space of A, scaled into the box."""
-        # Along a faint singular vector any error in y would count enormously, and x knows better.
-        faint = self._gain < FAINT * self.lipschitz
-        g = np.where(faint, self._gain * (self._centre - self._vectors @ x), self._vectors @ y)
-        if (largest := float(np.abs(g @ self._vectors).max())) > self.alpha:
-            g *= self.alpha / largest
-        return self._constant + inner(g, self._centre - g / (2 * self._gain))
-
-    def lagrangian(self, x: Array, y: Array) -> float:
-        return inner(self._gain, (self._vectors @ x - self._centre) ** 2) / 2 + self._constant + inner(x, y)
-
-    def solution(self, x: Array) -> Array:
-        return x / self._scales
-
-    def lift(self, solution: Array) -> Array:
-        return super().lift(solution) * self._scales
-
-    def support(self, x: Array, y: Array) -> Array:
-        """The primal iterate is never exactly sparse. The support is where a dual step would leave the box."""
-        return np.abs(y + self._gain.sum() / len(y) * x) >= self.alpha
-
-    def coefficients(self, x: Array, y: Array) -> pd.Series:
-        """By name and in the user's units, exactly zero off the support, after the intercept if there is one."""
-        values = np.where(self.support(x, y), self.solution(x), 0.0)
-        if not self._settings["intercept"]:
-            return pd.Series(values, self.names, name="coefficient")
-        intercept = self._response_mean - self._means @ values
-        return pd.Series([intercept, *values], ["(intercept)", *self.names], name="coefficient")
-
-    def recipe(self) -> Recipe:
-        arrays = self._given if self.truth is None else {**self._given, "truth": self.truth}
-        return Recipe("lasso", arrays, {"alpha": self.alpha, **self._settings})
+# A sparse matrix takes the dense form, on which every method runs, if it is this small or this full.
+_SMALL, _FULL = 2_000_000, 0.2
+# Beyond this ratio of the columns' lengths, the SVD loses the short ones.
+_WIDEST_RATIO = 1e11
+_SINGLE_ROUNDING = 4 * float(np.finfo(np.float32).eps)
 
 
 def lasso(
@@ -146,29 +33,230 @@ def lasso(
     standardize: bool = False,
     intercept: bool = False,
     names: Sequence[str] | None = None,
+    missing: str = "refuse",
     keep: float = 0.1,
     truth: Any = None,
 ) -> Problem:
-    """min ½‖Ax − b‖² + α‖x‖₁.
+    """Build a sparse linear regression: min ½‖Ax − b‖² + α‖x‖₁.
 
-    `intercept` fits an unpenalised constant. `standardize` penalises the columns as if each had deviation 1;
-    the solution is in A's own units either way. P keeps the singular values from `keep` times the largest.
+    Solve it with `solve`, and read the result's `coefficients`. They are exactly zero for the columns that are
+    not selected.
+
+    Parameters
+    ----------
+    A : array_like, pandas.DataFrame or SciPy sparse matrix
+        A row for each observation, and a column for each feature. A DataFrame's categories are coded as 0 or 1,
+        and its names and dates are left out. A large sparse matrix is never made dense.
+    b : array_like
+        The response: one number for each row of A, in the same order.
+    alpha : float, optional
+        The weight α. A larger one selects fewer columns. It is scikit-learn's `alpha` times the number of rows.
+        By default it is about the largest correlation that noise alone would give a column.
+    standardize : bool, default False
+        Penalise the columns as if each had deviation 1. The coefficients are in A's own units either way.
+    intercept : bool, default False
+        Fit a constant too, which is not penalised.
+    names : sequence of str, optional
+        A name for each column of A. By default a DataFrame's own, or else x0, x1 and so on.
+    missing : {"refuse", "drop"}, default "refuse"
+        What to do with a row that has a missing value, in b or in a column that is used.
+    keep : float, default 0.1
+        For the partially accelerated methods: their subspace holds the singular values from this share of the
+        largest. It does not change the solution.
+    truth : array_like, optional
+        The true coefficients, if they are known, to score a result against.
+
+    Returns
+    -------
+    Problem
+        It also has `alpha`, the `names` of the coefficients, and `largest_useful_alpha`, from which upwards
+        they are all zero.
+
+    Raises
+    ------
+    ValueError
+        If the shapes disagree, or a value is infinite, or one is missing and `missing` is "refuse".
+
+    Warns
+    -----
+    UserWarning
+        Of columns that were left out or coded, and rows that were dropped. The problem's `notes` say the same.
+
+    See Also
+    --------
+    read_table : Read A and b from a CSV or Excel file.
+    choose_alpha : Choose α by cross-validation.
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> import numpy as np
+    >>> A = np.random.default_rng(0).normal(size=(50, 3))
+    >>> problem = pdx.lasso(A, 10 + 3 * A[:, 1], alpha=1, intercept=True, names=["age", "dose", "height"])
+    >>> pdx.solve(problem).coefficients.round(1).to_dict()
+    {'(intercept)': 10.0, 'age': 0.0, 'dose': 3.0, 'height': 0.0}
     """
-    design = checks.finite("A", checks.numbers("A", A.toarray() if sparse.issparse(A) else A, real=True))
-    response = checks.finite("b", checks.numbers("b", b, real=True))
-    if design.ndim != 2:
-        raise ValueError(f"A has shape {design.shape}. Give a matrix, with a row for each observation.")
-    if response.shape not in ((len(design),), (len(design), 1)):
-        raise ValueError(f"b has shape {response.shape}. Give one value for each of A's {len(design)} rows.")
-    if names is None:
-        names = getattr(A, "columns", [f"x{j}" for j in range(design.shape[1])])
-    if len(names) != design.shape[1]:
-        raise ValueError(f"names has {len(names)} entries. Give one for each of A's {design.shape[1]} columns.")
-    settings = {
-        "standardize": bool(standardize),
-        "intercept": bool(intercept),
-        "names": [str(name) for name in names],
-        "keep": checks.number("keep", keep, above=0, at_most=1),
-    }
     alpha = None if alpha is None else checks.number("alpha", alpha, at_least=0)
-    return Lasso(design, response.ravel(), alpha, settings, truth)
+    keep = checks.number("keep", keep, above=0, at_most=1)
+    drops = checks.choice("missing", missing, MISSING) == "drop"
+    design, response, titles, notes = _inputs(A, b, names, drops)
+    levelled = _level_single_precision(A, design, titles) if intercept else []
+    rows, columns = design.shape
+    # With α = 0 only the dense form can prove its gap.
+    if sparse.issparse(design) and (rows * columns <= max(_SMALL, design.nnz / _FULL) or alpha == 0):
+        if alpha == 0 and 64 * rows * columns > memory.available_bytes():
+            raise ValueError("alpha is 0, and A is too large to make dense. Give α > 0, or use SciPy's lsqr.")
+        design = _dense(design)
+    settings = {"standardize": bool(standardize), "intercept": bool(intercept), "names": titles, "keep": keep}
+    problem = _problem(design, response, alpha, settings, truth)
+    return with_notes(problem, [*notes, *_order_notes(A, b), *_column_notes(problem, levelled)])
+
+
+def with_notes(problem: Any, notes: Sequence[str]) -> Problem:
+    """A new Lasso problem, once these have been warned of. They are among its settings, so a study keeps them."""
+    if notes:
+        problem.notes = (*notes, *problem.notes)
+        problem.settings["notes"] = list(problem.notes)
+    for note in notes:
+        warnings.warn(note, stacklevel=checks.caller_level())
+    return problem
+
+
+def rebuilt_lasso(*, b: Array, alpha: float, truth: Array | None = None, **arguments: Any) -> Problem:
+    """`lasso`, from a recipe, in which a sparse matrix is its three arrays."""
+    if "A" in arguments:
+        A = arguments.pop("A")
+    else:
+        parts = tuple(arguments.pop(f"A_{name}") for name in ("data", "indices", "indptr"))
+        A = sparse.csc_array(parts, shape=(len(b), len(arguments["names"])))
+        A.check_format()
+    design, response, arguments["names"], _ = _inputs(A, b, arguments["names"], drops=False)
+    return _problem(design, response, checks.number("alpha", alpha, at_least=0), arguments, truth)
+
+
+def _problem(A: Any, b: Array, alpha: float | None, settings: dict[str, Any], truth: Any) -> Lasso:
+    return (SparseLasso if sparse.issparse(A) else DenseLasso)(A, b, alpha, settings, truth)
+
+
+def _inputs(A: Any, b: Any, names: Sequence[str] | None, drops: bool) -> tuple[Any, Array, list[str], list[str]]:
+    """A and b as private, finite numbers; a name for each column; and the notes on how they came to be."""
+    own_names = getattr(A, "columns", None)
+    A = _matrix(A)
+    rows, columns = A.shape
+    if names is None:
+        names = [f"x{j}" for j in range(columns)] if own_names is None else own_names
+    if len(titles := [str(name) for name in names]) != columns:
+        raise ValueError(f"names has {len(titles)} entries. Give one for each of A's {columns} columns.")
+    response = _response(b, rows)
+
+    features = features_of(A, titles) if isinstance(A, pd.DataFrame) else None
+    gaps = features.gaps() if features else _gaps(A, titles)
+    labels, kept, notes = A.index if features else range(rows), ~np.isnan(response), []
+    for _, places in gaps:
+        kept[places] = False
+    if not kept.all() and not (drops and kept.any()):
+        where, places = (f"A's column {gaps[0][0]!r}", gaps[0][1]) if gaps else ("b", np.flatnonzero(~kept))
+        raise ValueError(
+            f"{np.count_nonzero(~kept)} of {rows} rows have a missing value or NaN, such as row {labels[places[0]]} "
+            f"in {where}. Fill them in, or " + ('give missing="drop".' if kept.any() else "leave the column out.")
+        )
+    if features:
+        A, titles, notes = features.coded(kept)
+        A = _dense(A) if all(isinstance(values, np.ndarray) for _, values in features.columns) else A
+    elif not kept.all():
+        A = A[kept]
+    if not kept.all():
+        notes.append(dropped_note([labels[row] for row in np.flatnonzero(~kept)], rows))
+    _check_finite("A", A.data if sparse.issparse(A) else A)
+    return A, _check_finite("b", response[kept]), titles, notes
+
+
+def _dense(A: Any) -> Array:
+    memory.require(64 * math.prod(A.shape), A.shape)
+    return A.toarray(order="C")
+
+
+def _matrix(A: Any) -> Any:
+    """A DataFrame if it may hold other things than numbers, or else an array or a sparse array by columns."""
+    if isinstance(A, np.ndarray) and ((A.dtype.kind in "OU" and A.ndim == 2) or A.dtype.names):
+        A = pd.DataFrame(A)
+    if not (isinstance(A, pd.DataFrame) or sparse.issparse(A)):
+        A = checks.numbers("A", A, real=True)
+    if A.ndim != 2 or 0 in A.shape:
+        raise ValueError(f"A has shape {A.shape}. Give a matrix, with a row for each observation.")
+    if not sparse.issparse(A):
+        return A
+    if A.dtype.kind == "c":
+        raise ValueError("A is complex. Give real numbers.")
+    A = sparse.csc_array(A.astype(np.float64, copy=True))
+    A.sum_duplicates()
+    A.eliminate_zeros()
+    return A
+
+
+def _response(b: Any, rows: int) -> Array:
+    if isinstance(b, pd.Series | pd.DataFrame | pd.api.extensions.ExtensionArray) or getattr(b, "dtype", 0) == "O":
+        try:
+            frame = pd.DataFrame(b).astype(object)
+            b = frame.where(frame.notna(), np.nan).to_numpy(float)
+        except (TypeError, ValueError):
+            raise ValueError("b holds text, dates or complex numbers. Give a real number for each row.") from None
+    response = checks.numbers("b", b, real=True)
+    if response.shape not in ((rows,), (rows, 1)):
+        raise ValueError(f"b has shape {response.shape}. Give one value for each of A's {rows} rows.")
+    return response.ravel()
+
+
+def _gaps(A: Any, names: Sequence[str]) -> list[tuple[str, Array]]:
+    if sparse.issparse(A):
+        places = np.flatnonzero(np.isnan(A.data))
+        rows, columns = A.indices[places], np.searchsorted(A.indptr, places, side="right") - 1
+    else:
+        rows, columns = np.nonzero(np.isnan(A))
+    return [(names[columns[0]], rows)] if rows.size else []
+
+
+def _check_finite(name: str, values: Array) -> Array:
+    if infinite := np.count_nonzero(np.isinf(values)):
+        raise ValueError(f"{name} is infinite in {infinite} places. Correct them, or make them NaN and drop the rows.")
+    return checks.finite(name, values) if values.size else values
+
+
+def _level_single_precision(given: Any, A: Any, names: Sequence[str]) -> list[str]:
+    """Level the float32 columns that vary only by rounding, which nothing shows once they are widened. Their names."""
+    if isinstance(given, pd.DataFrame):
+        single = {str(name) for name, dtype in given.dtypes.items() if "float32" in str(dtype).lower()}
+    else:
+        single = set(names) if getattr(given, "dtype", None) == np.float32 else set()
+    full = np.diff(A.indptr) == A.shape[0] if sparse.issparse(A) else np.ones(len(names), bool)
+    levelled = []
+    for j in (j for j in np.flatnonzero(full) if names[j] in single):
+        column = A.data[A.indptr[j] : A.indptr[j + 1]] if sparse.issparse(A) else A[:, j]
+        if 0 < np.ptp(column) <= _SINGLE_ROUNDING * abs(column).max():
+            column[:] = np.median(column)
+            levelled.append(names[j])
+    return levelled
+
+
+def _order_notes(A: Any, b: Any) -> list[str]:
+    if not (isinstance(A, pd.DataFrame) and isinstance(b, pd.Series | pd.DataFrame)):
+        return []
+    if A.index.equals(b.index) or not (A.index.is_unique and A.index.isin(b.index).all()):
+        return []
+    return [
+        "A and b have the same row labels in different orders, and were paired by position. "
+        "To pair them by label, give b.loc[A.index]."
+    ]
+
+
+def _column_notes(problem: Lasso, levelled: Sequence[str]) -> list[str]:
+    notes, lengths = [], problem.prepared.design.norms
+    if rounded := [*levelled, *(problem.names[j] for j in np.flatnonzero(problem.prepared.rounded))]:
+        notes.append(f"Constant but for rounding, and so given the coefficient 0: {listed([*map(repr, rounded)])}.")
+    shortest = int(np.where(lengths > 0, lengths, np.inf).argmin())
+    if isinstance(problem, DenseLasso) and lengths.max() > _WIDEST_RATIO * lengths[shortest]:
+        notes.append(
+            f"The column {problem.names[lengths.argmax()]!r} is {lengths.max() / lengths[shortest]:.0e} times as large "
+            f"as {problem.names[shortest]!r}, so a run's value and gap may overlook the smaller. Standardise them."
+        )
+    return notes

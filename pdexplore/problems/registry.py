@@ -9,7 +9,7 @@ from pdexplore.problems.deblurring import deblurring
 from pdexplore.problems.denoising import denoising
 from pdexplore.problems.inpainting import inpainting
 from pdexplore.problems.inverse import rebuilt_inverse
-from pdexplore.problems.lasso import lasso
+from pdexplore.problems.lasso import rebuilt_lasso
 from pdexplore.problems.mri import mri
 from pdexplore.terms.registry import from_record
 
@@ -19,7 +19,7 @@ PROBLEMS: dict[str, Callable[..., Problem]] = {
     "inpainting": inpainting,
     "mri": mri,
     "ct": ct,
-    "lasso": lasso,
+    "lasso": rebuilt_lasso,
     "inverse": rebuilt_inverse,
 }
 

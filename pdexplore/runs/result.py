@@ -12,7 +12,7 @@ from pdexplore import display
 from pdexplore.checks import Array
 from pdexplore.methods.base import Method
 from pdexplore.model.problem import Problem
-from pdexplore.problems.lasso import Lasso
+from pdexplore.problems.lasso_forms import Finish, Lasso
 from pdexplore.runs import quality
 from pdexplore.runs.accuracy import Accuracy, is_lost_in_rounding
 from pdexplore.runs.metrics import Sample, curves, largest_null_norm, without_unused
@@ -71,7 +71,13 @@ class Result:
     @cached_property
     def solution(self) -> Array:
         """u, shaped like the user's data."""
-        return np.array(self.problem.solution(self.x), order="C")
+        return np.array(self.problem.solution(self._finish.x if self._finish else self.x), order="C")
+
+    @cached_property
+    def _finish(self) -> Finish | None:
+        """A Lasso run that has converged goes on to the exact minimiser."""
+        converged = self.status == Status.CONVERGED
+        return self.problem.finish(self.x, self.y) if converged and isinstance(self.problem, Lasso) else None
 
     @property
     def value(self) -> float:
@@ -102,6 +108,7 @@ class Result:
     def notes(self) -> list[str]:
         """Warnings about the problem, and the conditions of the theory that the method's settings break."""
         notes = [*self.problem.notes, *self.method.cautions(self.problem)]
+        notes += self._finish.notes if self._finish else ()
         if self.status == Status.ITERATION_LIMIT and is_lost_in_rounding(self.problem, self.value):
             notes.append(_ROUNDING.format(self.problem.dtype))
         return notes
@@ -128,7 +135,8 @@ class Result:
         """Lasso's coefficients by name, exactly zero off the support, after the intercept if there is one."""
         if not isinstance(self.problem, Lasso):
             raise AttributeError(f"Only Lasso has coefficients, and this is {self.problem.title}. Use solution.")
-        return self.problem.coefficients(self.x, self.y)
+        has_ended = self.status in (Status.CONVERGED, Status.ITERATION_LIMIT)
+        return self.problem.coefficients(self.x, self.y, exact=has_ended)
 
     @property
     def _gap_text(self) -> str:

@@ -62,7 +62,7 @@ def test_choosing_columns():
         table = read_table(content, response=response, columns=["c", 2])
         assert (table.features.tolist(), table.response.tolist()) == ([[3, 2], [6, 5]], [1, 4])
     for options, message in [
-        ({}, r"row 2, column 1 \('id'\).*text column.*columns"),
+        ({"response": "id"}, r"row 2, column 1 \('id'\).*response must be a column of numbers"),
         ({"response": "z"}, "no column 'z' for response.*'id', 'a'"),
         ({"columns": ["a", "c"]}, "includes the response"),
         ({"columns": []}, "no feature"),

@@ -10,6 +10,12 @@ from pdexplore.catalogue.terms import ALPHA
 _PREPARATION: dict[str, Any] = {"group": "Lasso tables", "applies": lambda settings: settings.measured}
 
 
+def _build(table: Any, **options: Any) -> Any:
+    from pdexplore.problems.lasso import with_notes
+
+    return with_notes(pdx.lasso(table.features, table.response, names=table.names, **options), table.changes)
+
+
 def _demo(alpha: float | None = None, *, noise: float, seed: int) -> Any:
     from pdexplore.problems.simulation import sparse_regression
 
@@ -20,7 +26,7 @@ def _demo(alpha: float | None = None, *, noise: float, seed: int) -> Any:
 LASSO = Task(
     "lasso",
     "Lasso",
-    lambda table, **options: pdx.lasso(table.features, table.response, names=table.names, **options),
+    _build,
     options=[
         ALPHA,
         Option("standardize", "Penalise the columns in their own units.", True, label="Standardise", **_PREPARATION),

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pdexplore.io.source import File
-from pdexplore.io.tables.grid import SAMPLE_ROWS, Grid, Row
-from pdexplore.io.tables.numerals import Cell, any_reading, is_missing, is_number, is_text
+from pdexplore.io.tables.numerals import Cell, Uncalculated, any_reading, is_error, is_missing, is_number, is_text
+from pdexplore.io.tables.rows import SAMPLE_ROWS, Grid, Row
 
 _TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
 
@@ -56,6 +56,8 @@ def find_layout(file: File, grid: Grid) -> Layout:
 
 
 def _label(cell: Cell) -> str:
+    if isinstance(cell, Uncalculated):
+        return cell.formula
     # numpy.savetxt writes its header as a comment.
     return f"{cell:.15g}" if isinstance(cell, float) else cell.removeprefix("# ")
 
@@ -113,7 +115,7 @@ def _is_lone_text(row: Row) -> bool:
 
 def _is_comment(row: Row) -> bool:
     first = row.cells[0]
-    is_marked = isinstance(first, str) and re.match(r"```|#(?![A-Z/0]+[!?]|N/A)", first) is not None
+    is_marked = isinstance(first, str) and first.startswith(("```", "#")) and not is_error(first)
     return is_marked and not any(map(is_number, row.cells))
 
 

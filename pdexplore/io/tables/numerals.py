@@ -2,8 +2,21 @@
 
 import re
 import unicodedata
+from typing import Self
 
 Cell = str | float
+
+
+class Uncalculated(float):
+    """A formula whose result the workbook lacks. It takes a number's place in the layout, and is NaN."""
+
+    address: str
+    formula: str
+
+    def __new__(cls, address: str, formula: str) -> Self:
+        cell = super().__new__(cls, "nan")
+        cell.address, cell.formula = address, formula
+        return cell
 
 
 def _numeral(decimal: str, grouping: str) -> re.Pattern[str]:
@@ -16,7 +29,29 @@ _NUMERALS = {".": _numeral(".", ","), ",": _numeral(",", ".")}
 _TO_PYTHON = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", ". '’")}
 _TO_ASCII = str.maketrans("−－＋．，０１２３４５６７８９", "--+.,0123456789")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "?", "-", "--", ".", "inf", "-inf"}
+_MISSING = {
+    "",
+    "na",
+    "n/a",
+    "#n/a",
+    "nan",
+    "null",
+    "none",
+    "?",
+    "-",
+    "--",
+    ".",
+    "inf",
+    "-inf",
+    "<na>",
+    "nat",
+    "\\n",
+    "–",
+    "—",
+}
+# #DIV/0!, #N/A and the like, in a spreadsheet's languages.
+_ERROR = re.compile(r"#[^\sa-z]+[!?]|#N[/.]?[AVDB]|Err:\d+")
+_WITH_UNIT = re.compile(r"([-+−]?)([A-Z]{0,2}[$€£¥₹])? ?([-+−]?[\d.,'’ ]*\d) ?((?:[%$€£¥₹°]|[^\W\d])\D{0,7})?")
 
 
 def tidy(text: str) -> str:
@@ -42,9 +77,22 @@ def is_number(cell: Cell) -> bool:
     return any_reading(cell) is not None
 
 
+def is_error(cell: Cell) -> bool:
+    return isinstance(cell, str) and _ERROR.fullmatch(cell) is not None
+
+
 def is_missing(cell: Cell) -> bool:
-    return isinstance(cell, str) and cell.lower() in _MISSING
+    return isinstance(cell, str) and (cell.lower() in _MISSING or is_error(cell))
 
 
 def is_text(cell: Cell) -> bool:
     return not is_number(cell) and not is_missing(cell)
+
+
+def without_unit(cell: Cell) -> tuple[Cell, str]:
+    """A number such as $1,200 or 12 %, and its unit. Any other cell comes back as it is, with none."""
+    if isinstance(cell, str) and (found := _WITH_UNIT.fullmatch(cell)):
+        sign, before, digits, after = found.groups("")
+        if bool(before) != bool(after) and is_number(bare := sign + digits):
+            return bare, before or after
+    return cell, ""

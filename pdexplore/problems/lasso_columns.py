@@ -1,0 +1,164 @@
+"""From a table's columns to Lasso's features: categories are coded, and names and dates are left out."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from pdexplore.checks import Array
+
+MISSING = ("refuse", "drop")
+MOST_LEVELS = 200
+
+_MONTH = r"(?:jan|feb|mar|mär|apr|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-zä]*\.?"
+_DAY = (
+    r"\d{4}-\d\d|\d{1,4}([-/.])\d{1,2}\1\d{1,4}"
+    rf"|(?:\d{{1,2}}\.?[- ])?{_MONTH}[- ]\d{{2,4}}|{_MONTH} \d{{1,2}},? \d{{4}}"
+)
+_TIME = r"\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[ap]m|z|utc|[+-]\d\d:?\d\d)?"
+_DATE = re.compile(rf"(?:{_DAY})(?:[T ]{_TIME})?|{_TIME}", re.IGNORECASE)
+DATES, EMPTY = "dates or times", "empty"
+_NUMERIC = ("floating", "integer", "mixed-integer-float", "decimal", "boolean")
+_CALENDAR = ("datetime64", "datetime", "date", "time", "period")
+
+
+def listed(items: Sequence[str], most: int = 10) -> str:
+    return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")
+
+
+def why_no_category(labels: Sequence[str]) -> str | None:
+    """Why a column of text is left out, if it is. `labels` are its entries that are not missing."""
+    levels = set(labels)
+    if not levels:
+        return EMPTY
+    if 2 * sum(_DATE.fullmatch(level) is not None for level in levels) > len(levels):
+        return DATES
+    if len(levels) == 1:
+        return "the same text throughout"
+    if 2 * len(levels) > len(labels) + 1:
+        return "names, or other text that seldom repeats"
+    return f"over {MOST_LEVELS} categories" if len(levels) > MOST_LEVELS else None
+
+
+@dataclass
+class Features:
+    """Collects the columns that are used, and an account of what became of the others."""
+
+    #: For each column its values, with NaN where one is missing; or its categories; or a sparse column.
+    columns: list[tuple[str, Any]] = field(default_factory=list)
+    left_out: list[str] = field(default_factory=list)
+    converted: list[str] = field(default_factory=list)
+
+    def leave_out(self, name: str, reason: str) -> None:
+        self.left_out.append(f"{name!r} ({reason})")
+
+    def add_text(self, name: str, labels: Sequence[str | None]) -> bool:
+        """Whether it is used. None is a missing entry."""
+        if reason := why_no_category([label for label in labels if label is not None]):
+            self.leave_out(name, reason)
+        else:
+            self.columns.append((name, pd.Categorical(labels)))
+        return reason is None
+
+    def gaps(self) -> list[tuple[str, Array]]:
+        """The columns that have missing entries, each with the rows of those."""
+        found = ((name, _gaps(values)) for name, values in self.columns)
+        return [(name, rows) for name, rows in found if rows.size]
+
+    def coded(self, kept: Array) -> tuple[Any, list[str], list[str]]:
+        """The kept rows as a sparse array, a name for each of its columns, and the notes."""
+        names, entries, codings = [], [], []
+        for name, values in self.columns:
+            if isinstance(values, pd.Categorical):
+                levels = np.flatnonzero(np.bincount(values.codes[kept]))
+                # Of two categories, one column says it all. Of more, none is singled out to go unpenalised.
+                levels = levels[1:] if len(levels) == 2 else levels
+                own = [f"{name}={values.categories[level]}" for level in levels]
+                codings.append(f"{name!r} as {listed([repr(title) for title in own], 4)}")
+                order = np.argsort(values.codes, kind="stable")
+                ends = np.searchsorted(values.codes[order], np.arange(len(values.categories) + 1))
+                entries += [(order[ends[k] : ends[k + 1]], np.ones(ends[k + 1] - ends[k])) for k in levels]
+                names += own
+            else:
+                entries.append(_entries(values))
+                names.append(name)
+        rows, numbers = zip(*entries, strict=True)
+        parts = np.concatenate(numbers), np.concatenate(rows), np.cumsum([0, *map(len, rows)])
+        accounts = {"Left out": self.left_out, "Coded as 0 or 1": codings, "Read as numbers": self.converted}
+        notes = [f"{title}: {listed(items, 20)}." for title, items in accounts.items() if items]
+        return sparse.csc_array(parts, shape=(len(kept), len(names)))[kept], names, notes
+
+
+def _entries(values: Any) -> tuple[Array, Array]:
+    """The rows at which a column of numbers may be other than zero, and its values there."""
+    if isinstance(values, pd.arrays.SparseArray):
+        return values.sp_index.indices, values.sp_values.astype(float)
+    return (rows := np.flatnonzero(values)), values[rows]
+
+
+def _gaps(values: Any) -> Array:
+    if isinstance(values, pd.Categorical):
+        return np.flatnonzero(values.codes < 0)
+    rows, numbers = _entries(values)
+    return rows[np.isnan(numbers)]
+
+
+def dropped_note(labels: Sequence[Any], rows: int) -> str:
+    return f"Dropped {len(labels)} of {rows} rows for their missing values: {listed([str(k) for k in labels])}."
+
+
+def features_of(frame: pd.DataFrame, names: Sequence[str]) -> Features:
+    features = Features()
+    for name, (_, column) in zip(names, frame.items(), strict=True):
+        _add(features, name, column)
+    if not features.columns:
+        raise ValueError(f"A has no column of numbers or categories. It has {listed(features.left_out)}.")
+    return features
+
+
+def _add(features: Features, name: str, column: pd.Series) -> None:
+    dtype = column.dtype
+    if isinstance(dtype, pd.SparseDtype):
+        if dtype.subtype.kind in "buif" and dtype.fill_value is not pd.NA and dtype.fill_value == 0:
+            features.columns.append((name, column.array))
+        else:
+            _add(features, name, column.sparse.to_dense())
+        return
+    if dtype.kind == "c":
+        raise ValueError(f"A is complex in the column {name!r}. Give real numbers.")
+    present = column.dropna()
+    kind = pd.api.types.infer_dtype(present)
+    if present.empty:
+        features.leave_out(name, EMPTY)
+    elif isinstance(dtype, pd.CategoricalDtype):
+        features.columns.append((name, column.array))
+    elif kind in _NUMERIC:
+        features.columns.append((name, column.to_numpy(float, na_value=np.nan)))
+    elif kind in _CALENDAR:
+        features.leave_out(name, DATES)
+    elif kind.startswith("timedelta"):
+        features.columns.append((name, pd.to_timedelta(column).dt.total_seconds().to_numpy(float)))
+        features.converted.append(f"{name!r} (in seconds)")
+    else:
+        _add_objects(features, name, column)
+
+
+def _add_objects(features: Features, name: str, column: pd.Series) -> None:
+    """A column that is mostly numbers is not made into categories by a slip in it."""
+    labels = [None if absent else str(v).strip() or None for v, absent in zip(column, column.isna(), strict=True)]
+    numbers = pd.to_numeric(pd.Series(labels, dtype=object), errors="coerce").to_numpy(float)
+    words = [row for row in np.flatnonzero(np.isnan(numbers)) if labels[row] is not None]
+    if np.count_nonzero(~np.isnan(numbers)) < max(len(words), 1):
+        features.add_text(name, labels)
+    elif words:
+        raise ValueError(
+            f"A's column {name!r} is mostly numbers, but holds {labels[words[0]]!r} in row {column.index[words[0]]}. "
+            'Correct that, or mark the column with .astype("category").'
+        )
+    else:
+        features.columns.append((name, numbers))
+        features.converted.append(f"{name!r} (from text)")
