@@ -174,11 +174,49 @@ def _at(problem: Problem) -> Callable[[float], Problem]:
 def choose_alpha(
     problem: Problem, *, seed: int = 0, progress: Progress = None, stop: Event | None = None
 ) -> AlphaChoice:
-    """Find the α that best predicts data which was held out. It needs no truth, and no level of the noise.
+    """Find the regulariser's weight α that best predicts data which was held out.
 
-    The outcome has the best `alpha`, the `problem` at that α, the `path` as a table, and a `plot()`. The problem's own
-    α plays no part, except that TGV's β keeps its ratio to it. `seed` decides what is held out. `progress` is True,
-    False or a function of (done, total). Ctrl-C, or setting the event `stop`, ends it and keeps the best so far.
+    It needs neither the truth nor the level of the noise. It solves the problem roughly along a path of α, by factors
+    of two, until the best lies inside the path.
+
+    Parameters
+    ----------
+    problem : Problem
+        Any imaging problem or Lasso, but not one from `custom`. Its own α plays no part, except that the β of `TGV`
+        keeps its ratio to it.
+    seed : int, default 0
+        Decides which data is held out.
+    progress : bool or callable, optional
+        Whether to show a bar, or a function that is called as `progress(done, total)`. By default a bar shows in a
+        terminal or a notebook.
+    stop : threading.Event, optional
+        Set it from another thread to end the search, and keep the best α so far. Ctrl-C does the same.
+
+    Returns
+    -------
+    AlphaChoice
+        The outcome, which has:
+
+        - `alpha`: the best α, and `problem`: the problem with that α.
+        - `path`: a DataFrame by α, with the `criterion`, and the `psnr` if the problem has a truth.
+        - `plot()`: those columns against α.
+        - `problem_at(alpha)`: the problem with any other α.
+        - `finished` and `notes`: whether the search ran to its end, and whether the data settles α.
+
+    Raises
+    ------
+    ValueError
+        If the problem is a custom one, its data is constant, or it has fewer than ten measurements.
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> problem = pdx.demo("denoising", pdx.sample_image("camera", (32, 32)), pdx.TV(200), noise=20)
+    >>> choice = pdx.choose_alpha(problem, progress=False)
+    >>> bool(5 < choice.alpha < 30)
+    True
+    >>> pdx.solve(choice.problem, tol=1e-3).psnr > pdx.solve(problem, tol=1e-3).psnr
+    True
     """
     search = AlphaSearch(problem, seed)
     run_with_progress(search, progress, stop)

@@ -15,6 +15,7 @@ from examples import namespace_in
 from numpydoc.docscrape import NumpyDocString, ParseError
 
 import pdexplore as pdx
+from pdexplore.methods.registry import METHODS
 
 #: Users get these from functions, so their fields may stand under Attributes, and an example need only make one.
 RETURNED = {"Comparison", "Problem", "Result"}
@@ -185,10 +186,23 @@ def test_it_is_numpydoc(name):
 def test_its_examples_run(name, tmp_path):
     public = getattr(pdx, name)
     source, made = run_examples(name, public.__doc__, tmp_path / "-")
-    is_made = name in RETURNED and any(issubclass(kind, public) for kind in made)
+    is_made = name in {*RETURNED, "Method"} and any(issubclass(kind, public) for kind in made)
     assert is_made or uses(source, name), f"No example that runs uses pdx.{name}."
     for label, member in members(public).items():
         run_examples(f"{name}.{label}", member.__doc__, tmp_path / label)
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_a_method_explains_each_parameter_as_it_is_declared(name):
+    listed = entries(parse(METHODS[name].__doc__), "Parameters")
+    for setting, declared in METHODS[name].parameters().items():
+        text = " ".join(listed[setting].desc).replace("`", "")
+        if not declared.is_switch:
+            assert text.startswith(declared.symbol), setting
+            assert {f"{limit:g}" for limit in declared.limits.values()} <= set(re.findall(r"\d+", text)), setting
+        if declared.unit:
+            multiple = "" if declared.default == 1 else f"{declared.default:g}"
+            assert f"The default is {multiple}{declared.unit.symbol}" in text, setting
 
 
 def test_the_example_of_the_package_runs(tmp_path):

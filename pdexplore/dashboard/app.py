@@ -51,11 +51,41 @@ class Dashboard(pn.Column):
 def explore(
     problem: Problem | Study | None = None, methods: Methods = None, *, iterations: int = 2000, every: int = 10
 ) -> pn.viewable.Viewable:
-    """The live dashboard, as a Panel object: show it in a notebook, or call its `show`, `servable` or `save`.
+    """Make the live dashboard, in which methods race on a problem while you move their sliders.
 
-    `problem` is any problem, or a comparison whose runs are to be continued; by default the page offers its
-    samples and takes uploads. `methods` is a list or a dict by label, and may hold your own step rules.
-    The runs go to `iterations`, and are measured `every` so many. Its `live` is the `LiveComparison` behind it.
+    It does no work until a page shows it.
+
+    Parameters
+    ----------
+    problem : Problem or Comparison, optional
+        What to solve, or a comparison whose runs are to be continued. By default the page offers its samples, and
+        takes uploads.
+    methods : list of Method or dict of str to Method, optional
+        The methods that run at first: by default the paper's six. The page offers the other built-in ones too.
+    iterations : int, default 2000
+        How far the runs go. Those of a comparison wait where they ended instead.
+    every : int, default 10
+        The iterations between two points of the curves.
+
+    Returns
+    -------
+    panel.viewable.Viewable
+        The dashboard, which shows as the value of a notebook's cell. Its `show()` opens it in a browser, `servable()`
+        hands it to `panel serve`, and `save(filename)` writes a static page. Its `live` is its `LiveComparison`.
+
+    See Also
+    --------
+    LiveComparison : The dashboard's parts, for a page of your own.
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> problem = pdx.demo("denoising", pdx.sample_image("camera", (16, 16)), pdx.TV(10))
+    >>> dashboard = pdx.explore(problem, [pdx.PDHGM(), pdx.PrimalDualPenalty()], iterations=100)
+    >>> list(dashboard.live.runs)
+    ['PDHGM', 'Alg. 3']
+    >>> dashboard.show()  # doctest: +SKIP
+    >>> dashboard.live.close()
     """
     methods = list(methods) if isinstance(methods, Iterator) else methods  # Each visitor reads them again.
     live = Explorer(problem, methods, iterations=None if isinstance(problem, Study) else iterations, every=every)

@@ -42,11 +42,57 @@ _counts: WeakKeyDictionary[Document, int] = WeakKeyDictionary()
 class LiveComparison(param.Parameterized):
     """Methods that run side by side in the background, with Panel views that follow them.
 
-    `problem` is any problem, or a comparison whose runs are to be continued; by default it is the paper's denoising,
-    with the samples on offer. `methods` is a list or a dict by label. The runs start at once, go to `iterations` (2000,
-    or where a comparison ended), and are measured `every` so many. With `link`, a page's address holds its settings.
+    The runs start at once, and need no browser. Changing a run's setting restarts it. Each call of a view, such as
+    `curves` or `controls`, makes a new Panel layout for a notebook, a template or a server.
 
-    Each view is a new Panel layout, and takes Panel's keywords, such as `width` and `height`.
+    `problem`, `iterations` and the attributes below are `param` parameters, so you can watch them and link them to
+    widgets. A watcher may be called from a background thread.
+
+    Parameters
+    ----------
+    problem : Problem or Comparison, optional
+        What to solve, or a comparison whose runs are to be continued. By default it is the paper's denoising, with the
+        samples on offer. Setting it later restarts all runs.
+    methods : list of Method or dict of str to Method, optional
+        The methods, or a dict of them by label. The default is the paper's six.
+    iterations : int, optional
+        How far the runs go: by default to 2000, or to where the comparison ended. It can be changed later.
+    every : int, default 10
+        The iterations between two points of the curves.
+    link : bool, default False
+        Whether a served page keeps its settings in its address. It needs the default problem and methods.
+
+    Attributes
+    ----------
+    running : bool
+        Set it to False to pause the runs.
+    x : {"iteration", "seconds"}
+        What the curves are drawn against.
+    log_x : bool
+        Whether that axis is logarithmic.
+    reached : int
+        The iterations that the slowest run has made. It is read-only, as are the next two.
+    progress : float
+        That number, as a share of `iterations`.
+    busy : bool
+        Whether the runs, or the search for the target, are under way.
+
+    See Also
+    --------
+    explore : The whole dashboard in one call.
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> problem = pdx.demo("denoising", pdx.sample_image("camera", (16, 16)), pdx.TV(10))
+    >>> with pdx.LiveComparison(problem, {"A": pdx.PDHGM(), "B": pdx.Relaxed()}, iterations=50) as live:
+    ...     views = live.controls("B", "rho"), live.curves("gap_db")
+    ...     live.runs["B"].rho = 1.9
+    ...     live.wait()
+    True
+    >>> result = live.snapshot().results["B"]
+    >>> result.method.rho, result.iterations
+    (1.9, 50)
     """
 
     problem = param.Parameter(allow_refs=True, doc="What the methods solve. Setting it restarts them.")
@@ -87,7 +133,10 @@ class LiveComparison(param.Parameterized):
 
     @property
     def runs(self) -> Mapping[str, RunSettings]:
-        """By label, the settings of each run, as in `live.runs["B"].q = 0.5`."""
+        """The settings of each run, by label. Setting one, as in `live.runs["B"].q = 0.5`, restarts that run.
+
+        A setting is what its slider shows, so a step is a multiple of its unit. The run's `method` has absolute values.
+        """
         with self._frames.lock:
             for entry in (ticked := self._state.method_list.ticked):
                 if entry not in self._settings:
@@ -95,7 +144,18 @@ class LiveComparison(param.Parameterized):
             return MappingProxyType({entry.label: self._settings[entry] for entry in ticked})
 
     def wait(self, timeout: float | None = None) -> bool:
-        """Wait until the runs have ended or paused and the target is found, or for `timeout` seconds. Tells which."""
+        """Wait until the runs have ended or paused, and the target is found.
+
+        Parameters
+        ----------
+        timeout : float, optional
+            The most seconds to wait. By default there is no limit.
+
+        Returns
+        -------
+        bool
+            True if the work is done, and False if the time ran out first.
+        """
         began = time.monotonic()
         while (busy := self._frames.keep_going()) and (timeout is None or time.monotonic() - began < timeout):
             time.sleep(_POLL_SECONDS)
@@ -103,7 +163,7 @@ class LiveComparison(param.Parameterized):
         return not busy
 
     def snapshot(self) -> Comparison:
-        """What the runs have reached, as `pdx.compare` would give it. They go on."""
+        """Give what the runs have reached as a `Comparison`, while they go on."""
         while self._frames.keep_going() and self._state.outdated:
             time.sleep(_POLL_SECONDS)
         with self._frames.lock:
@@ -117,7 +177,19 @@ class LiveComparison(param.Parameterized):
         return Comparison(study.problem, study.results, study.target, study.every)
 
     def save(self, filename: Any, title: str | None = "pdexplore", *more: Any, **options: Any) -> None:
-        """Write the present state as one HTML page, which opens offline. Its tabs work, and its controls are off."""
+        """Write the present state as one HTML page, which opens offline. Its tabs work, and its controls are off.
+
+        Parameters
+        ----------
+        filename : str or path-like or file
+            Where to write it.
+        title : str, default "pdexplore"
+            The title in the browser's tab.
+        *more
+            Further arguments of Panel's `save`.
+        **options
+            Its keywords.
+        """
         self.snapshot()
         shown = partial(tabs.view, wanted=["pictures", "table", "steps", "rates", "guide"], at_once=True)
         with self._frames.lock:
@@ -141,7 +213,22 @@ class LiveComparison(param.Parameterized):
     __str__ = __repr__
 
     def controls(self, label: str | None = None, names: str | Sequence[str] = (), **params: Any) -> pn.Column:
-        """The sliders of the run `label`: those in `names`, or all. With no label, the user picks the run."""
+        """Make the sliders of a run.
+
+        Parameters
+        ----------
+        label : str, optional
+            The run. By default the view has a picker, with which the user chooses the run.
+        names : str or sequence of str, optional
+            The parameters that get sliders, if not all. It needs a `label`.
+        **params
+            Panel's keywords for the layout, such as `width` and `height`.
+
+        Returns
+        -------
+        panel.Column
+            The view.
+        """
         if label is None:
             if names:
                 raise ValueError("names needs the label of a run, as in controls('B', 'q').")
@@ -153,7 +240,20 @@ class LiveComparison(param.Parameterized):
         return self._part("controls", lambda ui: method.of_one(ui, entry, names), params)
 
     def problem_controls(self, names: str | Sequence[str] = (), **params: Any) -> pn.Column:
-        """α and β of a problem that was given, or only those in `names`; or else the choice of a sample or a file."""
+        """Make the controls of the problem: its weights if it was given, or else the choice of a sample or a file.
+
+        Parameters
+        ----------
+        names : str or sequence of str, optional
+            Show only the sliders of these weights, such as "alpha" and "beta".
+        **params
+            Panel's keywords for the layout, such as `width` and `height`.
+
+        Returns
+        -------
+        panel.Column
+            The view.
+        """
         if names := _listed(names):
             if unknown := set(names) - set(self._state.weights):
                 raise ValueError(f"The problem has no slider for {min(unknown)!r}. It has: {[*self._state.weights]}.")
@@ -161,11 +261,35 @@ class LiveComparison(param.Parameterized):
         return self._part("controls", partial(problem.view, with_files=self._state.offers_all), params)
 
     def toolbar(self, **params: Any) -> pn.Column:
-        """Run, Step and Reset, the progress, and the choice of the axes."""
+        """Make the buttons Run, Step and Reset, the progress bar, and the choice of the axes.
+
+        Parameters
+        ----------
+        **params
+            Panel's keywords for the layout, such as `width` and `height`.
+
+        Returns
+        -------
+        panel.Column
+            The view.
+        """
         return self._part("toolbar", toolbar.view, params)
 
     def curves(self, metrics: str | Sequence[str] | None = None, **params: Any) -> pn.Column:
-        """The legend, and a chart for each of the `metrics` of `Comparison.plot`: by default gap, target and value."""
+        """Make the legend and the charts of the runs' convergence.
+
+        Parameters
+        ----------
+        metrics : str or sequence of str, optional
+            What to draw, as for `Comparison.plot`. The default is the gap, the distance to the target and the value.
+        **params
+            Panel's keywords for the layout, such as `width` and `height`.
+
+        Returns
+        -------
+        panel.Column
+            The view.
+        """
         known, chosen = [name for name in AXIS_TITLES if name not in X_AXES], list[str]()
         groups, options = {"steps": STEPS, "rates": RATES}, self._state.options
         for name in _listed(metrics or ()):
@@ -178,21 +302,65 @@ class LiveComparison(param.Parameterized):
         return self._part("curves", shown, params)
 
     def pictures(self, **params: Any) -> pn.Column:
-        """Each run's result beside the data, or its error or its dual."""
+        """Make the pictures: each run's result beside the data, or its error or its dual variable.
+
+        Parameters
+        ----------
+        **params
+            Panel's keywords for the layout, such as `width` and `height`.
+
+        Returns
+        -------
+        panel.Column
+            The view.
+        """
         return self._part("pictures", tabs.VIEWS["pictures"], params)
 
     def table(self, **params: Any) -> pn.Column:
-        """When each run reached each level, and where it stands."""
+        """Make the table of when each run reached each level, and where it stands.
+
+        Parameters
+        ----------
+        **params
+            Panel's keywords for the layout, such as `width` and `height`.
+
+        Returns
+        -------
+        panel.Column
+            The view.
+        """
         return self._part("table", tabs.VIEWS["table"], params)
 
     def steps(self, **params: Any) -> pn.Column:
-        """The step lengths τ, τ⊥, τ̃ and σ."""
+        """Make the charts of the step lengths τ, τ⊥, τ̃ and σ.
+
+        Parameters
+        ----------
+        **params
+            Panel's keywords for the layout, such as `width` and `height`.
+
+        Returns
+        -------
+        panel.Column
+            The view.
+        """
         return self._part("steps", lambda ui: [legend.legend(ui), *tabs.steps(ui)], params)
 
     def tabs(self, *tabs_: str | tuple[str, Any], **params: Any) -> pn.Column:
-        """Any of "pictures", "table", "steps", "rates", "tuning", "export" and "guide", and your own (title, content).
+        """Make a set of tabs.
 
-        By default, those seven.
+        Parameters
+        ----------
+        *tabs_ : str or tuple
+            Any of "pictures", "table", "steps", "rates", "tuning", "export" and "guide", and your own as
+            `(title, content)`. The default is those seven.
+        **params
+            Panel's keywords for the layout, such as `width` and `height`.
+
+        Returns
+        -------
+        panel.Column
+            The view.
         """
         for name in tabs_:
             if not isinstance(name, tuple):
@@ -202,9 +370,22 @@ class LiveComparison(param.Parameterized):
     def page(
         self, sidebar: Sequence[Any], main: Sequence[Any], *, title: str = "pdexplore", **params: Any
     ) -> pn.Column:
-        """The dashboard's frame round any views: a side bar with the title and the presets, and the main area.
+        """Put the dashboard's frame round any views: a side bar with the title and the presets, and a main area.
 
-        A view that is given uncalled, such as `live.controls`, is made while the browser loads.
+        Parameters
+        ----------
+        sidebar, main : sequence
+            The views or other Panel objects in each. A view that is given uncalled, such as `live.controls`, is made
+            while the browser loads, so that the first curves come sooner.
+        title : str, default "pdexplore"
+            The heading of the side bar.
+        **params
+            Panel's keywords for the layout, such as `width` and `height`.
+
+        Returns
+        -------
+        panel.Column
+            The page.
         """
         header = self._part("header", partial(page.header, title=title), {})
         later = [item for item in (*sidebar, *main) if getattr(item, "__self__", None) is self]

@@ -12,17 +12,41 @@ from pdexplore.linalg import inner, squared_norm
 
 
 class Steps(NamedTuple):
-    """The step lengths of one iteration of Algorithm 2."""
+    """The step lengths of one iteration, as a `StepRule` yields them.
 
-    #: The primal step on the range of P, and on its complement.
+    The iteration moves x by a primal step, looks ahead to x + ω̃·(the change of x), and from there moves y by a dual
+    step. With τ⊥ = τ and ω̃ = 1, constant steps converge if τσ‖K‖² < 1.
+
+    Parameters
+    ----------
+    tau : float
+        τ, the primal step of the unknowns in which the data term is strongly convex: the range of the projection P.
+    tau_perp : float
+        τ⊥, the primal step of the other unknowns. Give τ again for one step everywhere.
+    omega : float
+        ω̃, the extrapolation. It is 1 for constant steps, and below 1 when accelerating.
+    sigma : float
+        σ, the dual step.
+    tau_tilde : float, optional
+        τ̃, whose inverse weighs this iterate in the averages that `compare(..., ergodic=True)` records. It does not
+        change the iterates. By default it is the product of all earlier ω̃.
+    blocks : tuple of two sequences of float, optional
+        A primal step for each block of x and a dual step for each block of y, in place of τ, τ⊥ and σ. `Auto` uses it.
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> steps = pdx.Steps(tau=0.25, tau_perp=0.25, omega=1.0, sigma=0.49)
+    >>> problem = pdx.demo("denoising", pdx.sample_image("camera", (16, 16)), pdx.TV(10))
+    >>> steps.tau * steps.sigma * problem.norm_squared < 1
+    True
+    """
+
     tau: float
     tau_perp: float
-    #: The extrapolation ω̃.
     omega: float
     sigma: float
-    #: The testing parameter τ̃. It only weighs the iterates in the rate theorems, and defaults to the product of ω̃.
     tau_tilde: float = math.nan
-    #: A primal and a dual step for each of the problem's blocks. They replace τ, τ⊥ and σ.
     blocks: tuple[Sequence[float], Sequence[float]] | None = None
 
 

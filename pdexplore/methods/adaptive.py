@@ -14,7 +14,43 @@ from pdexplore.model.problem import Problem
 
 
 class Adaptive(Method):
-    """Trades τ against σ until the primal and dual residuals are within a factor of two."""
+    """The adaptive PDHGM of Goldstein, Li and Yuan, which trades the primal step against the dual one as it runs.
+
+    After each iteration it compares the primal and the dual residual, which say how far each variable is from its
+    optimality condition. If one is more than twice the other, the step of the variable that lags is lengthened, and
+    the other is shortened by the same factor. The trades grow weaker, so the steps settle. It applies to every problem.
+
+    Parameters
+    ----------
+    tau0 : float, optional
+        τ₀ > 0, the first primal step. The default is `τ*`, the unit of steps that `Method` explains. The trades
+        move it, so it matters less than for `PDHGM`.
+    alpha0 : float, default 0.95
+        α₀, the strength of the first trade, with 0 ≤ α₀ < 1. A trade changes the steps by the factor 1 − α, which is
+        twentyfold at the default. Lower it if the value jumps up early in the run, as it can in CT. With 0, there are
+        no trades. It has nothing to do with the regulariser's α.
+    eta : float, default 0.95
+        η, the share of the strength α that each trade leaves, with 0 < η < 1. Raise it to go on adapting for longer,
+        and lower it to settle sooner.
+    delta : float, default 0.01
+        δ, the safety margin of the first steps, which have τσ‖K‖² = 1 − δ, with 0 ≤ δ < 1. It is best left alone.
+    c : float, default 0.9
+        c, the tolerance of the backtracking test, with 0 < c ≤ 1. The lower it is, the more readily the steps are
+        halved, and their product never grows back. So keep it near 1.
+    backtracking : bool, default True
+        Whether to use backtracking, which halves both steps after an iteration that looks unstable.
+
+    Examples
+    --------
+    It recovers from a step that is far too long:
+
+    >>> import pdexplore as pdx
+    >>> problem = pdx.demo("denoising", pdx.sample_image("camera", (32, 32)), pdx.TV(10))
+    >>> constant = pdx.solve(problem, pdx.PDHGM(tau0=10), tol=1e-4)
+    >>> adaptive = pdx.solve(problem, pdx.Adaptive(tau0=10), tol=1e-4)
+    >>> adaptive.iterations < constant.iterations / 10
+    True
+    """
 
     label = "Adapt"
     summary = "Trades τ against σ to balance the two residuals."

@@ -30,7 +30,20 @@ _OWN_SCHEME = "own_scheme"
 
 
 class Auto(Method):
-    """The default method. It has nothing to set."""
+    """The default method, which finds its own steps and so has nothing to set.
+
+    It is the relaxed PDHGM with a step for each block of unknowns, such as the picture and TGV's slope field. From time
+    to time it sets those steps anew, from how far each block has moved. It applies to every problem, and converges
+    from any start. Use it to get an answer, and the other methods to study them.
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> problem = pdx.demo("deblurring", pdx.sample_image("camera", (32, 32)))
+    >>> result = pdx.solve(problem, pdx.Auto(), tol=1e-3)
+    >>> print(result.status)
+    converged
+    """
 
     label = "Auto"
     summary = "Relaxed, with steps for each block found from how far it moves."

@@ -18,7 +18,32 @@ def _ratio_of_diameters(_method: Any, problem: Problem) -> float:
 
 
 class ChenLanOuyang(Method):
-    """Takes gradient steps on G, and reports weighted averages of the iterates."""
+    """The accelerated primal-dual method of Chen, Lan and Ouyang, which takes gradient steps on the data term.
+
+    It reports weighted averages of its iterates. The error from the smooth term G falls as O(1/N²) after N iterations,
+    and that from the rest as O(1/N). It needs the gradient of G, so it does not apply to denoising or inpainting with
+    `L1` or `Poisson`.
+
+    Parameters
+    ----------
+    ratio : float, optional
+        r > 0, how large the dual variable is against the solution. The dual step is r/‖K‖, and the primal step rises
+        towards 1/(r‖K‖). The default is √(Ω_Y/Ω_X), where Ω_Y and Ω_X are the squared sizes that the weights and the
+        data suggest. That is on the low side for a long run, so try ten to a hundred times as much.
+    horizon : float, optional
+        N ≥ 1, the planned number of iterations. If it is given, both steps grow in proportion to the iteration, by the
+        authors' rule for a run of that length, and `ratio` is not used. Do not run much beyond it: the steps then
+        become too long.
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> problem = pdx.demo("deblurring", pdx.sample_image("camera", (32, 32)))
+    >>> method = pdx.ChenLanOuyang().with_multiples(problem, ratio=10)
+    >>> values = pdx.solve(problem, method, iterations=100, tol=0).history["value"]
+    >>> bool(values.iloc[-1] < values.iloc[0] / 1000)
+    True
+    """
 
     label = "C-L-O"
     summary = "Gradient steps on G with averaging, after Chen, Lan and Ouyang."
@@ -43,7 +68,20 @@ class ChenLanOuyang(Method):
         return "It needs the gradient of G, which L2 has. For pdx.custom, give G.grad(x) and its lipschitz constant."
 
     def lengths(self, problem: Problem, t: int) -> tuple[float, float]:
-        """The primal and dual steps of iteration t = 1, 2, …"""
+        """The steps of one iteration, for a method that has been `resolved`.
+
+        Parameters
+        ----------
+        problem : Problem
+            The problem that is solved.
+        t : int
+            The iteration, counted from 1.
+
+        Returns
+        -------
+        tuple of float
+            The primal step and the dual step.
+        """
         norm, lipschitz = math.sqrt(problem.norm_squared), problem.lipschitz or 0.0
         if self.horizon is None:
             return t / (2 * lipschitz + t * norm * self.ratio), self.ratio / norm

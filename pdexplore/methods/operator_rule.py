@@ -19,7 +19,28 @@ _ACCURACY = 1e-13
 
 
 class Operators(NamedTuple):
-    """Tᵢ, T̃ᵢ, T̂ᵢ₊₁ and Σᵢ₊₁. Each is a number, a diagonal shaped like x or y, or a matrix on the flat vector."""
+    """The four step operators of one iteration of an `OperatorRule`.
+
+    Each is a number, a diagonal that is shaped like its variable, or a matrix that acts on the flattened variable.
+
+    Parameters
+    ----------
+    T : float or array_like
+        Tᵢ, the primal step, which acts on x. It must be symmetric and positive definite.
+    T_tilde : float or array_like
+        T̃ᵢ, which acts on x and must be invertible.
+    T_hat : float or array_like
+        T̂ᵢ₊₁, which acts on y. The dual step looks ahead by T̂KT̃⁻¹ times the last change of x, so for numbers the
+        extrapolation is `T_hat / T_tilde`. Set both to 1 for no acceleration.
+    Sigma : float or array_like
+        Σᵢ₊₁, the dual step, which acts on y. It must be symmetric and positive definite.
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> pdx.Operators(T=0.25, T_tilde=1.0, T_hat=1.0, Sigma=0.4)
+    Operators(T=0.25, T_tilde=1.0, T_hat=1.0, Sigma=0.4)
+    """
 
     T: Any
     T_tilde: Any
@@ -28,11 +49,45 @@ class Operators(NamedTuple):
 
 
 class OperatorRule(Method):
-    """Subclass this and write `operators`. T and Σ must be symmetric and positive definite."""
+    """The base class for a method of your own whose steps are diagonals or matrices (the paper's Algorithm 1).
+
+    Write `operators`, and declare any settings with `parameter`. A step that is not one number needs an inner iteration
+    for its prox, so this is meant for trying ideas on small problems.
+
+    See Also
+    --------
+    Operators : What the rule yields.
+    StepRule : Much faster, where numbers will do for the steps.
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> import numpy as np
+    >>> class ShorterAtTheTop(pdx.OperatorRule):
+    ...     def operators(self, problem):
+    ...         T = np.full(problem.x_shape, 0.25)
+    ...         T[..., 0, :] = 0.2
+    ...         while True:
+    ...             yield pdx.Operators(T, T_tilde=1.0, T_hat=1.0, Sigma=0.49)
+    >>> problem = pdx.demo("denoising", pdx.sample_image("camera", (4, 5)), pdx.TV(10))
+    >>> print(pdx.solve(problem, ShorterAtTheTop(), tol=1e-3).status)
+    converged
+    """
 
     @abstractmethod
     def operators(self, problem: Problem) -> Iterable[Operators]:
-        """Yield the operators of each iteration, without end."""
+        """Yield the operators of each iteration, without end.
+
+        Parameters
+        ----------
+        problem : Problem
+            The problem to solve. Its `x_shape` and `y_shape` are the shapes of the two variables.
+
+        Yields
+        ------
+        Operators
+            The step operators of the next iteration.
+        """
 
     def iteration(self, problem: Problem, x: Array, y: Array) -> Iteration:
         return _General(problem, Engine(problem, x, y), self.operators(problem))

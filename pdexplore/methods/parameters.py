@@ -87,10 +87,47 @@ def parameter(
     tuned: bool = True,
     **limits: float,
 ) -> Any:
-    """Declare a field of a method. `limits` are any of above, at_least, below and at_most.
+    """Declare a setting of your own method, which then has checks, a slider and a range for the tuner.
 
-    With the `unit` "tau*" or "gamma_bar", the default and the span are multiples of τ* or γ̄, and suit any problem.
-    The method still holds the absolute value.
+    Parameters
+    ----------
+    symbol : str
+        What the slider is called, such as "τ₀".
+    help : str
+        One line on what it does, for the dashboard.
+    default : float or bool or None
+        The value if none is given. True or False makes it a switch.
+    span : tuple of float, optional
+        The two ends of the slider, and of the tuner's search. With no span, it has neither.
+    log : bool, default False
+        Whether the slider and the search are logarithmic.
+    unit : {"tau*", "gamma_bar"}, optional
+        Makes `default` and `span` multiples of the problem's `τ*` or γ̄, which `Method` explains, so that they suit any
+        problem. A value that is passed to the method is still absolute, and `self.absolute(name, problem)` reads it.
+    tuned : bool, default True
+        Whether `tune` searches it unless told otherwise.
+    **limits : float
+        Any of `above`, `at_least`, `below` and `at_most`. A value beyond them is refused.
+
+    Returns
+    -------
+    dataclasses.Field
+        The field, to assign to an annotated name in the body of the class.
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> class Constant(pdx.StepRule):
+    ...     tau: float = pdx.parameter("τ", "The primal step.", 0.2, (0.01, 10), log=True, above=0)
+    ...
+    ...     def schedule(self, problem):
+    ...         while True:
+    ...             yield pdx.Steps(self.tau, self.tau, 1.0, 0.99 / (self.tau * problem.norm_squared))
+    >>> Constant().tau
+    0.2
+    >>> Constant(tau=-1)
+    Traceback (most recent call last):
+    ValueError: tau is -1...
     """
     if isinstance(unit, str):
         unit = _UNITS[checks.choice("unit", unit, _UNITS)]

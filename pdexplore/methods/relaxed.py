@@ -11,7 +11,32 @@ from pdexplore.model.problem import Problem
 
 
 class Relaxed(Method):
-    """z ← z + ρ(step(z) − z), where z = (x, y). It reports step(z)."""
+    """The PDHGM with over-relaxation: each iteration goes ρ times as far as the plain step would.
+
+    With z = (x, y), an iteration is z ← z + ρ(step(z) − z). The point that it reports is step(z), because the relaxed
+    y can break its constraints. It applies to every problem, and needs about 1/ρ of the iterations of `PDHGM`.
+
+    Parameters
+    ----------
+    tau0 : float, optional
+        τ₀ > 0, the constant primal step. The default is `τ*`, the unit of steps that `Method` explains. Raise it for
+        deblurring and inpainting, and lower it for heavy denoising.
+    rho : float, default 1.5
+        ρ > 0, the relaxation. 1 gives the plain `PDHGM`. Raise it towards 1.9 for a long run. From 2 upwards the run
+        may diverge.
+    delta : float, default 0.01
+        δ, the safety margin of the step condition, with 0 ≤ δ < 1. Raising it only shortens the steps, so it is best
+        left alone. The theory needs δ > 0.
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> problem = pdx.demo("denoising", pdx.sample_image("camera", (32, 32)), pdx.TV(30))
+    >>> plain = pdx.solve(problem, pdx.PDHGM(), tol=1e-4)
+    >>> relaxed = pdx.solve(problem, pdx.Relaxed(rho=1.9), tol=1e-4)
+    >>> relaxed.iterations < plain.iterations
+    True
+    """
 
     label = "Relax"
     summary = "The PDHGM, going ρ times as far on each step."

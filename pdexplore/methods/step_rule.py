@@ -12,11 +12,46 @@ from pdexplore.model.swapped import Swapped
 
 
 class StepRule(Method):
-    """Subclass this and write `schedule`, and the result races like any other method."""
+    """The base class for a method of your own that only chooses step lengths (the paper's Algorithm 2).
+
+    Write `schedule`, and declare any settings with `parameter`. The rule then runs on the same fast kernels as the
+    built-in methods, and can be compared, tuned and shown in the dashboard.
+
+    See Also
+    --------
+    Steps : What the schedule yields.
+    check_conditions : Tests a rule against the conditions of the convergence theory.
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> class Balanced(pdx.StepRule):
+    ...     def schedule(self, problem):
+    ...         step = 0.99 / problem.norm_squared**0.5
+    ...         while True:
+    ...             yield pdx.Steps(tau=step, tau_perp=step, omega=1.0, sigma=step)
+    >>> problem = pdx.demo("denoising", pdx.sample_image("camera", (16, 16)), pdx.TV(10))
+    >>> print(pdx.solve(problem, Balanced(), tol=1e-3).status)
+    converged
+    """
 
     @abstractmethod
     def schedule(self, problem: Problem) -> Iterable[Steps]:
-        """Yield the steps of each iteration, without end."""
+        """Yield the steps of each iteration, without end.
+
+        A resumed run draws the schedule again from its start, so it must give the same steps each time.
+
+        Parameters
+        ----------
+        problem : Problem
+            The problem to solve. Its `norm_squared` bounds ‖K‖², its `projected_norm_squared` bounds ‖KP‖², and its
+            `convexity` is γ̄.
+
+        Yields
+        ------
+        Steps
+            The step lengths of the next iteration.
+        """
 
     def iteration(self, problem: Problem, x: Array, y: Array) -> Iteration:
         if isinstance(swapped := self.oriented(problem), Swapped):

@@ -37,13 +37,54 @@ class _Tested(NamedTuple):
 def check_conditions(
     problem: Problem, method: Method, iterations: int = 30, *, delta: float | None = None, for_gap: bool = True
 ) -> pd.DataFrame:
-    """A row for each iteration of a step rule or an operator rule, with the booleans `C1` and `C2`.
+    """Test a method's steps against the two conditions, (C1) and (C2), on which the paper's convergence rates rest.
 
-    (C1) may lean on Γ = γ̄P/2, or on γ̄P if not `for_gap`, and on penalties: `primal_penalty` is the least γ⊥ and
-    `dual_penalty` the least ρ that it needs, and they add to the error bound. `step_product` is σω̃‖KTK*‖, which
-    (C2) keeps within 1 − δ. δ is the method's own, or 0.01.
+    (C2) says that the steps are short enough. (C1) says that they change no faster than the problem's strong convexity
+    allows. Both are evaluated with dense matrices, so the problem must be tiny.
 
+    Parameters
+    ----------
+    problem : Problem
+        A problem with at most 1500 entries in x and y together, such as a picture of 12×12.
+    method : StepRule or OperatorRule
+        The rule to test. `PDHGM`, `AcceleratedPDHGM`, `PrimalDualPenalty` and `DualPenalty` are step rules.
+    iterations : int, default 30
+        How many iterations to test.
+    delta : float, optional
+        δ, the margin that (C2) must keep, with 0 ≤ δ < 1. By default it is the method's own, or else 0.01.
+    for_gap : bool, default True
+        Whether to test (C1) for the rate of the gap, which may rely on half of the strong convexity γ̄. With False
+        it may rely on all of it, which is enough for the rate of the solution.
+
+    Returns
+    -------
+    DataFrame
+        A row for each iteration, with these columns:
+
+        - `C1`, `C2`: whether each condition holds.
+        - `step_product`: `σω̃‖KTK*‖`, which (C2) keeps within 1 − δ.
+        - `primal_penalty`, `dual_penalty`: the least γ⊥ and ρ with which (C1) holds. They stand in for strong
+          convexity that the problem lacks, and add to the bound on the error.
+
+    Raises
+    ------
+    ValueError
+        If the problem is too large, or the method is neither kind of rule.
+
+    Notes
+    -----
     Where Algorithm 3 or 4 accelerates the dual side, the conditions are those of the problem with x and y swapped.
+
+    Examples
+    --------
+    The misprints in Algorithm 4 make its first dual step too long:
+
+    >>> import pdexplore as pdx
+    >>> problem = pdx.demo("denoising", pdx.sample_image("camera", (4, 5)), pdx.TGV(8, 12))
+    >>> bool(pdx.check_conditions(problem, pdx.DualPenalty(), 3)["C2"].all())
+    True
+    >>> bool(pdx.check_conditions(problem, pdx.DualPenalty(as_printed=True), 3)["C2"][0])
+    False
     """
     check_arguments(problem, method)
     iterations = checks.count("iterations", iterations)

@@ -32,12 +32,59 @@ def solve(
     stop: Event | None = None,
     workers: int | None = None,
 ) -> Result:
-    """Run a method, Auto by default, until gap ≤ tol·value or the iterations run out.
+    """Solve a problem: run a method until its value is within a tolerance of the optimum.
 
-    `tol` defaults to 1e-5, or 1e-4 in float32; with 0, exactly `iterations` are made. The gap is measured
-    `every` so many iterations, and then `progress(iteration, gap/value)` is called. `start` is an array shaped
-    like the solution, or an earlier result. Setting the event `stop` ends the run and keeps what it reached.
-    A large problem uses every core, or at most `workers`. The result is the same with any number.
+    The run stops once gap ≤ `tol`·value, where the gap bounds how far the value is above the optimum. Look at the
+    result's `status` to see whether it got there.
+
+    Parameters
+    ----------
+    problem : Problem
+        What to solve, as `denoising`, `ct`, `lasso` and the like return it.
+    method : Method, optional
+        How to solve it. The default is `Auto()`, which needs no tuning.
+    iterations : int, default 20000
+        The most iterations to make.
+    tol : float, optional
+        The relative accuracy of the value. The default is 1e-5, or 1e-4 for a problem in float32, which allows nothing
+        finer than 1e-5. A picture looks finished at about 1e-3. With 0, all the `iterations` are made.
+    every : int, default 10
+        The iterations between two samples of the gap. Each sample is a row of the history and a chance to stop.
+    start : array_like or Result, optional
+        Where to begin: an array shaped like the solution, or an earlier result, such as one for a nearby α. By default
+        it is zero, or a constant that suits the bounds and the data term.
+    progress : callable, optional
+        Called as `progress(iteration, gap / value)` at each sample.
+    stop : threading.Event, optional
+        Set it from another thread to end the run, and keep what it has reached.
+    workers : int, optional
+        The most threads to use. By default a large problem uses every core. The result is the same with any number.
+
+    Returns
+    -------
+    Result
+        The `solution`, with its `value`, `gap`, `status`, `history` and any `notes`.
+
+    Raises
+    ------
+    ValueError
+        If an argument is out of range, or the method does not apply to the problem.
+
+    See Also
+    --------
+    resume : Goes on from a result.
+    stream : Yields the results on the way.
+    compare : Runs several methods side by side.
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> noisy = pdx.demo("denoising", pdx.sample_image("camera", (32, 32))).observed
+    >>> result = pdx.solve(pdx.denoising(noisy, pdx.TV(10)))
+    >>> print(result.status, result.solution.shape)
+    converged (32, 32)
+    >>> bool(result.gap <= 1e-5 * result.value)
+    True
     """
     check_arguments(problem, method := Auto() if method is None else method)
     limits = _limits(problem, iterations, tol, every)
@@ -54,7 +101,43 @@ def resume(
     stop: Event | None = None,
     workers: int | None = None,
 ) -> Result:
-    """Go on for up to `iterations` more, exactly as if the run had never ended."""
+    """Go on with a run, exactly as if it had never ended.
+
+    The method keeps its state, such as steps that have shrunk. `solve(problem, start=result)` keeps only the point.
+
+    Parameters
+    ----------
+    result : Result
+        What `solve`, `stream` or a comparison gave. It is not changed.
+    iterations : int, default 20000
+        The most further iterations to make.
+    tol : float, optional
+        The relative accuracy at which to stop: by default 1e-5, or 1e-4 in float32, whatever the earlier run had.
+        With 0, all the `iterations` are made.
+    every : int, default 10
+        The iterations between two samples of the gap.
+    progress : callable, optional
+        Called as `progress(iteration, gap / value)` at each sample.
+    stop : threading.Event, optional
+        Set it from another thread to end the run, and keep what it has reached.
+    workers : int, optional
+        The most threads to use. By default a large problem uses every core.
+
+    Returns
+    -------
+    Result
+        A new result, whose iterations and history include the earlier ones.
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> problem = pdx.demo("denoising", pdx.sample_image("camera", (32, 32)), pdx.TV(10))
+    >>> resumed = pdx.resume(pdx.solve(problem, iterations=20, tol=0), iterations=30, tol=0)
+    >>> resumed.iterations
+    50
+    >>> bool((resumed.solution == pdx.solve(problem, iterations=50, tol=0).solution).all())
+    True
+    """
     if not isinstance(result, Result):
         raise ValueError(f"result is a {type(result).__name__}. Give what pdx.solve or pdx.stream returned.")
     further, tol, every = _limits(result.problem, iterations, tol, every)
@@ -71,9 +154,41 @@ def stream(
     start: Any = None,
     workers: int | None = None,
 ) -> Iterator[Result]:
-    """A result after each `every` iterations, computed only when it is asked for.
+    """Yield a run's results as it goes, to watch it or to stop it by a rule of your own.
 
-    It ends at `iterations`, at the tolerance, or on divergence; by default it goes on for ever.
+    Nothing is computed until the next result is asked for. By default only divergence ends the stream.
+
+    Parameters
+    ----------
+    problem : Problem
+        What to solve.
+    method : Method, optional
+        How to solve it. The default is `Auto()`.
+    every : int, default 10
+        The iterations between two results.
+    iterations : int, optional
+        Where to end. By default there is no limit.
+    tol : float, default 0.0
+        If it is above 0, the stream ends once gap ≤ `tol`·value.
+    start : array_like or Result, optional
+        Where to begin: an array shaped like the solution, or an earlier result.
+    workers : int, optional
+        The most threads to use. By default a large problem uses every core.
+
+    Yields
+    ------
+    Result
+        The run as it stands, which is safe to keep and to `resume`. Its `status` is "running" until the last.
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> problem = pdx.demo("denoising", pdx.sample_image("camera", (32, 32)), pdx.TV(10))
+    >>> for result in pdx.stream(problem, pdx.PDHGM(), every=20, iterations=60):
+    ...     print(result.iterations, result.status)
+    20 running
+    40 running
+    60 iteration limit
     """
     check_arguments(problem, method := Auto() if method is None else method)
     limits = _limits(problem, 2**62 if iterations is None else iterations, tol, every)

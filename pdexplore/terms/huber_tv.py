@@ -16,10 +16,26 @@ _EPSILON_SHARE = 1 / 16
 
 @dataclass(frozen=True)
 class HuberTV(Regulariser):
-    """α Σ h(|∇u|), where h(t) = t²/2ε up to ε and t − ε/2 beyond. Gentle slopes stay smooth, and edges sharp.
+    """Total variation that is quadratic for small gradients, so that gentle slopes stay smooth and edges sharp.
 
-    With no α, the problem chooses one from the estimated noise. With no ε, it is a sixteenth of the picture's
-    standard deviation for each pixel: about 4 for a photograph on the scale 0–255.
+    It is α Σ h(t) over the gradient's length t at all points, where h(t) = t²/2ε up to ε, and t − ε/2 beyond.
+
+    Parameters
+    ----------
+    alpha : float, optional
+        α ≥ 0, the weight. A larger α gives a smoother solution. By default the problem chooses it from the data.
+    epsilon : float, optional
+        ε ≥ 0, the steepest gradient that counts as a slope and not as an edge. A larger ε gives fewer staircases and
+        softer edges, and 0 gives `TV`. The default is a sixteenth of the picture's standard deviation for each step of
+        the finest spacing: about 4 for a photograph on the scale 0–255.
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> signal = [0.0, 1.0, 2.0, 3.0, 20.0, 20.0]
+    >>> problem = pdx.denoising(signal, pdx.HuberTV(alpha=1, epsilon=2))
+    >>> pdx.solve(problem, tol=1e-12).solution.round(3)
+    array([ 0.375,  1.125,  2.125,  3.375, 19.25 , 19.75 ])
     """
 
     epsilon: float | None = None

@@ -13,7 +13,18 @@ _FAR = 1e150
 
 @dataclass(frozen=True)
 class L1(Fidelity):
-    """Σ|z − f|, for salt-and-pepper noise and other outliers. For complex data, |·| is the modulus."""
+    """The sum of absolute errors: the data term for salt-and-pepper noise and other outliers.
+
+    It is `Σ|z − f|`, for the prediction z and the data f, with the modulus for complex data. An outlier pulls no harder
+    for being far off. The regulariser's α does not depend on the data's scale with this term, and is usually near 1.
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> signal = [5.0, 5.0, 255.0, 5.0, 5.0, 5.0]
+    >>> pdx.solve(pdx.denoising(signal, pdx.TV(0.8), fidelity=pdx.L1())).solution.round(1)
+    array([5., 5., 5., 5., 5., 5.])
+    """
 
     def value(self, z: Array, f: Array) -> Array:
         return np.abs(z - f)

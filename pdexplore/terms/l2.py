@@ -15,9 +15,23 @@ _LEAST_WEIGHT = 1e-150
 
 @dataclass(frozen=True, eq=False)
 class L2(Fidelity):
-    """½ Σ w|z − f|², for Gaussian noise. The weights w ≥ 0 are usually 1/variance, and 1 by default.
+    """Least squares: the data term for Gaussian noise, and the default.
 
-    They have one value for each entry of the data or for each pixel, or they broadcast to the data.
+    It is `½ Σ w|z − f|²`, for the prediction z and the data f.
+
+    Parameters
+    ----------
+    weights : float or array_like, optional
+        w ≥ 0, how much each measurement is trusted: usually 1/variance, and 0 where it is missing. Give one for each
+        entry of the data or for each pixel, or an array that broadcasts to the data. By default all are 1.
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> signal = [5.0, 5.0, 90.0, 5.0, 5.0]
+    >>> problem = pdx.denoising(signal, pdx.TV(1), fidelity=pdx.L2(weights=[1, 1, 0, 1, 1]))
+    >>> pdx.solve(problem).solution.round(1)
+    array([5., 5., 5., 5., 5.])
     """
 
     weights: Any = None

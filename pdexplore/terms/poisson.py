@@ -16,10 +16,26 @@ LEAST_RATIO = 1e-30
 
 @dataclass(frozen=True, eq=False)
 class Poisson(Fidelity):
-    """Σ z + b − f + f·log(f/(z + b)), for counts f ≥ 0 whose mean is z + b.
+    """The Kullback-Leibler divergence: the data term for counts, such as those of photons.
 
-    The `background` b ≥ 0 is a number, or an array that broadcasts to the data. The term keeps z + b ≥ 0. To keep
-    u itself from going negative, give the problem bounds=(0, None).
+    It is Σ z + b − f + f·log(f/(z + b)), for counts f ≥ 0 whose mean is the prediction z plus a background b. Give the
+    raw counts, with nothing subtracted. The term keeps z + b from going negative, but not the solution itself. For
+    that, give the problem `bounds=(0, None)`.
+
+    Parameters
+    ----------
+    background : float or array_like, default 0.0
+        b ≥ 0, the mean count where there is no signal. An array must broadcast to the data.
+
+    Examples
+    --------
+    A large α leaves a constant, which is the mean count less the background:
+
+    >>> import pdexplore as pdx
+    >>> counts = [4, 7, 5, 8, 6]
+    >>> problem = pdx.denoising(counts, pdx.TV(2), fidelity=pdx.Poisson(background=1), bounds=(0, None))
+    >>> pdx.solve(problem).solution.round(1)
+    array([5., 5., 5., 5., 5.])
     """
 
     background: Any = 0.0

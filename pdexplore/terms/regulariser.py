@@ -26,15 +26,43 @@ class Scales(NamedTuple):
 
 @dataclass(frozen=True)
 class Regulariser(ABC):
-    """A convex function of the gradient g = ∇u. Subclass it, and write `value` and `prox`.
+    """The base class of regularisers: convex penalties on the gradient g = ∇u of the solution.
 
-    g is real and shaped (channel, axis, *space). `alpha` is the weight, which both methods must apply themselves.
-    With no α, the problem chooses the one that would suit TV.
+    For one of your own, subclass it and write `value` and `prox`. The other methods follow from those two. To give it
+    more settings, make it a frozen dataclass with further fields. g is real, and shaped `(channel, axis, *space)`.
+
+    Parameters
+    ----------
+    alpha : float, optional
+        α ≥ 0, the weight, which `value` and `prox` must apply themselves. By default the problem chooses the α that
+        would suit `TV`.
+
+    Attributes
+    ----------
+    name : str
+        What titles call it. It defaults to the name of the class.
+
+    See Also
+    --------
+    TV, TGV, HuberTV : The built-in regularisers.
+    register : Offers yours in the dashboard and on the command line.
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> class Tikhonov(pdx.Regulariser):
+    ...     def value(self, g):
+    ...         return self.alpha / 2 * (g**2).sum()
+    ...
+    ...     def prox(self, g, step):
+    ...         return g / (1 + step * self.alpha)
+    >>> problem = pdx.denoising(pdx.sample_image("camera", (16, 16)), Tikhonov(alpha=0.5))
+    >>> print(pdx.solve(problem, tol=1e-3).status)
+    converged
     """
 
     alpha: float | None = None
 
-    #: For titles. It defaults to the name of the class.
     name: ClassVar[str]
     #: What makes g from u.
     operator: ClassVar[type[Gradient]] = Gradient
@@ -48,39 +76,105 @@ class Regulariser(ABC):
 
     @abstractmethod
     def value(self, g: Array) -> float:
-        """The value at g, summed over all points. It must be finite."""
+        """Compute the penalty, with its weight.
+
+        Parameters
+        ----------
+        g : ndarray
+            The gradient, shaped `(channel, axis, *space)`.
+
+        Returns
+        -------
+        float
+            The penalty, summed over all points. It must be finite.
+        """
 
     @abstractmethod
     def prox(self, g: Array, step: float) -> Array:
-        """The z that minimises step·value(z) + ½‖z − g‖²."""
+        """Compute the proximal map, which moves a gradient towards a lower penalty.
+
+        Parameters
+        ----------
+        g : ndarray
+            The gradient, shaped `(channel, axis, *space)`.
+        step : float
+            How much the penalty counts against the distance from g.
+
+        Returns
+        -------
+        ndarray
+            The z that minimises step·value(z) + ½‖z − g‖².
+        """
 
     def formula(self) -> str:
+        """The term as plain text, for `problem.formula`."""
         return f"{self.name}(∇u; α = {self.alpha:.4g})"
 
     @property
     def weights(self) -> tuple[float, ...]:
-        """One for each of the operator's blocks, once `completed`."""
+        """The weights, once the problem has chosen any that were left out: (α,), or (α, β) for `TGV`."""
         assert self.alpha is not None
         return (self.alpha,)
 
     @property
     def is_complete(self) -> bool:
+        """Whether α has a value."""
         return self.alpha is not None
 
     def completed(self, scales: Scales) -> Self:
-        """With a value for every setting that was left open."""
+        """Fill in the settings that were left out. A problem calls this when it is built.
+
+        Parameters
+        ----------
+        scales : Scales
+            What the data suggests: a weight `alpha`, the size `slope` of a large gradient, and the finest spacing
+            `length`.
+
+        Returns
+        -------
+        Regulariser
+            A copy with a value for every setting.
+        """
         return self._with_defaults(alpha=scales.alpha)
 
     # These two follow from the value and the prox. The built-in regularisers have closed forms for them.
 
     def dual_step(self, y: Array, direction: Array, sigmas: Sequence[float]) -> Array:
-        """The prox of σF* at y + σ·direction, with one σ for each of the operator's blocks."""
+        """Take the solver's dual step. It follows from `prox`, so write it only for speed.
+
+        Parameters
+        ----------
+        y : ndarray
+            The dual variable, shaped like the gradient.
+        direction : ndarray
+            The gradient towards which y moves.
+        sigmas : sequence of float
+            The step σ for each of the `weights`.
+
+        Returns
+        -------
+        ndarray
+            The prox of σ times the penalty's convex conjugate, at y + σ·direction.
+        """
         blocks = zip(self._blocks(y), sigmas, strict=True)
         parts = [duality.conjugate_prox(self.prox, y + sigma * direction, sigma)[:, block] for block, sigma in blocks]
         return np.concatenate(parts, axis=1)
 
     def conjugate(self, y: Array, slope: float) -> float:
-        """F*(y), where it is finite. `slope` is the size of a large gradient."""
+        """Compute the penalty's convex conjugate, for the gap. It follows from `value` and `prox`.
+
+        Parameters
+        ----------
+        y : ndarray
+            A dual variable at which the conjugate is finite.
+        slope : float
+            The size of a large gradient.
+
+        Returns
+        -------
+        float
+            The greatest ⟨y, g⟩ − value(g) over all g.
+        """
         g = duality.maximiser(self.prox, y, 0.0, slope)
         return inner(y, g) - float(self.value(g))
 

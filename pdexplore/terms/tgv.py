@@ -10,10 +10,34 @@ from pdexplore.terms.tv import SumOfNorms
 
 @dataclass(frozen=True, repr=False)
 class TGV(SumOfNorms):
-    """Second-order total generalised variation, min over w of α‖∇u − w‖₁ + β‖Ew‖₁.
+    """Second-order total generalised variation: the regulariser for smooth slopes with sharp edges.
 
-    With no α, the problem chooses one from the estimated noise. With no β, it is 2α times the finest spacing.
-    With isotropic=False, both norms are sums over the entries of the vector ∇u − w and of the matrix Ew.
+    It is the least α‖∇u − w‖₁ + β‖Ew‖₁ over all fields of slopes w, where E is the symmetrised gradient. So a steady
+    slope costs nothing, while jumps and kinks do. It avoids the staircases of `TV`, and takes longer to solve.
+
+    Parameters
+    ----------
+    alpha : float, optional
+        α ≥ 0, the weight of jumps. A larger α gives a smoother solution. By default the problem chooses it from the
+        data.
+    beta : float, optional
+        β ≥ 0, the weight of kinks. A large β gives nearly `TV`, and a small one lets the solution bend freely. The
+        default is 2α times the finest spacing.
+    isotropic : bool, default True
+        Whether the norms at a point are Euclidean. With False they are sums over the entries of the vector ∇u − w and
+        of the matrix Ew.
+
+    Examples
+    --------
+    A ramp comes through almost unchanged, where TV flattens its ends:
+
+    >>> import pdexplore as pdx
+    >>> import numpy as np
+    >>> ramp = np.arange(20.0)
+    >>> kept = pdx.solve(pdx.denoising(ramp, pdx.TGV(alpha=5, beta=10))).solution
+    >>> flattened = pdx.solve(pdx.denoising(ramp, pdx.TV(5))).solution
+    >>> bool(abs(kept - ramp).max() < abs(flattened - ramp).max() / 2)
+    True
     """
 
     beta: float | None = None

@@ -53,7 +53,18 @@ class SumOfNorms(Regulariser):
         return "₁" if self.isotropic else "₁,₁"
 
     def balls(self, g: Array) -> Iterator[tuple[int, slice, float]]:
-        """The number of the block, the components that share a norm, and its weight."""
+        """List the norms that the penalty sums. Each confines a part of the dual variable to a ball.
+
+        Parameters
+        ----------
+        g : ndarray
+            An array shaped like the gradient.
+
+        Yields
+        ------
+        tuple
+            The number of the block, the slice of the components that share the norm, and its weight.
+        """
         for number, (block, weight) in enumerate(zip(self._blocks(g), self.weights, strict=True)):
             if self.isotropic:
                 yield number, block, weight
@@ -70,9 +81,33 @@ def _onto_ball(part: Array, radius: float) -> Array:
 
 @dataclass(frozen=True, repr=False)
 class TV(SumOfNorms):
-    """Total variation, α‖∇u‖₁. With no α, the problem chooses one from the estimated noise.
+    """Total variation, α‖∇u‖₁: the regulariser for flat areas with sharp edges.
 
-    With isotropic=False it is α Σ|Dₐu|, a sum over the axes. Either way, the channels of a point share one norm.
+    It sums the length of the gradient over all points. It keeps edges, but turns smooth slopes into staircases.
+    The channels of a point, such as its colours, share one length, so that their edges line up.
+
+    Parameters
+    ----------
+    alpha : float, optional
+        α ≥ 0, the weight. A larger α gives a flatter solution. With `L2` it is in the data's units, and a good value
+        for denoising is a little below the noise's standard deviation. By default the problem chooses it from the data.
+    isotropic : bool, default True
+        Whether the length is Euclidean, which treats all directions alike. With False it is a sum over the axes, which
+        favours edges that run along them.
+
+    See Also
+    --------
+    TGV, HuberTV : Keep slopes smooth.
+    choose_alpha : Finds α from data that it holds out.
+
+    Examples
+    --------
+    The small bumps go. The edge stays sharp, and loses a little of its height:
+
+    >>> import pdexplore as pdx
+    >>> signal = [1.0, 2.0, 0.0, 1.0, 9.0, 8.0, 10.0, 9.0]
+    >>> pdx.solve(pdx.denoising(signal, pdx.TV(2))).solution.round(1)
+    array([1.5, 1.5, 1.5, 1.5, 8.5, 8.5, 8.5, 8.5])
     """
 
     def formula(self) -> str:
