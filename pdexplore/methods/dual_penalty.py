@@ -32,8 +32,9 @@ class DualPenalty(PartialAcceleration):
         τ₀⊥ > 0, the first step of the other unknowns. The default is `3τ*`. Lower it if the run starts well and then
         slows, as in denoising. Raise it if holes or fine detail fill in slowly.
     q : float, default 1.0
-        q, from 0 to 20, which sets how fast τ⊥ grows: after i iterations it is τ₀⊥√(1 + i^q). Raise it for a faster
-        start in deblurring, and lower it for a more accurate end. From 2 upwards, convergence is not proved.
+        q, from 0 to 20, which sets how fast τ⊥ grows: after i iterations it is τ₀⊥√(1 + i^q), but 0 keeps it at τ₀⊥.
+        Raise it for a faster start in deblurring, and lower it for a more accurate end. From 2 upwards, convergence is
+        not proved.
     delta : float, default 0.01
         δ, the safety margin of the step condition, with 0 ≤ δ < 1. Raising it only shortens the steps, so it is best
         left alone. The theory needs δ > 0.
