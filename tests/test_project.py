@@ -11,38 +11,70 @@ import urllib.request
 import zipfile
 from pathlib import Path
 
+import pages
 import pytest
 import yaml
+from examples import run_script
 from hatchling.builders.wheel import WheelBuilder
 
 import pdexplore as pdx
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 
 
-def examples(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+def _name(page):
+    return page.relative_to(ROOT).as_posix()
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [page for page in PAGES if pages.code(page)], ids=_name)
 def test_the_examples_run(page, tmp_path):
-    script = tmp_path / "examples.py"
-    script.write_text("\n".join(examples(page)), encoding="utf-8")
-    finished = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True)
-    assert finished.returncode == 0, finished.stderr
+    code, output = run_script(pages.code(page), tmp_path)
+    assert code == 0, output
 
 
-def test_the_links_between_pages_lead_somewhere():
-    for page in PAGES:
-        for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8")):
-            assert (page.parent / target).exists(), f"{page.name} links to {target}"
+def test_a_script_fails_by_its_own_error_and_sees_no_other(tmp_path_factory):
+    assert run_script("import pdexplore\npdexplore.mark = 1", tmp_path_factory.mktemp("first")) == (0, "")
+    code, output = run_script("import pdexplore\npdexplore.mark", tmp_path_factory.mktemp("second"))
+    assert code == 1 and "AttributeError" in output
 
 
-def test_every_public_name_is_documented():
-    text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
-    assert [name for name in pdx.__all__ if not re.search(rf"(pdx\.|`){name}\b", text)] == []
+def test_the_links_lead_to_a_file_and_a_heading():
+    assert {_name(page): broken for page in PAGES + NOTEBOOKS if (broken := pages.broken_links(page))} == {}
+
+
+def test_a_broken_link_is_found(tmp_path):
+    (tmp_path / "other.md").write_text("# Choosing α, with `pdx.solve`\n# Twice\n# Twice\n```\n# Comment\n```", "utf-8")
+    sound = ["../other.md#choosing-α-with-pdxsolve", "../other.md#twice-1", "#here", "https://example.org/#gone"]
+    broken = ["other.md", "../other.md#comment", "../other.md#twice-2", "#gone"]
+    (page := tmp_path / "folder" / "page.md").parent.mkdir()
+    links = " ".join(f"[text]({link})" for link in sound + broken)
+    page.write_text(f'# Here\n{links} ![](a.png) <img src="b.png"> `[code](none)`', "utf-8")
+    assert pages.broken_links(page) == [*broken, "a.png", "b.png"]
+
+
+def test_the_reference_lists_each_public_name_once():
+    listed = re.findall(r"^- `pdx\.(\w+)`$", (ROOT / "docs" / "reference.md").read_text("utf-8"), re.MULTILINE)
+    assert sorted(listed) == sorted(pdx.__all__)
+
+
+def test_the_manual_runs_or_explains_each_public_name():
+    """Besides its docstring, to which test_docstrings.py sees."""
+    used = set().union(*map(pages.names_used, PAGES + NOTEBOOKS))
+    assert set(pdx.__all__).difference(used, *map(pages.names_explained, PAGES)) == set()
+
+
+def test_a_mention_is_neither_a_use_nor_an_explanation(tmp_path):
+    (page := tmp_path / "page.md").write_text(
+        "`pdx.solve(problem)` and `pdx.resume` run one method. Each returns a `pdx.Result`.\n"
+        "See also `pdx.tune` for more of that.\n\n- `pdx.sweep`\n\n"
+        "| Name | Meaning |\n|---|---|\n| `pdx.TV` | Keeps edges sharp, unlike `pdx.L2` with its squares |\n\n"
+        "```python\npdx.demo('pdx.ct')  # pdx.mri\n```\n```py\npdx.load()\n```",
+        "utf-8",
+    )
+    assert (pages.names_used(page), pages.names_explained(page)) == ({"demo"}, {"solve", "resume", "Result", "TV"})
 
 
 def test_the_conda_environment_agrees_with_the_package():
