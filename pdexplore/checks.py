@@ -93,7 +93,7 @@ def comes_from(value: Any, library: str) -> bool:
 def numbers(name: str, value: Any, *, real: bool = False) -> Array:
     """A private float64 or complex128 copy, in C order. NaN is let through."""
     try:
-        array = np.asarray(value.asarray() if comes_from(value, "odl") and hasattr(value, "asarray") else value)
+        array = np.asarray(value := _unwrapped(value))
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} is not a rectangular array ({error}). Give an array of numbers.") from None
     if array.dtype.kind not in "buifc":
@@ -108,6 +108,20 @@ def numbers(name: str, value: Any, *, real: bool = False) -> Array:
     if np.ma.is_masked(value):
         copy[value.mask] = np.nan
     return copy
+
+
+def _unwrapped(value: Any) -> Any:
+    """What NumPy cannot convert, or would convert without its missing values."""
+    if comes_from(value, "odl") and hasattr(value, "asarray"):
+        return value.asarray()
+    if hasattr(value, "detach") and hasattr(value, "cpu"):  # A tensor may track gradients, or lie on a GPU.
+        return value.detach().cpu()
+    if comes_from(value, "pandas") and hasattr(value, "dtypes"):
+        kinds = value.dtypes if value.ndim == 2 else [value.dtypes]
+        return value.to_numpy(float, na_value=np.nan) if all(kind.kind in "buif" for kind in kinds) else value
+    if isinstance(value, list | tuple) and any(isinstance(part, np.ma.MaskedArray) for part in value):
+        return np.ma.stack(value)
+    return value
 
 
 def finite(name: str, array: Array, dtype: Any = np.float64) -> Array:

@@ -3,7 +3,6 @@
 import dataclasses
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,14 +12,14 @@ from pdexplore.catalogue.files import InputFile
 from pdexplore.catalogue.parts import Part
 from pdexplore.catalogue.scans import matched, scan_arguments, storage_of
 from pdexplore.catalogue.settings import Settings, Spelling
-from pdexplore.catalogue.task import Task
 from pdexplore.catalogue.terms import TERMS
 from pdexplore.checks import Array
 from pdexplore.io.images.pixels import AS_STORED
 from pdexplore.io.source import FileWarning
 from pdexplore.io.storage import Storage
-from pdexplore.model.problem import Problem
+from pdexplore.model.problem import Problem, noted
 from pdexplore.operators.layout import Layout
+from pdexplore.problems.doubts.masks import as_mask, broadcast_mask
 
 
 class Built(NamedTuple):
@@ -103,7 +102,9 @@ def _model(settings: Settings, cut: Callable[[Array], Array]) -> dict[str, Any]:
     if settings["fidelity"] != "L2" or settings["weights"] or "fidelity" in defaults:
         arguments["fidelity"] = term_of(settings, "fidelity", cut)
     arguments |= {
-        name: settings[name] for name in ("bounds", "spacing") if settings[name] is not None or name in defaults
+        name: settings[name]
+        for name in ("bounds", "spacing", "data_range")
+        if settings[name] is not None or name in defaults
     }
     return arguments | ({"dtype": "float32"} if settings["float32"] else {})
 
@@ -145,12 +146,10 @@ def _from_array(settings: Settings, notes: list[str]) -> Built:
     part = Part(settings, layout, () if scan is None else scan.dims)
 
     arguments = task.arguments(settings, len(layout.space)) if task.arguments else _own_arguments(settings)
-    inverted = arguments.pop("invert_mask", False)
+    inverted, doubts = arguments.pop("invert_mask", False), list[str]()
     for name, value in arguments.items():
         if isinstance(value, InputFile):
-            arguments[name] = part.of(
-                _mask(value, layout, task, notes) != inverted if name == "mask" else value.array()
-            )
+            arguments[name] = part.of(_mask(value, layout, doubts) != inverted if name == "mask" else value.array())
     arguments = {name: value for name, value in arguments.items() if value is not None or name != "mask"}
     arguments |= _model(settings, part.of) | ({"spacing": axes.pop("spacing")} if "spacing" in axes else {})
     data, regulariser = part.of_data(picture.value), term_of(settings, "regulariser")
@@ -170,7 +169,7 @@ def _from_array(settings: Settings, notes: list[str]) -> Built:
         )
         source = f"truth = {picture.source}\nproblem = {expression}"
     storage = storage if scan is None else storage._replace(scan=part.of(scan))
-    return Built(problem, source, (), None if part.is_whole else layout.space, storage)
+    return Built(noted(problem, tuple(doubts)), source, (), None if part.is_whole else layout.space, storage)
 
 
 def _data(settings: Settings, file: InputFile, counted: bool, notes: list[str]) -> Array:
@@ -220,19 +219,14 @@ def _sample(settings: Settings) -> Expression:
     return call("sample_image", sample, shape, **({"color": True} if settings["color"] else {}))
 
 
-def _mask(file: InputFile, layout: Layout, task: Task, notes: list[str]) -> Array:
-    """A drawn mask has soft edges, and a saved one may hold only 0 and 1. So the brighter half counts as true."""
-    marks = np.abs(file.array())
-    if task.in_frequencies:  # A mask of lines needs only one of the axes.
-        with suppress(ValueError):
-            marks = np.broadcast_to(marks, layout.space)
-    if marks.shape not in (layout.space, layout.shape):
-        raise ValueError(f"The mask {file.name} has shape {marks.shape}. Give one of the data's shape, {layout.space}.")
-    if file.loaded.kind != "image" and not np.isin(marks, (0, marks.max())).all():
-        notes.append(
-            f"{file.name}: It has values between 0 and {marks.max():g}. Those above half of that count as true."
-        )
-    return marks > marks.max() / 2
+def _mask(file: InputFile, layout: Layout, doubts: list[str]) -> Array:
+    """It is made plain before a part is cut from it, so that every part has the same threshold."""
+    name = f"The mask {file.name}"
+    mask, softness = as_mask(name, file.array(allow_missing=True))
+    doubts += softness
+    whole = broadcast_mask(name, mask, layout.shape, layout)
+    # One for each point also serves a demo that turns a colour picture grey.
+    return layout.channels_first(whole)[0] if mask.ndim <= len(layout.space) else whole
 
 
 def _from_file_source(settings: Settings) -> str | None:

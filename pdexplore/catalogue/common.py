@@ -53,7 +53,7 @@ DATA = Option(
     "A picture, a scan, an array or a table. Without it, a demo.",
     kind="file",
     flags=(),
-    resets=(*_WEIGHTS, "color", "mask", "weights", "truth", "channel_axis", "spacing", *_GEOMETRY),
+    resets=(*_WEIGHTS, "color", "mask", "weights", "truth", "data_range", "channel_axis", "spacing", *_GEOMETRY),
 )
 NOISE = Option(
     "noise",
@@ -147,6 +147,15 @@ MODEL = (
             (settings.data.loaded.array.ndim > 2 or settings.data.loaded.kind == "array")
             and not (settings.measured and settings.task.reads_projections)
         ),
+    ),
+    Option(
+        "data_range",
+        "The peak for PSNR and SSIM, such as 255. By default, the truth's range.",
+        label="PSNR peak",
+        limits=(0, 1e140),
+        blank="the truth's range",
+        group="Model",
+        applies=lambda settings: not settings.measured or settings["truth"],
     ),
 )
 DEGRADATION = (

@@ -9,9 +9,9 @@ from pdexplore.catalogue.building import term_of
 from pdexplore.catalogue.registry import TASKS, load_extensions
 from pdexplore.catalogue.settings import Settings
 from pdexplore.catalogue.task import Task
-from pdexplore.model.problem import Problem
+from pdexplore.model.problem import Problem, noted
 from pdexplore.operators.layout import Layout
-from pdexplore.operators.named_axes import axes_of, is_named
+from pdexplore.operators.named_axes import axes_of, in_order_of, is_named, notes_on_sampling
 from pdexplore.problems.samples import sample_image
 from pdexplore.problems.simulation import Scene
 from pdexplore.terms.l1 import L1
@@ -55,9 +55,12 @@ def demo(
     if truth is None:
         truth = sample_image(defaults["sample"], chosen.shape, color=bool(color) or axis is not None)
         truth = truth if axis is None else np.moveaxis(truth, -1, axis)
+    notes: tuple[str, ...] = ()
     if is_named(truth):
-        spacing, axis, color, _ = axes_of("truth", truth, options.pop("spacing", None), axis, color)
+        options |= {name: in_order_of(truth, options[name]) for name in options.keys() & {"kernel", "mask"}}
+        spacing, axis, color, notes = axes_of("truth", truth, options.pop("spacing", None), axis, color)
         options |= {} if spacing is None else {"spacing": spacing}
+        notes += notes_on_sampling(truth, options.get("kernel"))
     truth = checks.finite("truth", checks.numbers("truth", truth))
     outliers = options.pop("outliers", defaults["outliers"] * isinstance(fidelity, L1))
     if counts := isinstance(fidelity, Poisson):
@@ -80,9 +83,9 @@ def demo(
         options |= {name: value for name, value in (("color", color), ("channel_axis", axis)) if value is not None}
     if regulariser is None:
         regulariser = term_of(defaults, "regulariser").value
-    return (
-        chosen.demo(scene, regulariser, **options) if chosen.demo else _simulated(chosen, scene, regulariser, options)
-    )
+    if chosen.demo:
+        return noted(chosen.demo(scene, regulariser, **options), notes)
+    return noted(_simulated(chosen, scene, regulariser, options), notes)
 
 
 def _in_counts(truth: Any, peak: Any) -> Any:

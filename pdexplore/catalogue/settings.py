@@ -171,6 +171,7 @@ class Settings:
         else:
             what = f"{task} of a file" if self.measured else f"{task} with {spell('degrade')}"
         remedies: list[tuple[dict[str, Any], str]] = [
+            ({"truth": True}, f"add {spell('truth')}"),
             ({"degrade": True}, f"add {spell('degrade')}"),
             ({"fit": "crop"}, f"add {spell('fit')}"),
         ]

@@ -82,7 +82,8 @@ class LiveRun:
         if iterate is None or problem.truth is None:
             return math.nan
         if self._ssim[0] != iterate.iteration:
-            self._ssim = iterate.iteration, quality.ssim(iterate.solution, problem.truth, problem.channel_axis)
+            score = quality.ssim(iterate.solution, problem.truth, problem.channel_axis, problem.data_range)
+            self._ssim = iterate.iteration, score
         return self._ssim[1]
 
     def run_to(self, goal: int) -> None:

@@ -70,14 +70,14 @@ class Study:
         """
         return first_crossings(self._curves, gap_db=gap_db, target_db=target_db, value_db=value_db)
 
-    def summary(self) -> pd.DataFrame:
+    def summary(self, data_range: float | None = None) -> pd.DataFrame:
         """Where each method ended, with its PSNR and SSIM if the truth is known."""
         rows = {}
         for label, result in self.results.items():
             last = {name: self._curves[label][name][-1] for name in ("seconds", "gap_db", "target_db", "value")}
             rows[label] = {"status": str(result.status), "iterations": result.iterations, **last}
             if self.problem.truth is not None and result.status != Status.DIVERGED:
-                rows[label] |= {"psnr": result.psnr, "ssim": result.ssim}
+                rows[label] |= result.quality(data_range)._asdict()
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("method")
 
     @property

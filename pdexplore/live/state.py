@@ -15,7 +15,7 @@ from pdexplore.comparisons.experiment import Experiment
 from pdexplore.comparisons.iterates import SavedIterate
 from pdexplore.comparisons.jobs import Job, described
 from pdexplore.comparisons.study import Study
-from pdexplore.io.source import FileWarning, holds_projections
+from pdexplore.io.source import FileWarning
 from pdexplore.live.full_size import FullSizeJob
 from pdexplore.live.method_entry import MethodEntry
 from pdexplore.live.method_list import MethodList
@@ -345,10 +345,11 @@ def weights_of(problem: Problem) -> dict[str, float]:
 
 
 def _is_study(content: bytes) -> bool:
-    """Scans and studies are both HDF5."""
-    from pdexplore.io.studies import netcdf  # xarray is slow to import.
+    """Scans and studies are both HDF5. It is not opened, since a damaged study can hang that library."""
+    from pdexplore.io.studies import layout, netcdf  # xarray is slow to import.
 
-    return content.startswith(netcdf.SIGNATURE) and b"pdexplore" in content and not holds_projections(content)
+    marks = layout.FORMAT.encode(), b"format_version", b"written_by"
+    return content.startswith(netcdf.SIGNATURE) and all(mark in content for mark in marks)
 
 
 def _beta_ratio(built: Built) -> float | None:

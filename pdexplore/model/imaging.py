@@ -1,14 +1,12 @@
 """G(u) + a regulariser, on signals, pictures and volumes."""
 
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdexplore import checks
 from pdexplore.checks import Array
 from pdexplore.engines.ascent import dual_sums
 from pdexplore.engines.engine import Engine, Steps
@@ -17,7 +15,17 @@ from pdexplore.engines.fused_terms import REGULARISERS, FusedTerms, Sums
 from pdexplore.engines.split import FourierEngine, SplitEngine
 from pdexplore.linalg import inner, norm, squared_norm
 from pdexplore.model.objective import Objective
-from pdexplore.model.problem import Blocks, Measures, Problem, Recipe, Scheme, checked_truth, frozen
+from pdexplore.model.problem import (
+    Blocks,
+    Measures,
+    Problem,
+    Recipe,
+    Scheme,
+    checked_range,
+    checked_truth,
+    frozen,
+    noted,
+)
 from pdexplore.operators.differences import magnitude
 from pdexplore.operators.forward import Forward
 from pdexplore.operators.fourier import Fourier
@@ -44,6 +52,7 @@ class Description(NamedTuple):
     #: Its name in `PROBLEMS` and the arguments that are its own; or None if it holds the user's code.
     recipe: Recipe | None
     truth: Any
+    data_range: Any
     #: A, unless the data is u's own pixels; and whether its adjoint is exact, as a certificate needs.
     operator: Forward | None = None
     exact: bool = True
@@ -76,6 +85,8 @@ class Imaging(Problem):
 
     #: A further term of F, for `Dualised`.
     dual_term: DualTerm | None = None
+    #: Those of the notes that another α would make untrue.
+    notes_on_alpha: tuple[str, ...] = ()
 
     def __init__(self, description: Description, objective: Objective, data: PrimalTerm, gain: float = 1.0) -> None:
         """`data` is G, and `gain` is ‖A‖²."""
@@ -88,9 +99,8 @@ class Imaging(Problem):
         self.formula = f"{misfit} + {self.regulariser.formula()}{objective.bounds.formula()}"
         self.shape, self.channel_axis, self.dtype = layout.shape, layout.channel_axis, layout.dtype
         self.observed, self.truth = frozen(objective.observed), checked_truth(description.truth, layout.shape)
-        self.notes = objective.notes
-        for note in self.notes:
-            warnings.warn(note, stacklevel=checks.caller_level())
+        self.data_range = checked_range(description.data_range)
+        noted(self, objective.notes)
 
         self.points = math.prod(layout.grid)
         self.x_shape = (layout.channels, operator.primal_components, *layout.grid)
@@ -336,6 +346,7 @@ class Imaging(Problem):
             return None
         settings, arrays = self.objective.record()
         truth: Mapping[str, Array] = {} if self.truth is None else {"truth": self.truth}
+        settings |= {} if self.data_range is None else {"data_range": self.data_range}
         return Recipe(own.kind, {**own.arrays, **arrays, **truth}, {**own.settings, **settings})
 
 

@@ -16,6 +16,8 @@ _MEDIAN_OF_ABSOLUTE_NORMAL = 0.6745
 _ENOUGH = 50
 _LEAST_VARYING = 0.3
 _PLENTY = 1_000_000
+# Colours, or the real and imaginary parts of an ordinary picture, stay below this ratio of deviations.
+_FAR_APART = 4
 
 
 def deviation(samples: Array) -> float:
@@ -51,10 +53,21 @@ class Noise(NamedTuple):
         return self.factor * self.level
 
 
+def spread_of(f: Array) -> float:
+    """The deviation of a (channel, …) array without its NaN, and without offsets that set its channels far apart."""
+    if not (seen := f[np.isfinite(f)]).size:
+        return 0.0
+    pooled = float(seen.std(dtype=np.float64))
+    if len(f) == 1:
+        return pooled
+    parts = (part[np.isfinite(part)] for part in f)
+    within = math.sqrt(sum(part.size * part.var(dtype=np.float64) for part in parts if part.size) / seen.size)
+    return within if 0 < _FAR_APART * within < pooled else pooled
+
+
 def assessed(noise: float, f: Array, factor: float, least: float) -> Noise:
     """α = factor × noise, where the noise counts as at least `least` of the data's own deviation."""
-    seen = f[np.isfinite(f)]
-    spread = float(seen.std(dtype=np.float64)) if seen.size else 0.0
+    spread = spread_of(f)
     level = max(noise, least * spread)
     # The norm at a point runs over all channels, and so does its noise.
     return Noise(level, spread, factor * math.sqrt(len(f)))

@@ -3,11 +3,12 @@
 import hashlib
 import json
 import math
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from threading import Lock
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -123,6 +124,8 @@ class Problem(ABC):
     #: The data as it can be shown beside the solution, and the solution that is hoped for.
     observed: Array | None = None
     truth: Array | None = None
+    #: The peak for PSNR and SSIM, or None for the truth's own range.
+    data_range: float | None = None
     #: Warnings about arguments that are probably mistakes.
     notes: tuple[str, ...] = ()
     _surveyed: tuple[Any, float] | None = None
@@ -228,7 +231,8 @@ class Problem(ABC):
         """A hash of the problem's content, or None if it has no recipe."""
         if (recipe := self.recipe()) is None:
             return None
-        digest = hashlib.sha256(json.dumps([recipe.kind, recipe.settings], sort_keys=True).encode())
+        settings = {name: value for name, value in recipe.settings.items() if name != "data_range"}
+        digest = hashlib.sha256(json.dumps([recipe.kind, settings], sort_keys=True).encode())
         for name, array in sorted(recipe.arrays.items()):
             if name != "truth":
                 digest.update(f"{name}{array.shape}{array.dtype}".encode())
@@ -251,6 +255,22 @@ class Problem(ABC):
         """HTML that shows an array shaped like the solution, on the data's scale of brightness."""
         limits = display.brightness_range(solution if self.observed is None else self.observed)
         return display.thumbnail(self.channels_last(solution), self.color, limits)
+
+
+AnyProblem = TypeVar("AnyProblem", bound=Problem)
+
+
+def noted(problem: AnyProblem, notes: tuple[str, ...]) -> AnyProblem:
+    """The problem that is being built, with more notes. Each is also a warning at the user's own line."""
+    for note in notes:
+        if note not in problem.notes:
+            problem.notes += (note,)
+            warnings.warn(note, stacklevel=checks.caller_level())
+    return problem
+
+
+def checked_range(data_range: Any) -> float | None:
+    return None if data_range is None else checks.number("data_range", data_range, above=0, at_most=1e140)
 
 
 def frozen(array: Array) -> Array:

@@ -8,6 +8,9 @@ import numpy as np
 
 from pdexplore.checks import Array
 
+# An array with two sides this long is more often a picture than signals with channels.
+_PICTURE_SIDE = 32
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -36,10 +39,17 @@ class Layout:
         elif color is None:
             doubt = _doubt(name, shape)
         dimensions = len(shape) - (channel_axis is not None)
+        if channel_axis is not None and dimensions == 1 and min(shape) >= _PICTURE_SIDE:
+            doubt = (
+                f"{name} has shape {shape} and is taken as {shape[channel_axis]} signals, one for each channel. "
+                "If it is a grey picture, leave out channel_axis and color. If they are signals, give their spacing."
+            )
         if not 1 <= dimensions <= 3:
             raise ValueError(
                 f"{name} has shape {shape}. Give a signal, a picture or a volume, "
                 "and channel_axis= (or color=True, for the last) if a further axis holds channels."
+                + " Squeeze out any axis of length 1."
+                * (1 in shape)
             )
         return cls(shape, channel_axis, is_complex, dtype, (0,) * dimensions, doubt)
 
@@ -119,8 +129,13 @@ def _checked_axis(name: str, shape: tuple[int, ...], color: bool | None, axis: A
 
 
 def _doubt(name: str, shape: tuple[int, ...]) -> str:
-    """A volume with very few slices is more often a picture with channels."""
-    for axis, others in ((-1, shape[:-1]), (0, shape[1:])) if len(shape) == 3 else ():
+    """A volume with very few slices is more often a picture with channels, and so is a narrow picture a signal."""
+    if len(shape) == 2 and 2 <= min(shape) <= 4 and max(shape) >= 2 * _PICTURE_SIDE:
+        return (
+            f"{name} has shape {shape} and is taken as a picture. If it is {min(shape)} signals, give "
+            f"channel_axis={shape.index(min(shape))}. If it is a picture, give its spacing."
+        )
+    for axis, others in ((-1, shape[:-1]), (0, shape[1:]), (1, shape[::2])) if len(shape) == 3 else ():
         if 2 <= shape[axis] <= 4 and min(others) > 2 * shape[axis]:
             return (
                 f"{name} has shape {shape} and is taken as a volume, so its {shape[axis]} slices are smoothed into "

@@ -39,7 +39,8 @@ class Operator:
             raise ValueError(f"{name} has shape {self.matrix.shape}. Give a matrix or a linear operator.")
         self._linear = given if self.matrix is None else aslinearoperator(self.matrix)
         self.rows, self.columns = (int(n) for n in self._linear.shape)
-        self.is_complex = np.dtype(self._linear.dtype).kind == "c"
+        self.dtype = np.dtype(self._linear.dtype)
+        self.is_complex = self.dtype.kind == "c"
 
     def domain(self, shape: Any) -> tuple[int, ...]:
         """The shape of what it acts on: the given one, or the operator's own, or else flat."""
@@ -64,6 +65,20 @@ class Operator:
         if min(f.squeeze().ndim, len(shape)) > 1 and f.squeeze().shape != tuple(n for n in shape if n > 1):
             raise ValueError(f"data has shape {f.shape}, and A gives {shape}. Give data of that shape.")
         return f.reshape(shape) if len(shape) > 1 else f
+
+    def notes_on_shapes(self, given: Any, domain: tuple[int, ...], data: tuple[int, ...]) -> tuple[str, ...]:
+        """Only the sizes have to agree, so a picture may be read in the wrong order. `given` is the user's shape."""
+        if given is None and len(domain) == 1 and sum(n > 1 for n in data) > 1:
+            return (
+                f"data has shape {data}, but u is taken as a signal of {domain[0]} values. Give u's shape, "
+                "so that the regulariser knows which pixels are neighbours.",
+            )
+        sides = ("u", domain, "dims"), ("data", data, "dimsd")
+        return tuple(
+            f"{what} has shape {shape}, and {self.name} was made for {own}. Check that it is not transposed."
+            for what, shape, attribute in sides
+            if (own := tuple(getattr(self._linear, attribute, shape))) != shape and sorted(own) == sorted(shape)
+        )
 
     def apply(self, vector: Array) -> Array:
         return self._through(self._linear.matvec, vector)
@@ -100,6 +115,10 @@ def _adjoint_error(operator: Operator, is_complex: bool, draws: int = 3) -> floa
             image, preimage = operator.apply(x), operator.apply_adjoint(y)
         except NotImplementedError:
             raise ValueError(f"{operator.name} has no adjoint. Give it an rmatvec, or in ODL an adjoint.") from None
+        except TypeError as error:
+            if operator.dtype.kind not in "biu":
+                raise
+            raise ValueError(f"{operator.name} works in {operator.dtype}. Make it with dtype=float.") from error
         # Each product is about as large as the norm of the vector that was mapped.
         differences[k], sizes[k] = inner(image, y) - inner(x, preimage), max(norm(image), norm(preimage))
     return norm(differences) / (norm(sizes) or 1)

@@ -16,7 +16,7 @@ from pdexplore.model.objective import Objective
 from pdexplore.model.problem import Problem, Recipe
 from pdexplore.operators.coils import Sense, calibration_region, estimated_maps
 from pdexplore.operators.layout import Layout
-from pdexplore.selection.automatic import with_automatic_alpha
+from pdexplore.problems.doubts.scales import finished
 from pdexplore.terms.misfit import Misfit
 
 #: The least and the most samples along each axis from which maps are estimated.
@@ -89,14 +89,13 @@ def with_coils(
     layout: Layout,
     fidelity: Any,
     truth: Any,
+    data_range: Any,
     notes: tuple[str, ...],
     **terms: Any,
 ) -> Problem:
-    """`mask` is shaped like `kspace`, `notes` say if that seems not centred, and `terms` complete the `Objective`."""
+    """`mask` is shaped like `kspace`, `notes` are those on both, and `terms` complete the `Objective`."""
     if not mask.any():
         raise ValueError("Nothing is sampled, so kspace says nothing about u. Give a mask that is true at the samples.")
-    if notes and isinstance(coils, str):  # Maps from the wrong part of k-space would be noise.
-        raise ValueError(notes[0])
     misfit = SampledMisfit(fidelity, kspace, mask, layout)
     kspace = misfit.kspace()
     maps = _estimated(kspace, mask, layout, coils) if isinstance(coils, str) else _checked(coils, kspace, layout)
@@ -108,8 +107,8 @@ def with_coils(
     objective.notes += notes
     settings = {} if layout.channel_axis is None else {"channel_axis": layout.channel_axis + 1}
     recipe = Recipe("mri", {"kspace": kspace, "sampled": mask, "coils": maps}, settings)
-    description = Description("MRI", "SFCu", "S(FCu − k)", recipe, truth, operator)
-    return with_automatic_alpha(DualisedMisfit(description, objective, norm(combined)))
+    description = Description("MRI", "SFCu", "S(FCu − k)", recipe, truth, data_range, operator)
+    return finished(DualisedMisfit(description, objective, norm(combined)))
 
 
 def _checked(coils: Any, kspace: Array, layout: Layout) -> Array:

@@ -18,9 +18,10 @@ from pdexplore.model.noise import noise_through
 from pdexplore.model.objective import Objective
 from pdexplore.model.problem import Problem, Recipe
 from pdexplore.operators.layout import Layout
-from pdexplore.operators.sinograms import fitted_center, notes_on_axis, notes_on_order
+from pdexplore.operators.sinograms import fitted_center, notes_on_axis, notes_on_sinograms
 from pdexplore.operators.tomography import ParallelBeams, Projection
-from pdexplore.selection.automatic import with_automatic_alpha
+from pdexplore.problems.doubts.coordinates import named_sinogram
+from pdexplore.problems.doubts.scales import finished
 from pdexplore.terms.fidelity import Fidelity
 from pdexplore.terms.misfit import Misfit
 from pdexplore.terms.regulariser import Regulariser
@@ -40,9 +41,10 @@ def ct(
     fidelity: Fidelity | None = None,
     bounds: tuple[float | None, float | None] | None = None,
     spacing: Sequence[float] | float | None = None,
-    channel_axis: int | None = None,
+    channel_axis: int | str | None = None,
     dtype: DTypeLike = np.float64,
     truth: Any = None,
+    data_range: float | None = None,
 ) -> Problem:
     """min fidelity(Ru, sinogram) + regulariser(u), where R integrates u along parallel beams.
 
@@ -56,6 +58,7 @@ def ct(
     arguments are as for `denoising`: weights and a background are shaped like the sinogram, and the rest describe u.
     """
     precision = checks.precision(dtype)
+    sinogram, angles, spacing, channel_axis, notes = named_sinogram(sinogram, angles, spacing, channel_axis)
     f = checks.numbers("sinogram", sinogram, real=True)
     if f.ndim - (channel_axis is not None) not in (2, 3):
         raise ValueError(f"sinogram has shape {f.shape}. Give (detectors, angles), or (slices, detectors, angles).")
@@ -70,7 +73,8 @@ def ct(
         )
     misfit = Misfit(fidelity, "sinogram", f, layout)
     sinograms = data.to_channels(misfit.best)
-    summed = sinograms.reshape(-1, *data.space[-2:]).sum(axis=0, dtype=np.float64)
+    stack = sinograms.reshape(-1, *data.space[-2:])
+    summed = stack.sum(axis=0, dtype=np.float64)
     axis = _checked_center(center, summed, degrees)
 
     beams = ParallelBeams(layout.space[-2:], degrees, detectors, axis)
@@ -79,13 +83,13 @@ def ct(
     assess_noise = partial(noise_through, operator, misfit, f, layout)
     objective = Objective(layout, misfit, assess_noise, observed, regulariser, bounds, spacing)
     if misfit.known is None or misfit.known.all():
-        doubts = notes_on_order(summed) or (notes_on_axis(summed, degrees) if center is None else ())
-        objective.notes += doubts
+        notes += notes_on_sinograms(stack, degrees) or (notes_on_axis(summed, degrees) if center is None else ())
+    objective.notes += notes
     settings = {"center": axis, "shape": list(layout.shape)}
     settings |= {} if layout.channel_axis is None else {"channel_axis": layout.channel_axis}
     recipe = Recipe("ct", {"sinogram": f, "angles": degrees}, settings)
-    description = Description("CT", "Ru", "Ru − f", recipe, truth, operator)
-    return with_automatic_alpha(DualisedMisfit(description, objective, norm(observed)))
+    description = Description("CT", "Ru", "Ru − f", recipe, truth, data_range, operator)
+    return finished(DualisedMisfit(description, objective, norm(observed)))
 
 
 def _checked_angles(angles: Any, data: Layout) -> Array:

@@ -10,7 +10,7 @@ from pdexplore import checks
 from pdexplore.checks import Array
 from pdexplore.engines.engine import Steps
 from pdexplore.linalg import inner, norm, squared_norm
-from pdexplore.model.problem import Blocks, Measures, Problem, Scheme, checked_truth, frozen
+from pdexplore.model.problem import Blocks, Measures, Problem, Scheme, checked_range, checked_truth, frozen
 from pdexplore.model.stacked import Part, Stacked, fitted, minimiser, settled, slope_size
 from pdexplore.operators.linear import Operator, check_adjoint, norm_squared_bound
 
@@ -197,6 +197,7 @@ def custom(
     shape: tuple[int, ...] | None = None,
     observed: Any = None,
     truth: Any = None,
+    data_range: float | None = None,
 ) -> Problem:
     """min G(x) + F(Kx) over flat, real x, from PyProximal operators or anything that behaves like them.
 
@@ -226,7 +227,7 @@ def custom(
             raise ValueError("lipschitz is given, but G has no grad(x). Add it, or leave lipschitz out.")
     seen = problem.solution(problem.look.copy()) if observed is None else checks.numbers("observed", observed)
     problem.observed = frozen(checks.same_shape("observed", seen, shape))
-    problem.truth = checked_truth(truth, shape)
+    problem.truth, problem.data_range = checked_truth(truth, shape), checked_range(data_range)
     return problem
 
 

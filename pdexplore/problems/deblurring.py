@@ -17,7 +17,8 @@ from pdexplore.model.problem import Problem, Recipe
 from pdexplore.operators.forward import Convolution, transfer_function
 from pdexplore.operators.layout import Layout
 from pdexplore.operators.named_axes import axes_of, in_order_of, notes_on_sampling
-from pdexplore.selection.automatic import with_automatic_alpha
+from pdexplore.problems.doubts.kernels import keeps_brightness, notes_on_kernel
+from pdexplore.problems.doubts.scales import finished, notes_on_palette
 from pdexplore.terms.fidelity import Fidelity
 from pdexplore.terms.misfit import Misfit
 from pdexplore.terms.regulariser import Regulariser
@@ -40,6 +41,7 @@ def deblurring(
     color: bool | None = None,
     dtype: DTypeLike = np.float64,
     truth: Any = None,
+    data_range: float | None = None,
 ) -> Problem:
     """min fidelity(kernel ∗ u, f) + regulariser(u).
 
@@ -66,10 +68,11 @@ def deblurring(
 
     noise = noise_in_blur(misfit, taps)
     objective = Objective(layout, misfit, lambda: noise, blurred, regulariser, bounds, axes.spacing)
-    objective.notes += axes.notes + notes_on_sampling(f, kernel)
+    objective.notes += axes.notes + notes_on_palette(f) + notes_on_sampling(f, kernel) + notes_on_kernel(taps, transfer)
     settings = {"boundary": boundary, "cutoff": cutoff, "keep": keep, **layout.arguments}
     recipe = Recipe("deblurring", {"f": blurred, "kernel": taps}, settings)
     description = Description(
-        "deblurring", "a∗u", "a∗u − f", recipe, in_order_of(f, truth), Convolution(transfer, layout)
+        "deblurring", "a∗u", "a∗u − f", recipe, in_order_of(f, truth), data_range, Convolution(transfer, layout)
     )
-    return with_automatic_alpha(on_blurred(description, objective, transfer, noise, cutoff, keep))
+    problem = on_blurred(description, objective, transfer, noise, cutoff, keep)
+    return finished(problem, shows_u=keeps_brightness(taps))

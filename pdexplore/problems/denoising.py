@@ -14,7 +14,7 @@ from pdexplore.model.objective import Objective
 from pdexplore.model.problem import Problem, Recipe
 from pdexplore.operators.layout import Layout
 from pdexplore.operators.named_axes import axes_of, in_order_of
-from pdexplore.selection.automatic import with_automatic_alpha
+from pdexplore.problems.doubts.scales import finished, notes_on_palette
 from pdexplore.terms.fidelity import Fidelity
 from pdexplore.terms.misfit import Misfit
 from pdexplore.terms.regulariser import Regulariser
@@ -31,6 +31,7 @@ def denoising(
     color: bool | None = None,
     dtype: DTypeLike = np.float64,
     truth: Any = None,
+    data_range: float | None = None,
 ) -> Problem:
     """min fidelity(u, f) + regulariser(u), for a signal, a picture or a volume.
 
@@ -51,9 +52,8 @@ def denoising(
         values = misfit.channels()
         return assessed(noise_level(values), values, factor=0.7, least=0.02)
 
-    description = Description(
-        "denoising", "u", "u − f", Recipe("denoising", {"f": noisy}, layout.arguments), in_order_of(f, truth)
-    )
+    recipe = Recipe("denoising", {"f": noisy}, layout.arguments)
+    description = Description("denoising", "u", "u − f", recipe, in_order_of(f, truth), data_range)
     objective = Objective(layout, misfit, assess_noise, noisy, regulariser, bounds, axes.spacing)
-    objective.notes += axes.notes
-    return with_automatic_alpha(on_pixels(description, objective))
+    objective.notes += axes.notes + notes_on_palette(f)
+    return finished(on_pixels(description, objective))

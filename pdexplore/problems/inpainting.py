@@ -14,7 +14,9 @@ from pdexplore.model.objective import Objective
 from pdexplore.model.problem import Problem, Recipe
 from pdexplore.operators.layout import Layout
 from pdexplore.operators.named_axes import axes_of, in_order_of
-from pdexplore.selection.automatic import with_automatic_alpha
+from pdexplore.problems.doubts.coordinates import aligned
+from pdexplore.problems.doubts.masks import as_mask, broadcast_mask, notes_on_known
+from pdexplore.problems.doubts.scales import finished, notes_on_palette
 from pdexplore.terms.fidelity import Fidelity
 from pdexplore.terms.misfit import Misfit
 from pdexplore.terms.regulariser import Regulariser
@@ -32,6 +34,7 @@ def inpainting(
     color: bool | None = None,
     dtype: DTypeLike = np.float64,
     truth: Any = None,
+    data_range: float | None = None,
 ) -> Problem:
     """min fidelity(Su, Sf) + regulariser(u), where S keeps the pixels at which `known` is true.
 
@@ -42,9 +45,13 @@ def inpainting(
     damaged = checks.numbers("f", f)
     axes = axes_of("f", f, spacing, channel_axis, color)
     layout = Layout.of("f", damaged.shape, np.iscomplexobj(damaged), precision, axes.color, axes.channel_axis)
-    seen = np.isfinite(damaged)
+    seen, mask, notes = np.isfinite(damaged), None, axes.notes + notes_on_palette(f)
     if known is not None:
-        seen &= layout.spread(checks.mask("known", in_order_of(f, known), layout.space, layout.shape))
+        mask, softness = as_mask("known", aligned(f, known))
+        mask, notes = broadcast_mask("known", mask, layout.shape, layout), notes + softness
+        seen &= mask
+    if mask is not None or getattr(fidelity, "weights", None) is None:  # Weights can mark the holes too.
+        notes += notes_on_known(damaged, mask, layout)
     misfit = Misfit(fidelity, "f", damaged, layout, seen)
     seen = np.array(misfit.known)  # Without what has no weight.
 
@@ -55,7 +62,7 @@ def inpainting(
         return assessed(noise_level(values), values, factor, least=0.05)
 
     recipe = Recipe("inpainting", {"f": damaged, "known": seen}, layout.arguments)
-    description = Description("inpainting", "Su", "S(u − f)", recipe, in_order_of(f, truth))
+    description = Description("inpainting", "Su", "S(u − f)", recipe, in_order_of(f, truth), data_range)
     objective = Objective(layout, misfit, assess_noise, damaged, regulariser, bounds, axes.spacing)
-    objective.notes += axes.notes
-    return with_automatic_alpha(on_pixels(description, objective))
+    objective.notes += notes
+    return finished(on_pixels(description, objective))

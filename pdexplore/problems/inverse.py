@@ -20,7 +20,8 @@ from pdexplore.model.problem import Problem, Recipe
 from pdexplore.operators.forward import OwnOperator
 from pdexplore.operators.layout import Layout
 from pdexplore.operators.linear import Operator, check_adjoint
-from pdexplore.selection.automatic import with_automatic_alpha
+from pdexplore.problems.doubts.coordinates import notes_on_named_data
+from pdexplore.problems.doubts.scales import finished
 from pdexplore.terms.fidelity import Fidelity
 from pdexplore.terms.misfit import Misfit
 from pdexplore.terms.regulariser import Regulariser
@@ -40,6 +41,7 @@ def inverse(
     inexact_adjoint: bool = False,
     dtype: DTypeLike = np.float64,
     truth: Any = None,
+    data_range: float | None = None,
 ) -> Problem:
     """min fidelity(Au, data) + regulariser(u), where A acts on u.ravel().
 
@@ -52,7 +54,10 @@ def inverse(
     precision = checks.precision(dtype)
     given = Operator("A", A)
     f = given.data(data)
-    layout = Layout.of("u", given.domain(shape), given.is_complex or np.iscomplexobj(f), precision, color, channel_axis)
+    domain = given.domain(shape)
+    if shape is None and len(domain) == 1 and truth is not None and np.size(truth) == given.columns:
+        domain = tuple(np.shape(truth))
+    layout = Layout.of("u", domain, given.is_complex or np.iscomplexobj(f), precision, color, channel_axis)
     misfit = Misfit(fidelity, "data", f.astype(complex) if layout.is_complex else f, layout)
     error = check_adjoint(given, layout.is_complex, checks.switch("inexact_adjoint", inexact_adjoint))
     if not (operator := OwnOperator(given, layout, f.shape)).norm:
@@ -64,14 +69,15 @@ def inverse(
 
     assess_noise = partial(noise_through, operator, misfit, f, layout)
     objective = Objective(layout, misfit, assess_noise, layout.from_channels(estimate), regulariser, bounds, spacing)
+    objective.notes += given.notes_on_shapes(shape, domain, f.shape) + notes_on_named_data(data, layout, spacing)
     if error:
         objective.notes += (
             f"A's adjoint is about {100 * error:.2g}% off. So a run may end beside the minimiser, or diverge, "
             "and its gap is no proof.",
         )
     recipe = _recipe(given.matrix, f, layout)
-    description = Description("inversion", "Au", "Au − f", recipe, truth, operator, exact=not error)
-    return with_automatic_alpha(DualisedMisfit(description, objective, norm(estimate)))
+    description = Description("inversion", "Au", "Au − f", recipe, truth, data_range, operator, exact=not error)
+    return finished(DualisedMisfit(description, objective, norm(estimate)), shows_u=False)
 
 
 def _recipe(matrix: Any, f: Array, layout: Layout) -> Recipe | None:

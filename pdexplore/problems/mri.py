@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -20,16 +19,24 @@ from pdexplore.model.problem import Problem, Recipe
 from pdexplore.operators.forward import ToKSpace
 from pdexplore.operators.fourier import Fourier, from_kspace
 from pdexplore.operators.layout import Layout
+from pdexplore.operators.named_axes import in_order_of
 from pdexplore.problems.coils import layout_without_coils, likely_coil_axis, with_coils
-from pdexplore.selection.automatic import with_automatic_alpha
+from pdexplore.problems.doubts.coordinates import aligned, channel_axis_of, notes_on_named_kspace, with_coils_first
+from pdexplore.problems.doubts.kspace import (
+    notes_on_centring,
+    notes_on_mask,
+    notes_on_mean,
+    notes_on_origin,
+    notes_on_values,
+    without_padding,
+)
+from pdexplore.problems.doubts.masks import as_mask, broadcast_mask
+from pdexplore.problems.doubts.scales import finished
 from pdexplore.terms.fidelity import Fidelity
 from pdexplore.terms.misfit import Misfit
 from pdexplore.terms.primal import strongly_convex_part
 from pdexplore.terms.quadratic import Quadratic
 from pdexplore.terms.regulariser import Regulariser
-
-# How many times stronger than the middle of k-space its ends must be, to be taken for frequency zero.
-_OFF_CENTRE = 10
 
 
 def mri(
@@ -41,9 +48,10 @@ def mri(
     fidelity: Fidelity | None = None,
     bounds: tuple[float | None, float | None] | None = None,
     spacing: Sequence[float] | float | None = None,
-    channel_axis: int | None = None,
+    channel_axis: int | str | None = None,
     dtype: DTypeLike = np.float64,
     truth: Any = None,
+    data_range: float | None = None,
 ) -> Problem:
     """min fidelity(SFu, S·kspace) + regulariser(u) over complex u, where S keeps what is `sampled`.
 
@@ -54,19 +62,80 @@ def mri(
     With `coils`, the first axis of `kspace` holds one k-space for each coil, of u times that coil's sensitivity. Give
     these maps, shaped like `kspace`, or "estimate" to take them from the fully sampled middle of k-space.
     """
-    precision = checks.precision(dtype)
-    measured = checks.numbers("kspace", kspace).astype(np.complex128, copy=False)
-    if coils is None:
+    terms = {"regulariser": regulariser, "bounds": bounds, "spacing": spacing}
+    return _mri(kspace, sampled, coils, fidelity, channel_axis, dtype, truth, data_range, terms, drops_padding=True)
+
+
+def rebuilt_mri(*, kspace: Array, sampled: Array, **arguments: Any) -> Problem:
+    """`mri`, from a recipe. Its mask stays as it is: in release 0.1, padding could count as sampled."""
+    terms = {name: arguments.pop(name, None) for name in ("regulariser", "bounds", "spacing")}
+    unset = dict.fromkeys(("coils", "fidelity", "channel_axis", "truth", "data_range"))
+    return _mri(kspace, sampled, **(unset | arguments), terms=terms, drops_padding=False)
+
+
+def _mri(
+    kspace: Any,
+    sampled: Any,
+    coils: Any,
+    fidelity: Any,
+    channel_axis: Any,
+    dtype: Any,
+    truth: Any,
+    data_range: Any,
+    terms: dict[str, Any],
+    drops_padding: bool,
+) -> Problem:
+    precision, has_coils = checks.precision(dtype), coils is not None
+    kspace = with_coils_first(kspace) if has_coils else kspace
+    channel_axis, truth = channel_axis_of(kspace, channel_axis, skip_first=has_coils), in_order_of(kspace, truth)
+    measured = checks.numbers("kspace", kspace)
+    was_real, measured = not np.iscomplexobj(measured), measured.astype(np.complex128, copy=False)
+    if has_coils:
+        layout = layout_without_coils(measured.shape, precision, channel_axis)
+    else:
         color = False if channel_axis is None else None
         layout = Layout.of("kspace", measured.shape, True, precision, color, channel_axis)
-        layout = dataclasses.replace(layout, doubt=_doubt_about_coils(layout))
-    else:
-        layout = layout_without_coils(measured.shape, precision, channel_axis)
-    mask = measured != 0 if sampled is None else _checked_mask(sampled, measured.shape, layout)
-    notes = _notes_on_centring(np.where(mask, measured, 0), layout)
-    if coils is not None:
-        terms = {"regulariser": regulariser, "bounds": bounds, "spacing": spacing}
-        return with_coils(measured, mask, coils, layout, fidelity, truth, notes, **terms)
+        layout = dataclasses.replace(layout, doubt=layout.doubt if layout.color else _doubt_about_coils(layout))
+    axes = [axis + has_coils for axis in layout.spatial_axes]
+    notes = notes_on_named_kspace(kspace, layout, has_coils, terms["spacing"])
+
+    mask = (measured != 0) & ~np.isnan(measured)
+    if sampled is not None:
+        mask, softness = as_mask("sampled", aligned(kspace, sampled))
+        mask, notes = np.array(broadcast_mask("sampled", mask, measured.shape, layout)), notes + softness
+    seen = np.where(mask, measured, 0)
+    if (doubts := notes_on_centring(seen, axes)) and isinstance(coils, str):
+        raise ValueError(doubts[0])  # Maps from the wrong part of k-space would be noise.
+    if drops_padding:
+        mask, padding = without_padding(measured, mask, axes)
+        notes += padding
+    # One mistake upsets the later checks, so only the first is named.
+    notes += (
+        notes_on_values(seen, was_real)
+        or doubts
+        or notes_on_mask(measured, mask, axes)
+        or (() if has_coils else notes_on_mean(seen, mask, axes))
+        or notes_on_origin(seen, axes)
+    )
+    del seen
+    if has_coils:
+        return with_coils(
+            measured, mask, in_order_of(kspace, coils), layout, fidelity, truth, data_range, notes, **terms
+        )
+    return _with_one_coil(measured, mask, layout, fidelity, truth, data_range, notes, **terms)
+
+
+def _with_one_coil(
+    measured: Array,
+    mask: Array,
+    layout: Layout,
+    fidelity: Any,
+    truth: Any,
+    data_range: Any,
+    notes: tuple[str, ...],
+    **terms: Any,
+) -> Problem:
+    precision = layout.dtype
     misfit = Misfit(fidelity, "kspace", measured, layout, mask)
 
     zero_filled = from_kspace(measured, layout.spatial_axes)
@@ -79,54 +148,23 @@ def mri(
     def assess_noise() -> Noise:
         return noise_in_kspace(basis, centre, gain > 0, channels, misfit.is_quadratic)
 
-    objective = Objective(layout, misfit, assess_noise, zero_filled, regulariser, bounds, spacing)
+    objective = Objective(layout, misfit, assess_noise, zero_filled, **terms)
     objective.notes += notes
     settings = {} if layout.channel_axis is None else {"channel_axis": layout.channel_axis}
     recipe = Recipe("mri", {"kspace": measured, "sampled": mask}, settings)
-    description = Description("MRI", "SFu", "S(Fu − k)", recipe, truth, ToKSpace(layout))
+    description = Description("MRI", "SFu", "S(Fu − k)", recipe, truth, data_range, ToKSpace(layout))
     if not misfit.is_quadratic:
-        return with_automatic_alpha(DualisedMisfit(description, objective, norm(zero_filled)))
+        return finished(DualisedMisfit(description, objective, norm(zero_filled)))
     data = Quadratic(basis, gain, centre, *strongly_convex_part(gain, objective.curvature))
-    return with_automatic_alpha(on_frequencies(description, objective, data, 1.0))
-
-
-def _checked_mask(sampled: Any, shape: tuple[int, ...], layout: Layout) -> Array:
-    """Shaped like k-space. A mask of lines needs only the axis along which they are chosen."""
-    mask = checks.numbers("sampled", sampled, real=True)
-    mask = checks.mask("sampled", mask, mask.shape)
-    with suppress(ValueError):
-        if 0 < mask.ndim <= len(layout.space) and layout.color:
-            return np.array(np.broadcast_to(layout.spread(np.broadcast_to(mask, layout.space)), shape))
-        if mask.ndim:
-            return np.array(np.broadcast_to(mask, shape))
-    rows = f" For whole rows, give {(len(mask), 1)}." if mask.shape == layout.space[-2:-1] else ""
-    raise ValueError(
-        f"sampled has shape {mask.shape}. Give a mask of the data's shape, {shape}, or one that broadcasts to it.{rows}"
-    )
+    return finished(on_frequencies(description, objective, data, 1.0))
 
 
 def _doubt_about_coils(layout: Layout) -> str:
-    if layout.color or (axis := likely_coil_axis(layout.shape)) is None:
+    if (axis := likely_coil_axis(layout.shape)) is None:
         return ""
     move = ", with that axis moved to the front" if axis else ""
     return (
         f"kspace has shape {layout.shape} and is taken as a volume. If it comes from {layout.shape[axis]} coils, "
         f'give coils="estimate" or their maps{move}. If it holds channels, such as echoes, give channel_axis={axis}. '
         "If it is a volume, give its spacing."
-    )
-
-
-def _notes_on_centring(kspace: Array, layout: Layout) -> tuple[str, ...]:
-    """A picture has most of its power near frequency zero."""
-    power, wrong = np.nan_to_num(abs(kspace)).clip(0, 1e100) ** 2, []
-    for axis in (axis + kspace.ndim - len(layout.shape) for axis in layout.spatial_axes):
-        if (n := kspace.shape[axis]) >= 16:
-            near = np.arange(-(n // 16), n // 16 + 1)
-            if power.take(near, axis).sum() > _OFF_CENTRE * power.take(n // 2 + near, axis).sum():
-                wrong.append(axis)
-    if not wrong:
-        return ()
-    return (
-        "kspace is strongest at its ends, so it seems not to be centred. "
-        f"Put frequency zero in the middle with np.fft.fftshift(kspace, axes={tuple(wrong)}), and the mask likewise.",
     )

@@ -10,14 +10,14 @@ from pdexplore.problems.denoising import denoising
 from pdexplore.problems.inpainting import inpainting
 from pdexplore.problems.inverse import rebuilt_inverse
 from pdexplore.problems.lasso import rebuilt_lasso
-from pdexplore.problems.mri import mri
+from pdexplore.problems.mri import rebuilt_mri
 from pdexplore.terms.registry import from_record
 
 PROBLEMS: dict[str, Callable[..., Problem]] = {
     "denoising": denoising,
     "deblurring": deblurring,
     "inpainting": inpainting,
-    "mri": mri,
+    "mri": rebuilt_mri,
     "ct": ct,
     "lasso": rebuilt_lasso,
     "inverse": rebuilt_inverse,

@@ -1,25 +1,33 @@
 """How close a solution is to a known truth."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from pdexplore.checks import Array
 
 
-def _peak(truth: Array) -> float:
+class Quality(NamedTuple):
+    psnr: float
+    ssim: float
+
+
+def _peak(truth: Array, data_range: float | None) -> float:
+    if data_range is not None:
+        return data_range
     return float(np.ptp(np.abs(truth) if np.iscomplexobj(truth) else truth)) or 1.0
 
 
-def psnr(solution: Array, truth: Array) -> float:
-    """The peak signal-to-noise ratio in dB, where the peak is the truth's range."""
+def psnr(solution: Array, truth: Array, data_range: float | None = None) -> float:
+    """The peak signal-to-noise ratio in dB, where the peak is by default the truth's range."""
     error = float(np.mean(np.abs(solution - truth) ** 2))
     if not math.isfinite(error):
         return math.nan
-    return 10 * math.log10(_peak(truth) ** 2 / error) if error else math.inf
+    return 10 * math.log10(_peak(truth, data_range) ** 2 / error) if error else math.inf
 
 
-def ssim(solution: Array, truth: Array, channel_axis: int | None) -> float:
+def ssim(solution: Array, truth: Array, channel_axis: int | None, data_range: float | None = None) -> float:
     """The structural similarity, of magnitudes if they are complex. NaN if an axis is shorter than 3."""
     from skimage.metrics import structural_similarity  # It is slow to import.
 
@@ -27,5 +35,5 @@ def ssim(solution: Array, truth: Array, channel_axis: int | None) -> float:
     if shortest < 3:
         return math.nan
     pair = [np.abs(part) if np.iscomplexobj(solution) else part.real for part in (solution, truth)]
-    window = min(7, (shortest - 1) | 1)
-    return float(structural_similarity(*pair, win_size=window, data_range=_peak(truth), channel_axis=channel_axis))
+    window, peak = min(7, (shortest - 1) | 1), _peak(truth, data_range)
+    return float(structural_similarity(*pair, win_size=window, data_range=peak, channel_axis=channel_axis))

@@ -11,11 +11,11 @@ import pandas as pd
 from pdexplore import display
 from pdexplore.checks import Array
 from pdexplore.methods.base import Method
-from pdexplore.model.problem import Problem
+from pdexplore.model.problem import Problem, checked_range
 from pdexplore.problems.lasso_forms import Finish, Lasso
-from pdexplore.runs import quality
 from pdexplore.runs.accuracy import Accuracy, is_lost_in_rounding
 from pdexplore.runs.metrics import Sample, curves, largest_null_norm, without_unused
+from pdexplore.runs.quality import Quality, psnr, ssim
 
 
 class Status(StrEnum):
@@ -122,13 +122,22 @@ class Result:
     @property
     def psnr(self) -> float | None:
         """In dB, if the problem was given its truth."""
-        return None if self.problem.truth is None else quality.psnr(self.solution, self.problem.truth)
+        problem = self.problem
+        return None if problem.truth is None else psnr(self.solution, problem.truth, problem.data_range)
 
     @property
     def ssim(self) -> float | None:
         """The structural similarity, if the problem was given its truth."""
-        truth = self.problem.truth
-        return None if truth is None else quality.ssim(self.solution, truth, self.problem.channel_axis)
+        return None if self.problem.truth is None else self.quality().ssim
+
+    def quality(self, data_range: float | None = None) -> Quality:
+        problem = self.problem
+        if problem.truth is None:
+            raise ValueError("The problem has no truth to compare the solution with. Build it with truth=.")
+        peak = checked_range(data_range) or problem.data_range
+        return Quality(
+            psnr(self.solution, problem.truth, peak), ssim(self.solution, problem.truth, problem.channel_axis, peak)
+        )
 
     @property
     def coefficients(self) -> pd.Series:

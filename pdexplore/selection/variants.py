@@ -48,7 +48,7 @@ def reweighted(problem: Imaging, regulariser: Regulariser) -> Imaging:
         changed = on_frequencies(problem.description, objective, problem.data, problem.gain)
     else:
         changed = Imaging(problem.description, objective, problem.data, problem.gain)
-    changed.notes = problem.notes
+    changed.notes = tuple(note for note in problem.notes if note not in problem.notes_on_alpha)
     return changed
 
 

@@ -94,8 +94,9 @@ def _kernel(settings: Any, dimensions: int) -> Expression:
     kind, size = settings["kernel"], settings["blur"]
     if kind == "file" and (file := settings["taps"]):
         taps = file.array()
-        # A picture's brightness says nothing about the blur's gain.
-        return Expression(taps / (taps.sum() or 1) if file.loaded.kind != "array" else taps)
+        # A picture's brightness says nothing about the blur's gain. But a derivative's sum is only rounding.
+        is_scaled = file.loaded.kind != "array" and abs(taps.sum()) > 1e-4 * abs(taps).sum()
+        return Expression(taps / taps.sum() if is_scaled else taps)
     if kind in ("gaussian", "file"):
         return call("gaussian_kernel", size, *([dimensions] if dimensions != 2 else []))
     if dimensions != 2:

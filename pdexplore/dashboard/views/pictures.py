@@ -124,7 +124,8 @@ def _of_run(problem: Problem, iterate: SavedIterate | None, style: PictureStyle)
 
 def _score(problem: Problem, solution: Array, title: str) -> Html:
     with np.errstate(all="ignore"):
-        return tag("em", problem.truth is not None and f"{quality.psnr(solution, problem.truth):.2f} dB", title=title)
+        psnr = None if problem.truth is None else quality.psnr(solution, problem.truth, problem.data_range)
+    return tag("em", psnr is not None and f"{psnr:.2f} dB", title=title)
 
 
 def _key(show: str, limits: tuple[float, float], is_apart: bool) -> Html:

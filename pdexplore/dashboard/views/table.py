@@ -91,7 +91,7 @@ def _scores(run: LiveRun) -> tuple[str, str]:
         return NEVER, NEVER
     # SSIM is too slow for every frame, so it waits until the run rests.
     ssim = math.nan if run.busy else run.ssim()
-    return _fixed(quality.psnr(iterate.solution, problem.truth), 2), _fixed(ssim, 3)
+    return _fixed(quality.psnr(iterate.solution, problem.truth, problem.data_range), 2), _fixed(ssim, 3)
 
 
 def _fixed(value: float, decimals: int) -> str:

@@ -1,0 +1,89 @@
+"""A blur's kernel that is not scaled, not centred, or sits on a background."""
+
+import numpy as np
+
+from pdexplore.checks import Array
+
+# Rounding a kernel's entries, or cutting off its tails, changes its sum by less than this.
+_TOLERANCE = 0.02
+# Entries below this share of the peak are noise or tails, and say little about where the centre is.
+_FAINT = 0.1
+
+
+def keeps_brightness(kernel: Array) -> bool:
+    return bool(abs(kernel.sum() - 1) <= _TOLERANCE)
+
+
+def notes_on_kernel(kernel: Array, transfer: Array) -> tuple[str, ...]:
+    """`transfer` is its â. Only a blur is judged: a derivative or another high-pass filter has no natural sum."""
+    if abs(total := float(kernel.sum())) < np.abs(transfer).max() / 2:
+        return ()
+    notes = (*_notes_on_centre(kernel / total), *_notes_on_background(kernel))
+    if keeps_brightness(kernel):
+        return notes
+    return (
+        f"The kernel sums to {total:.4g}, so the solution will be {1 / total:.3g} times as bright as the data. "
+        "Unless that gain is meant, divide the kernel by its sum.",
+        *notes,
+    )
+
+
+def _notes_on_centre(kernel: Array) -> tuple[str, ...]:
+    core = kernel - max(kernel.min(), 0)
+    if not (core := np.where(core >= _FAINT * core.max(), core, 0)).any():
+        return ()
+    profiles = [np.moveaxis(core, axis, 0).reshape(n, -1).sum(axis=1) / core.sum() for axis, n in enumerate(core.shape)]
+    middle = tuple(n // 2 for n in kernel.shape)
+    wrapped = [axis for axis, profile in enumerate(profiles) if _is_wrapped(profile)]
+    # Three or four entries show too little, unless every axis agrees.
+    if not (kernel.argmax() == 0 and len(wrapped) == sum(n > 1 for n in kernel.shape) > 1):
+        wrapped = [axis for axis in wrapped if kernel.shape[axis] > 4]
+    if wrapped:
+        return (
+            f"The kernel seems to have its centre in a corner, as for an FFT, but its centre is taken to be {middle}. "
+            f"Move it there with np.fft.fftshift(kernel, axes={tuple(wrapped)}).",
+        )
+    offsets = [np.arange(len(profile)) - len(profile) // 2 for profile in profiles]
+    means = [float(profile @ offset) for profile, offset in zip(profiles, offsets, strict=True)]
+    # A stroke or a tail that starts at the centre has its mean less than two deviations away.
+    if any(
+        abs(mean) > max(2, len(profile) / 4, 2.5 * np.sqrt(profile @ (offset - mean) ** 2))
+        for profile, offset, mean in zip(profiles, offsets, means, strict=True)
+    ):
+        found = tuple(round(centre + mean) for centre, mean in zip(middle, means, strict=True))
+        return (
+            f"The kernel has its centre at about {found}, but its centre is taken to be {middle}, so the solution "
+            "will be shifted. Unless that is meant, crop or pad the kernel to put its centre in the middle.",
+        )
+    return ()
+
+
+def _is_wrapped(profile: Array) -> bool:
+    """Whether it falls from both ends towards the middle, as one peak does that is split by the edge."""
+    n = len(profile)
+    # A ring, a vibration or a double image is also strongest at its ends, but is symmetric about its middle.
+    if n < 3 or (n % 2 and np.allclose(profile, profile[::-1], atol=0.01 * profile.max())):
+        return False
+    if profile[0] == 1:  # An axis along which nothing is blurred.
+        return True
+    falling, rising = np.diff(profile[: n // 2 + 1]), np.diff(profile[n // 2 :])
+    bumps = falling.clip(0).sum() - rising.clip(None, 0).sum()
+    ends = min(profile[0], profile[-1])
+    is_split = n < 5 or (profile[n // 2] < ends / 2 and ends > 0.1 * profile.max())
+    return bool(is_split and bumps < 0.2 * profile.max() and profile[0] > max(2 * profile[n // 2], profile.max() / 2))
+
+
+def _notes_on_background(kernel: Array) -> tuple[str, ...]:
+    """The picture of a bead often lies on the camera's offset. Unlike a true tail, that does not fall outwards."""
+    if min((kernel := kernel.squeeze()).shape, default=0) < 7:
+        return ()
+    rim = np.ones(kernel.shape, bool)
+    rim[(slice(1, -1),) * kernel.ndim] = False
+    level, typical = np.median(kernel[rim]), np.median(kernel)
+    share = level * kernel.size / kernel.sum()
+    if share < 0.25 or abs(typical - level) > 0.05 * level or kernel.max() < 2 * level:
+        return ()
+    return (
+        f"The kernel lies on a flat background, which makes up {min(share, 1):.0%} of its sum. "
+        "If that is the camera's offset, subtract it, and then divide the kernel by its sum.",
+    )
