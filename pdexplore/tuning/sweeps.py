@@ -40,6 +40,7 @@ Grid = Mapping[str, Iterable[Any]]
 
 # After each write of the file, this many times as long goes to the cells alone, up to a limit on what a crash costs.
 _WORK_PER_WRITE, _LONGEST_PAUSE_SECONDS = 10, 30.0
+_RETRY_SECONDS = 5.0
 
 
 class Sweeper:
@@ -134,6 +135,8 @@ class Sweeper:
         if time.monotonic() >= self._next_write and self._writing.acquire(blocking=False):
             try:
                 self._save()
+            except PermissionError:  # Windows cannot replace a file while it is being looked at.
+                self._next_write = time.monotonic() + _RETRY_SECONDS
             finally:
                 self._writing.release()
         return more
@@ -207,13 +210,65 @@ def sweep(
     progress: Progress = None,
     stop: Event | None = None,
 ) -> xr.Dataset:
-    """Run a method at every point of a grid, on all cores or on a Dask `client`.
+    """Run a method at every point of a grid of its parameters.
 
-    The Dataset has the grid's dimensions, after "problem" if there is a dict or a list of them. It holds each
-    cell's `status` and its metrics at the last iteration; `history` adds them at `every` so many iterations.
-    With `multiples`, the grid is in the parameters' units, such as τ*. `target` is as in `compare`.
-    `progress` is True, False or a function of (done, total). Ctrl-C, or setting the event `stop`, leaves the
-    remaining cells "pending". With a `path`, cells are saved as they end, and the same call goes on from there.
+    Each point is a cell, and every cell makes the same number of iterations.
+
+    Parameters
+    ----------
+    problem : Problem or list of Problem or dict of str to Problem
+        What to solve. A list or a dict adds the dimension "problem" before those of the grid.
+    method : Method or type
+        It gives the settings that the grid does not name. A class stands for its defaults.
+    grid : dict of str to list
+        The values of each parameter, such as `{"tau0": [0.1, 1, 10], "q": [0.5, 1]}`. Every combination is run.
+    iterations : int, default 200
+        How many iterations each cell makes.
+    every : int, default 10
+        The iterations between two samples.
+    multiples : bool, default False
+        Whether the grid is in the parameters' units, such as τ* for steps, and not in absolute values.
+    history : bool, default False
+        Whether to keep the metrics at every sample too, as `gap_db_history` and so on.
+    target : array_like or Result or False or dict, optional
+        The accurate solution that `target_db` and `value_db` are measured against, or a dict of them by the problem's
+        name. By default a long run finds it. False saves that time, and leaves those two as NaN.
+    path : str or path-like, optional
+        A netCDF file to save the cells in as they end. The same call then runs only those that are missing.
+    workers : int, optional
+        The most runs that are made at once on this machine. The default is one for each core.
+    client : dask.distributed.Client, optional
+        A cluster to make the runs on. Each of its workers needs the same pdexplore as this machine.
+    progress : bool or callable, optional
+        Whether to show a bar, or a function to call as `progress(done, total)`. By default a bar is shown only in a
+        terminal or a notebook.
+    stop : threading.Event, optional
+        Set it from another thread, or press Ctrl-C, to end the sweep. The remaining cells stay "pending".
+
+    Returns
+    -------
+    xarray.Dataset
+        It has a dimension for each parameter of the grid. `status` is "finished", "diverged" or "pending". `gap_db`,
+        `target_db`, `value_db`, `value`, `gap` and `seconds` are those of the last iteration, and NaN unless the cell
+        finished. `bound` is the M of the pseudo gap, which all cells of a problem share.
+
+    Raises
+    ------
+    ValueError
+        If the method refuses a point of the grid, `path` holds anything but this sweep, or a worker of the cluster has
+        another pdexplore or cannot load the problem.
+
+    See Also
+    --------
+    tune : Searches for the best settings, in fewer runs.
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> problem = pdx.demo("denoising", pdx.sample_image("camera", (16, 16)), pdx.TV(10))
+    >>> cells = pdx.sweep(problem, pdx.PDHGM, {"tau0": [0.001, 0.1, 10]}, target=False, progress=False)
+    >>> float(cells.gap_db.idxmin("tau0"))
+    0.1
     """
     sweeper = Sweeper(
         problem,

@@ -55,11 +55,20 @@ def _finite(value: float) -> float:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Tuning:
-    """What `tune` found: `best`, `best_for`, `multiples`, `speedup`, `report`, `trials` and `notes`."""
+    """What `tune` found. Printing it gives a summary.
+
+    Attributes
+    ----------
+    baseline : Method
+        The method that the search began with.
+    goal : Goal
+        What was tuned for. It has the `metric`, the `level` and the `cost`.
+    finished : bool
+        Whether the search ran to its end, and was not stopped.
+    """
 
     baseline: Method
     goal: Goal
-    #: Whether the search ran to its end.
     finished: bool
     _problem: Problem
     _start: Mapping[str, float]
@@ -70,6 +79,7 @@ class Tuning:
 
     @property
     def improved(self) -> bool:
+        """Whether a trial beat the baseline."""
         return bool(self._best and self._best.number)
 
     @property
@@ -79,16 +89,27 @@ class Tuning:
 
     @property
     def multiples(self) -> dict[str, float]:
-        """The best value of each searched parameter, in its unit."""
+        """The best value of each searched parameter, as a multiple of its unit, such as τ* for a step."""
         return dict(self._best.multiples if self._best else self._start)
 
     @property
     def best(self) -> Method:
-        """The best settings, for the first problem."""
+        """The method with the best settings, for the first problem."""
         return self.best_for(self._problem)
 
     def best_for(self, problem: Problem) -> Method:
-        """The best settings, carried over to another problem in their units."""
+        """Carry the best settings over to another problem.
+
+        Parameters
+        ----------
+        problem : Problem
+            The other problem. Each searched setting stays the same multiple of its unit, such as this problem's τ*.
+
+        Returns
+        -------
+        Method
+            The method with those settings, or the baseline if no trial beat it.
+        """
         return self.baseline.with_multiples(problem, **self.multiples) if self.improved else self.baseline
 
     @cached_property
@@ -113,12 +134,13 @@ class Tuning:
 
     @property
     def speedup(self) -> float:
-        """The geometric mean over the problems tuned on. NaN unless both reached the level."""
+        """The baseline's cost over the best's, as a geometric mean. NaN unless both reached the level."""
         ratios = self.report.speedup[~self.report.held_out].tolist()
         return _geometric_mean(ratios) if ratios else math.nan
 
     @property
     def notes(self) -> list[str]:
+        """What you should know about the outcome, in sentences."""
         notes = [] if self.finished else ["The search has not run to its end, so this is the best so far."]
         if self._best and not self.reached:
             notes.append(

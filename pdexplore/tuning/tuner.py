@@ -194,13 +194,81 @@ def tune(
     progress: Progress = None,
     stop: Event | None = None,
 ) -> Tuning:
-    """Find the settings that reach a level, gap_db=-80 by default, in the fewest iterations or seconds.
+    """Search a method's parameters for the settings that reach a level of accuracy soonest.
 
-    `problem` may be a list or a dict, and the result is also reported on any `held_out` problems. `method` is the
-    baseline, as a class or an instance: it is the first of the `trials`, and `.best` is never worse. `parameters`
-    names those to search, or maps them to ranges in their units. No run goes beyond `iterations`; `every` and
-    `target` are as in `compare`. `client` is a Dask client. `progress` is True, False or a function of
-    (done, total). Ctrl-C, or setting the event `stop`, ends the search and keeps the best so far.
+    Each trial runs the method with other settings, which Optuna proposes from the trials so far. A trial that is
+    clearly losing is cut short.
+
+    Parameters
+    ----------
+    problem : Problem or list of Problem or dict of str to Problem
+        What to tune on. With several, a trial's cost is the geometric mean over them.
+    method : Method or type
+        The baseline; a class stands for its defaults. It is the first trial, it keeps every setting that is not
+        searched, and the best is never worse.
+    gap_db : float, optional
+        The level to reach, as the gap in decibels below its first value: -80 means 10000 times smaller. Give only one
+        of the three levels. With none, this one is -80.
+    target_db : float, optional
+        The level to reach, as the distance from the target in decibels of the target's size. It is negative.
+    value_db : float, optional
+        The level to reach, as the value in decibels above the optimum. It is positive, such as 0.01.
+    cost : {"iterations", "seconds"}, default "iterations"
+        What to make least. Seconds are the solver's own, without the time to measure.
+    trials : int, default 60
+        How many settings to try, including the baseline.
+    seed : int, default 0
+        With iterations as the cost, a seed gives the same trials on any number of cores, and on a cluster.
+    parameters : list of str or dict of str to tuple, optional
+        The names to search, or a range (low, high) for each in its unit, such as `{"tau0": (1, 100)}` for 1 to 100
+        times τ*. A range of None is the declared one. The default is those that the method declares as tuned.
+    within_theory : bool, default True
+        Whether to skip settings that break a condition for convergence which the baseline keeps.
+    iterations : int, default 2000
+        The most iterations of each run.
+    every : int, default 10
+        The iterations between two samples, and so the resolution of the cost.
+    held_out : Problem or list of Problem or dict of str to Problem, optional
+        Problems that the search does not see. The report shows how the best settings do on them.
+    target : array_like or Result or dict, optional
+        The accurate solution that `target_db` and `value_db` are measured against, or a dict of them by the problem's
+        name. By default a long run finds it. `gap_db` needs none.
+    workers : int, optional
+        The most runs that are made at once on this machine. The default is one for each core.
+    client : dask.distributed.Client, optional
+        A cluster to make the runs on. Each of its workers needs the same pdexplore as this machine.
+    progress : bool or callable, optional
+        Whether to show a bar, or a function to call as `progress(done, total)`. By default a bar is shown only in a
+        terminal or a notebook.
+    stop : threading.Event, optional
+        Set it from another thread, or press Ctrl-C, to end the search and keep the best so far.
+
+    Returns
+    -------
+    Tuning
+        It has the `best` method, which `best_for(problem)` carries over to another problem, and its `multiples` and
+        `speedup`. `report` and `trials` are DataFrames. `improved`, `reached`, `finished` and `notes` say how it went.
+
+    Raises
+    ------
+    ValueError
+        If an argument is out of range, the method does not apply to a problem or has nothing to tune, or a worker of
+        the cluster has another pdexplore or cannot load the problem.
+
+    See Also
+    --------
+    sweep : Runs every point of a grid.
+    compare : Shows the baseline and the best side by side.
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> problem = pdx.demo("denoising", pdx.sample_image("camera", (16, 16)), pdx.TV(10))
+    >>> tuning = pdx.tune(problem, pdx.PDHGM(tau0=0.01), gap_db=-60, trials=8, progress=False)
+    >>> tuning.reached, tuning.improved
+    (True, True)
+    >>> print(pdx.solve(problem, tuning.best, tol=1e-3).status)
+    converged
     """
     tuner = Tuner(
         problem,

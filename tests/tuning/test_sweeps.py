@@ -2,6 +2,7 @@ import itertools
 import subprocess
 import sys
 import threading
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -231,3 +232,18 @@ def test_in_the_background_cells_arrive_while_other_work_has_its_turns(problem):
 def test_bad_input(problem, arguments, message):
     with pytest.raises(ValueError, match=message):
         pdx.sweep(**{"problem": problem, "method": pdx.PDHGM, "grid": {"tau0": [1]}} | arguments)
+
+
+def test_a_file_that_is_held_open_for_a_while_does_not_end_the_sweep(problem, tmp_path, monkeypatch):
+    """As on Windows, where it cannot then be replaced."""
+    path, writes, replace = tmp_path / "sweep.nc", itertools.count(), Path.replace
+
+    def refuse_once(scratch, final):
+        if final.name == path.name and next(writes) == 1:
+            raise PermissionError(13, "Access is denied")
+        return replace(scratch, final)
+
+    monkeypatch.setattr(Path, "replace", refuse_once)
+    pdx.sweep(problem, pdx.DualPenalty, GRID, iterations=20, target=False, path=path)
+    assert next(writes) > 2
+    assert (xr.load_dataset(path, engine="h5netcdf").status == "finished").all()
