@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run lab test check
+.PHONY: run lab docs test check
 
 run: .venv/with-app
 	$(BIN)/panel serve apps/compare.py --address 127.0.0.1 --port $(or $(PORT),5006) --show \
@@ -9,6 +9,9 @@ run: .venv/with-app
 
 lab: .venv/with-lab
 	PATH="$(CURDIR)/$(BIN):$$PATH" jupyter lab notebooks
+
+docs: .venv/with-docs
+	$(BIN)/python -m manual
 
 test: .venv/with-dev
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup

@@ -1,27 +1,17 @@
 """The teaching notebooks and their solutions run cleanly from any folder, and are committed without outputs."""
 
 import re
-import sys
-import textwrap
-from pathlib import Path
 
 # On a new machine, Matplotlib announces on stderr that it is building its font cache. Let it do so here.
 import matplotlib.font_manager  # noqa: F401
 import nbformat
 import pytest
-from nbclient import NotebookClient
 
-NOTEBOOKS = sorted((Path(__file__).parents[2] / "notebooks").glob("*.ipynb"))
+from manual.notebook_runs import CACHE, NOTEBOOKS, code_cells, run, solutions_code
+
 every_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-
-
-def code_cells(notebook):
-    return [cell for cell in notebook.cells if cell.cell_type == "code"]
-
-
-def solutions_code(notebook):
-    blocks = re.findall(r"^ *```python\n(.*?)^ *```$", notebook.cells[-1].source, re.DOTALL | re.MULTILINE)
-    return [textwrap.dedent(block) for block in blocks]
+# An array, or a long list of numbers, as Bokeh writes them.
+_PLOTTED_DATA = re.compile(r'"shape":\[[1-9]|(-?\d+\.\d+,){10}')
 
 
 def test_the_course_is_numbered_without_gaps():
@@ -51,18 +41,22 @@ def test_each_exercise_has_a_folded_solution(path):
 
 
 @every_notebook
-def test_it_and_its_solutions_run_quietly_from_an_empty_folder(path, tmp_path, monkeypatch):
-    # A user's own "python3" kernel may belong to another environment.
-    monkeypatch.setenv("JUPYTER_PATH", str(Path(sys.prefix, "share", "jupyter")))
-    notebook = nbformat.read(path, 4)
-    solutions = [nbformat.v4.new_code_cell(code) for code in solutions_code(notebook)]
-    lesson = code_cells(notebook)
-    notebook.cells += solutions
-    NotebookClient(notebook, timeout=300).execute(cwd=tmp_path)
+def test_it_and_its_solutions_run_quietly_from_an_empty_folder(path, tmp_path):
+    notebook, all_cells = run(path, tmp_path, solutions=True)
 
-    outputs = [output for cell in code_cells(notebook) for output in cell.outputs]
-    assert [output.text for output in outputs if output.get("name") == "stderr"] == []
+    assert [cell.source for cell in all_cells if not cell.execution_count] == []
+    assert {cell.source for cell in all_cells} >= set(solutions_code(notebook))
+    assert [output.text for cell in all_cells for output in cell.outputs if output.get("name") == "stderr"] == []
+    lesson = code_cells(notebook)
     shown = [output.get("data", {}) for cell in lesson for output in cell.outputs]
     assert any("image/png" in data for data in shown) == any("matplotlib" in cell.source for cell in lesson)
-    assert any("application/vnd.holoviews_exec.v0+json" in data for data in shown), "It has no live view."
+    interactive = [cell.source for cell in lesson if any(map(_is_interactive, cell.outputs))]
+    assert interactive, "It has no live view."
+    assert [cell.source for cell in lesson if "still" in cell.metadata] == interactive
+    for still in (CACHE / path.stem / "stills").glob("*.html"):
+        assert _PLOTTED_DATA.search(still.read_text(encoding="utf-8")), f"{still.name} is empty."
     assert list(tmp_path.iterdir()) == []
+
+
+def _is_interactive(output):
+    return output.output_type == "execute_result" and "application/vnd.holoviews_exec.v0+json" in output.data
