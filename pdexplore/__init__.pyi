@@ -60,4 +60,5 @@ from .terms.tv import TV as TV
 from .tuning.sweeps import sweep as sweep
 from .tuning.tuner import tune as tune
 
+__all__: list[str]
 __version__: str

@@ -19,8 +19,8 @@ class AcceleratedPDHGM(StepRule):
     Parameters
     ----------
     tau0 : float, optional
-        τ₀ > 0, the first primal step. The default is `τ*`, the unit of steps that `Method` explains. A long step soon
-        shrinks and a short one never grows, so err on the long side: ten times the default is often faster.
+        τ₀ > 0, the first primal step. The default is `τ*`, the unit of steps that `pdx.Method` explains. A long step
+        soon shrinks and a short one never grows, so err on the long side: ten times the default is often faster.
     delta : float, default 0.01
         δ, the safety margin of the step condition, with 0 ≤ δ < 1. Raising it only shortens the steps, so it is best
         left alone. The theory needs δ > 0.

@@ -23,7 +23,7 @@ class Adaptive(Method):
     Parameters
     ----------
     tau0 : float, optional
-        τ₀ > 0, the first primal step. The default is `τ*`, the unit of steps that `Method` explains. The trades
+        τ₀ > 0, the first primal step. The default is `τ*`, the unit of steps that `pdx.Method` explains. The trades
         move it, so it matters less than for `PDHGM`.
     alpha0 : float, default 0.95
         α₀, the strength of the first trade, with 0 ≤ α₀ < 1. A trade changes the steps by the factor 1 − α, which is

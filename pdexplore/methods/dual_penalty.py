@@ -27,7 +27,7 @@ class DualPenalty(PartialAcceleration):
     ----------
     tau0 : float, optional
         τ₀ > 0, the first step of the strongly convex unknowns. The default is `80τ*`, in the unit of steps that
-        `Method` explains. It soon shrinks, so it matters only early on. Raise it to reach the data sooner.
+        `pdx.Method` explains. It soon shrinks, so it matters only early on. Raise it to reach the data sooner.
     tau0_perp : float, optional
         τ₀⊥ > 0, the first step of the other unknowns. The default is `3τ*`. Lower it if the run starts well and then
         slows, as in denoising. Raise it if holes or fine detail fill in slowly.

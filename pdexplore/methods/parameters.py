@@ -102,8 +102,9 @@ def parameter(
     log : bool, default False
         Whether the slider and the search are logarithmic.
     unit : {"tau*", "gamma_bar"}, optional
-        Makes `default` and `span` multiples of the problem's `τ*` or γ̄, which `Method` explains, so that they suit any
-        problem. A value that is passed to the method is still absolute, and `self.absolute(name, problem)` reads it.
+        Makes `default` and `span` multiples of the problem's `τ*` or γ̄, so that they suit any problem.
+        `pdx.Method` explains those. A value that is passed to the method is still absolute, and
+        `self.absolute(name, problem)` reads it.
     tuned : bool, default True
         Whether `tune` searches it unless told otherwise.
     **limits : float

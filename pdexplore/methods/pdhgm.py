@@ -24,7 +24,7 @@ class PDHGM(StepRule):
     Parameters
     ----------
     tau0 : float, optional
-        τ₀ > 0, the primal step. The default is `τ*`, the unit of steps that `Method` explains. Raise it when the
+        τ₀ > 0, the primal step. The default is `τ*`, the unit of steps that `pdx.Method` explains. Raise it when the
         solution has far to go and α is small, as in deblurring and inpainting, where 30 times as much can be better.
         Lower it for heavy denoising.
     delta : float, default 0.01

@@ -26,7 +26,7 @@ class PrimalDualPenalty(PartialAcceleration):
     ----------
     tau0 : float, optional
         τ₀ > 0, the first step of the strongly convex unknowns. The default is `80τ*`, in the unit of steps that
-        `Method` explains. It soon shrinks, so it matters only early on. Raise it to reach the data sooner.
+        `pdx.Method` explains. It soon shrinks, so it matters only early on. Raise it to reach the data sooner.
     tau0_perp : float, optional
         τ₀⊥ > 0, the first step of the other unknowns. The default is `3τ*`. It decides the speed of a long run, so
         tune it first. Raise it for deblurring and inpainting, and lower it for denoising.

@@ -19,8 +19,8 @@ class Relaxed(Method):
     Parameters
     ----------
     tau0 : float, optional
-        τ₀ > 0, the constant primal step. The default is `τ*`, the unit of steps that `Method` explains. Raise it for
-        deblurring and inpainting, and lower it for heavy denoising.
+        τ₀ > 0, the constant primal step. The default is `τ*`, the unit of steps that `pdx.Method` explains. Raise it
+        for deblurring and inpainting, and lower it for heavy denoising.
     rho : float, default 1.5
         ρ > 0, the relaxation. 1 gives the plain `PDHGM`. Raise it towards 1.9 for a long run. From 2 upwards the run
         may diverge.
