@@ -71,7 +71,19 @@ class Study:
         return first_crossings(self._curves, gap_db=gap_db, target_db=target_db, value_db=value_db)
 
     def summary(self, data_range: float | None = None) -> pd.DataFrame:
-        """Where each method ended, with its PSNR and SSIM if the truth is known."""
+        """Tabulate where each method ended.
+
+        Parameters
+        ----------
+        data_range : float, optional
+            The peak for the PSNR and the SSIM, such as 255 to match published figures. By default, the truth's range.
+
+        Returns
+        -------
+        DataFrame
+            A row for each method, with its status, iterations, seconds and last scores. If the problem has a truth, it
+            also has the PSNR and the SSIM.
+        """
         rows = {}
         for label, result in self.results.items():
             last = {name: self._curves[label][name][-1] for name in ("seconds", "gap_db", "target_db", "value")}
