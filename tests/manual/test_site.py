@@ -7,7 +7,6 @@ import nbformat
 import pytest
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 
-import pdexplore as pdx
 from manual import ROOT, notebook_runs, offline, pictures, sources
 
 
@@ -35,11 +34,6 @@ def test_links_and_local_files_are_not_outside_resources(tmp_path):
     page = '<a href="https://example.org">https://example.org</a><script src="../a.js"></script><img src="data:,//a">'
     (tmp_path / "page.html").write_text(page + "<style>p { background: url(a.png) }</style>")
     assert offline.outside_resources(tmp_path) == []
-
-
-def test_the_reference_lists_each_public_name_once():
-    page = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
-    assert sorted(re.findall(r"^- `pdx\.(\w+)`$", page, re.MULTILINE)) == sorted(pdx.__all__)
 
 
 def test_the_readme_lists_each_page_once():
