@@ -1,6 +1,5 @@
 """Lasso: min ½‖Ax − b‖² + α‖x‖₁, from an array, a DataFrame or a sparse matrix."""
 
-import math
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -46,7 +45,7 @@ def lasso(
     ----------
     A : array_like, pandas.DataFrame or SciPy sparse matrix
         A row for each observation, and a column for each feature. A DataFrame's categories are coded as 0 or 1,
-        and its names and dates are left out. A large sparse matrix is never made dense.
+        and its names and dates are left out. A large sparse matrix stays sparse, unless α is 0.
     b : array_like
         The response: one number for each row of A, in the same order.
     alpha : float, optional
@@ -106,7 +105,8 @@ def lasso(
     if sparse.issparse(design) and (rows * columns <= max(_SMALL, design.nnz / _FULL) or alpha == 0):
         if alpha == 0 and 64 * rows * columns > memory.available_bytes():
             raise ValueError("alpha is 0, and A is too large to make dense. Give α > 0, or use SciPy's lsqr.")
-        design = _dense(design)
+        memory.require(64 * rows * columns, design.shape)
+        design = design.toarray(order="C")
     settings = {"standardize": bool(standardize), "intercept": bool(intercept), "names": titles, "keep": keep}
     problem = _problem(design, response, alpha, settings, truth)
     return with_notes(problem, [*notes, *_order_notes(A, b), *_column_notes(problem, levelled)])
@@ -162,18 +162,12 @@ def _inputs(A: Any, b: Any, names: Sequence[str] | None, drops: bool) -> tuple[A
         )
     if features:
         A, titles, notes = features.coded(kept)
-        A = _dense(A) if all(isinstance(values, np.ndarray) for _, values in features.columns) else A
     elif not kept.all():
         A = A[kept]
     if not kept.all():
         notes.append(dropped_note([labels[row] for row in np.flatnonzero(~kept)], rows))
     _check_finite("A", A.data if sparse.issparse(A) else A)
     return A, _check_finite("b", response[kept]), titles, notes
-
-
-def _dense(A: Any) -> Array:
-    memory.require(64 * math.prod(A.shape), A.shape)
-    return A.toarray(order="C")
 
 
 def _matrix(A: Any) -> Any:
@@ -195,7 +189,8 @@ def _matrix(A: Any) -> Any:
 
 
 def _response(b: Any, rows: int) -> Array:
-    if isinstance(b, pd.Series | pd.DataFrame | pd.api.extensions.ExtensionArray) or getattr(b, "dtype", 0) == "O":
+    may_hold_none = isinstance(b, list | tuple) or getattr(b, "dtype", None) == "O"
+    if may_hold_none or isinstance(b, pd.Series | pd.DataFrame | pd.api.extensions.ExtensionArray):
         try:
             frame = pd.DataFrame(b).astype(object)
             b = frame.where(frame.notna(), np.nan).to_numpy(float)

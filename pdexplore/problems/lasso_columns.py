@@ -1,6 +1,7 @@
 """From a table's columns to Lasso's features: categories are coded, and names and dates are left out."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,10 +10,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from pdexplore import memory
 from pdexplore.checks import Array
 
 MISSING = ("refuse", "drop")
-MOST_LEVELS = 200
+_MOST_LEVELS = 200
 
 _MONTH = r"(?:jan|feb|mar|mär|apr|ma[iy]|jun|jul|aug|sep|o[ck]t|nov|de[cz])[a-zä]*\.?"
 _DAY = (
@@ -21,7 +23,7 @@ _DAY = (
 )
 _TIME = r"\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[ap]m|z|utc|[+-]\d\d:?\d\d)?"
 _DATE = re.compile(rf"(?:{_DAY})(?:[T ]{_TIME})?|{_TIME}", re.IGNORECASE)
-DATES, EMPTY = "dates or times", "empty"
+_DATES, _EMPTY = "dates or times", "empty"
 _NUMERIC = ("floating", "integer", "mixed-integer-float", "decimal", "boolean")
 _CALENDAR = ("datetime64", "datetime", "date", "time", "period")
 
@@ -30,18 +32,18 @@ def listed(items: Sequence[str], most: int = 10) -> str:
     return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")
 
 
-def why_no_category(labels: Sequence[str]) -> str | None:
+def _why_no_category(labels: Sequence[str]) -> str | None:
     """Why a column of text is left out, if it is. `labels` are its entries that are not missing."""
     levels = set(labels)
     if not levels:
-        return EMPTY
+        return _EMPTY
     if 2 * sum(_DATE.fullmatch(level) is not None for level in levels) > len(levels):
-        return DATES
+        return _DATES
     if len(levels) == 1:
         return "the same text throughout"
     if 2 * len(levels) > len(labels) + 1:
         return "names, or other text that seldom repeats"
-    return f"over {MOST_LEVELS} categories" if len(levels) > MOST_LEVELS else None
+    return f"over {_MOST_LEVELS} categories" if len(levels) > _MOST_LEVELS else None
 
 
 @dataclass
@@ -58,7 +60,7 @@ class Features:
 
     def add_text(self, name: str, labels: Sequence[str | None]) -> bool:
         """Whether it is used. None is a missing entry."""
-        if reason := why_no_category([label for label in labels if label is not None]):
+        if reason := _why_no_category([label for label in labels if label is not None]):
             self.leave_out(name, reason)
         else:
             self.columns.append((name, pd.Categorical(labels)))
@@ -70,11 +72,13 @@ class Features:
         return [(name, rows) for name, rows in found if rows.size]
 
     def coded(self, kept: Array) -> tuple[Any, list[str], list[str]]:
-        """The kept rows as a sparse array, a name for each of its columns, and the notes."""
-        names, entries, codings = [], [], []
+        """The kept rows, which are sparse if any column is or is coded; a name for each column; and the notes."""
+        names, entries, codings, alike = [], [], [], []
+        is_plain = all(isinstance(values, np.ndarray) for _, values in self.columns)
         for name, values in self.columns:
             if isinstance(values, pd.Categorical):
                 levels = np.flatnonzero(np.bincount(values.codes[kept]))
+                alike += [f"{pair} in {name!r}" for pair in _alike([str(values.categories[k]) for k in levels])]
                 # Of two categories, one column says it all. Of more, none is singled out to go unpenalised.
                 levels = levels[1:] if len(levels) == 2 else levels
                 own = [f"{name}={values.categories[level]}" for level in levels]
@@ -84,13 +88,26 @@ class Features:
                 entries += [(order[ends[k] : ends[k + 1]], np.ones(ends[k + 1] - ends[k])) for k in levels]
                 names += own
             else:
-                entries.append(_entries(values))
+                entries.append(values[kept] if is_plain else _entries(values))
                 names.append(name)
-        rows, numbers = zip(*entries, strict=True)
-        parts = np.concatenate(numbers), np.concatenate(rows), np.cumsum([0, *map(len, rows)])
         accounts = {"Left out": self.left_out, "Coded as 0 or 1": codings, "Read as numbers": self.converted}
+        accounts["Kept as different categories, although spelt alike"] = alike
         notes = [f"{title}: {listed(items, 20)}." for title, items in accounts.items() if items]
-        return sparse.csc_array(parts, shape=(len(kept), len(names)))[kept], names, notes
+        return np.column_stack(entries) if is_plain else _joined(entries, len(kept))[kept], names, notes
+
+
+def _joined(columns: Sequence[tuple[Array, Array]], length: int) -> Any:
+    rows, numbers = zip(*columns, strict=True)
+    parts = np.concatenate(numbers), np.concatenate(rows), np.cumsum([0, *map(len, rows)])
+    return sparse.csc_array(parts, shape=(length, len(columns)))
+
+
+def _alike(labels: Sequence[str]) -> list[str]:
+    """They are not merged, since Aa and AA can be two things."""
+    first: dict[str, str] = {}
+    plain = (unicodedata.normalize("NFKC", label).casefold().strip(" .") for label in labels)
+    pairs = [(first.setdefault(key, label), label) for key, label in zip(plain, labels, strict=True)]
+    return [f"{earlier!r} and {label!r}" for earlier, label in pairs if earlier != label]
 
 
 def _entries(values: Any) -> tuple[Array, Array]:
@@ -113,6 +130,7 @@ def dropped_note(labels: Sequence[Any], rows: int) -> str:
 
 def features_of(frame: pd.DataFrame, names: Sequence[str]) -> Features:
     features = Features()
+    memory.require(64 * len(frame) * sum(not _is_sparse(dtype) for dtype in frame.dtypes), frame.shape)
     for name, (_, column) in zip(names, frame.items(), strict=True):
         _add(features, name, column)
     if not features.columns:
@@ -120,26 +138,31 @@ def features_of(frame: pd.DataFrame, names: Sequence[str]) -> Features:
     return features
 
 
+def _is_sparse(dtype: Any) -> bool:
+    """pandas can leave out any value, and by default that is NaN."""
+    is_numbers = isinstance(dtype, pd.SparseDtype) and dtype.subtype.kind in "buif"
+    return is_numbers and pd.notna(dtype.fill_value) and bool(dtype.fill_value == 0)
+
+
 def _add(features: Features, name: str, column: pd.Series) -> None:
     dtype = column.dtype
-    if isinstance(dtype, pd.SparseDtype):
-        if dtype.subtype.kind in "buif" and dtype.fill_value is not pd.NA and dtype.fill_value == 0:
-            features.columns.append((name, column.array))
-        else:
-            _add(features, name, column.sparse.to_dense())
+    if _is_sparse(dtype):
+        features.columns.append((name, column.array))
         return
+    if isinstance(dtype, pd.SparseDtype):
+        dtype = (column := column.sparse.to_dense()).dtype
     if dtype.kind == "c":
         raise ValueError(f"A is complex in the column {name!r}. Give real numbers.")
     present = column.dropna()
     kind = pd.api.types.infer_dtype(present)
     if present.empty:
-        features.leave_out(name, EMPTY)
+        features.leave_out(name, _EMPTY)
     elif isinstance(dtype, pd.CategoricalDtype):
         features.columns.append((name, column.array))
     elif kind in _NUMERIC:
         features.columns.append((name, column.to_numpy(float, na_value=np.nan)))
     elif kind in _CALENDAR:
-        features.leave_out(name, DATES)
+        features.leave_out(name, _DATES)
     elif kind.startswith("timedelta"):
         features.columns.append((name, pd.to_timedelta(column).dt.total_seconds().to_numpy(float)))
         features.converted.append(f"{name!r} (in seconds)")

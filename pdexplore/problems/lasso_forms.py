@@ -50,7 +50,7 @@ class Lasso(Problem):
     def __init__(self, A: Any, b: Array, alpha: float | None, settings: dict[str, Any], truth: Any) -> None:
         self.A, self.b, self.settings = A, b, settings
         self.names: list[str] = settings["names"]
-        self.notes = tuple(settings.get("notes", ()))
+        self.notes = tuple(map(str, settings.get("notes", ())))
         self.shape = self.x_shape = (A.shape[1],)
         self.truth = checked_truth(truth, self.shape)
         self.prepared = prepared(A, b, intercept=settings["intercept"], standardize=settings["standardize"])

@@ -16,10 +16,40 @@ _MATLAB_NUMBERS = {"double", "single", "logical"} | {f"{u}int{n}" for u in ("", 
 
 
 def read_array(source: Source, *, variable: str | None = None, name: str | None = None) -> np.ndarray:
-    """Read an array, with its stored type and values, from a path or from bytes called `name`.
+    """Read an array from an .npy, .npz or .mat file, with its stored type and values.
 
-    `variable` picks one of several arrays in an .npz or .mat file. MATLAB's row and column vectors
-    come as 1-D arrays. NaN and infinity are kept, with a `FileWarning`.
+    Parameters
+    ----------
+    source : str, path or bytes
+        The file, or its content. A MATLAB file may be of versions 5 to 7.3.
+    variable : str, optional
+        Which array to read, if the file holds several.
+    name : str, optional
+        What messages call the file. By default its path.
+
+    Returns
+    -------
+    numpy.ndarray
+        Complex if it was stored so. MATLAB's row and column vectors come with one axis.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, leaves the choice of array open, or holds only objects, text or sparse matrices.
+        Nothing is ever unpickled.
+
+    Warns
+    -----
+    FileWarning
+        If the array holds NaN or infinity, which are kept.
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> import numpy as np
+    >>> np.savez("trial.npz", counts=[[3, 1], [4, 1]], angles=[0.0, 90.0])
+    >>> pdx.read_array("trial.npz", variable="counts").tolist()
+    [[3, 1], [4, 1]]
     """
     file = open_file(source, name, "array")
     array = decode_array(file, variable)

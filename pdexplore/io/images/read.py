@@ -25,11 +25,46 @@ logging.getLogger("imagecodecs").addFilter(lambda record: "Interlace handling" n
 
 
 def read_image(source: Source, *, color: bool = False, name: str | None = None) -> np.ndarray:
-    """Read a PNG, JPEG, TIFF, BMP, WebP or GIF, from a path or from bytes called `name`.
+    """Read a PNG, JPEG, TIFF, BMP, WebP or GIF picture, on the scale 0–255.
 
-    Returns float64 of shape (H, W), or (H, W, 3) with `color=True`. An integer file's full range maps
-    to 0–255 without rounding; a float file keeps its values. Grey is 0.299 R + 0.587 G + 0.114 B.
-    Transparent pixels are blended with white and only the first page is read, each with a `FileWarning`.
+    An integer file's full range maps to 0–255 without rounding, so 16 bits lose nothing. A float file keeps its
+    values. The picture is turned upright by its EXIF orientation.
+
+    Parameters
+    ----------
+    source : str, path or bytes
+        The file, or its content.
+    color : bool, default False
+        Return red, green and blue. Otherwise colour becomes grey, as 0.299 R + 0.587 G + 0.114 B.
+    name : str, optional
+        What messages call the file. By default its path.
+
+    Returns
+    -------
+    numpy.ndarray
+        In float64, shaped (H, W), or (H, W, 3) with `color`.
+
+    Raises
+    ------
+    ValueError
+        If the file is missing, damaged, too large or of another kind.
+
+    Warns
+    -----
+    FileWarning
+        If transparent pixels were blended with white, only the first page was read, CMYK was converted, or the
+        samples are signed or not finite.
+
+    See Also
+    --------
+    read_scan : Read a stack, or the values that a TIFF stores.
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> pdx.write_image("cat.png", pdx.sample_image("cat", (16, 24), color=True))
+    >>> pdx.read_image("cat.png").shape, pdx.read_image("cat.png", color=True).shape
+    ((16, 24), (16, 24, 3))
     """
     file = open_file(source, name, "image")
     picture = decode_image(file)

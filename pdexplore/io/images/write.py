@@ -22,11 +22,36 @@ _PILLOW_OPTIONS: dict[str, dict[str, Any]] = {
 
 
 def write_image(path: PathLike, array: ArrayLike, *, depth: Depth | None = None) -> None:
-    """Write `array` in the format of the path's extension. A failed write leaves the old file whole.
+    """Write a picture, a volume or any array, in the format of the path's extension.
 
-    PNG gets 16 bits, TIFF float32, and JPEG, BMP and WebP 8 bits; `depth` asks for fewer. Integer formats
-    map 0–255 to their full range, rounded and clipped. Complex data is written as its magnitude.
-    An .npy file holds the array exactly, whatever `depth` is.
+    Integer formats map 0–255 to their full range, and round and clip. A picture of complex data holds its
+    magnitude. If writing fails, an older file of that name stays whole.
+
+    Parameters
+    ----------
+    path : str or path
+        It ends in .png, .tif, .tiff, .jpg, .jpeg, .bmp, .webp or .npy.
+    array : array_like
+        Shaped (H, W), or (H, W, 3) for colour. A TIFF also holds a volume, and .npy holds any array exactly.
+    depth : {"uint8", "uint16", "float"}, optional
+        The type of the samples. By default the deepest that the format has: float32 for TIFF, 16 bits for PNG,
+        and 8 bits for the other pictures.
+
+    Raises
+    ------
+    ValueError
+        If the format cannot hold this shape, or if NaN would have to be written as an integer.
+
+    See Also
+    --------
+    write_scan : Write a stack with its own type and spacing.
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> pdx.write_image("ramp.png", [[0, 100.4, 300]], depth="uint8")
+    >>> pdx.read_image("ramp.png").tolist()
+    [[0.0, 100.0, 255.0]]
     """
     write_bytes(path, encode_image(array, Path(path).suffix, depth=depth))
 

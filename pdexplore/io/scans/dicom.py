@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdexplore.checks import Array
+from pdexplore.io.scans.dicom_pixels import plane_of
 from pdexplore.io.scans.scan import Decoded, Step, assembled, rescaled
 from pdexplore.io.source import File, decoding, is_dicom
 
@@ -57,9 +58,11 @@ def decode_dicom(whole: File, files: Iterable[File], variable: str | None) -> De
         values, packing = _values(frames)
         if first.get("PhotometricInterpretation") == "MONOCHROME1":
             notes.append("The file shows low values as white. They were kept as they are.")
+        if "MOSAIC" in (first.get("ImageType") or ()):
+            notes.append("Each image is a mosaic of slices, and was read as one picture. Convert it to NIfTI first.")
         sizes = frames[0].get("PixelSpacing") or frames[0].get("ImagerPixelSpacing") or ()
         steps = {name: Step(float(size), "mm") for name, size in zip("yx", sizes, strict=False)}
-        values = values.reshape(-1, times, *shape[1:]).swapaxes(0, 1)
+        values = values.reshape(-1, times, *values.shape[1:]).swapaxes(0, 1)
         if interval := frames[0].get("FrameTime"):
             steps["t"] = Step(float(interval), "ms")
         scan = assembled(values, "tzyxc", steps, **packing)
@@ -141,24 +144,12 @@ def _ordered(whole: File, frames: list[_Frame], notes: list[str]) -> tuple[list[
 
 def _values(frames: list[_Frame]) -> tuple[Array, dict[str, Any]]:
     """And how they were packed, if that is the same for all."""
-    from pydicom.pixels import apply_modality_lut
-
     planes = []
     for frame in frames:
         with decoding(frame.file.name):
-            dataset = frame.dataset
-            try:
-                pixels = dataset.pixel_array.reshape(-1, dataset.Rows, dataset.Columns, dataset.SamplesPerPixel)
-            except (RuntimeError, NotImplementedError) as error:
-                if "missing dependencies" not in str(error) and not isinstance(error, NotImplementedError):
-                    raise
-                raise frame.file.error(
-                    f"its pixels are in {dataset.file_meta.TransferSyntaxUID.name}, which needs a plugin. "
-                    "Install python-gdcm, or save it uncompressed."
-                ) from None
-            plane = pixels[frame.number]
-            planes.append(apply_modality_lut(plane, dataset) if dataset.get("ModalityLUTSequence") else plane)
-    lines = np.array([[frame.get("RescaleSlope", 1), frame.get("RescaleIntercept", 0)] for frame in frames], float)
+            planes.append(plane_of(frame.file, frame.dataset, frame.number))
+    slopes = [frame.get("RescaleSlope", frame.dataset.get("DoseGridScaling") or 1) for frame in frames]
+    lines = np.array([slopes, [frame.get("RescaleIntercept", 0) for frame in frames]], float).T
     stored = np.stack(planes)
     values = rescaled(stored, *lines.T.reshape(2, -1, 1, 1, 1))
     if values.dtype.kind in "ui":

@@ -12,6 +12,7 @@ from pdexplore.io.source import File, decoding
 
 _MOST_AXES = 5
 _PACKING = {"scale_factor": 1.0, "add_offset": 0.0}
+_MISSING = ("_FillValue", "missing_value")
 _ALIASES = {"time": "t", "channel": "c", "channels": "c"}
 
 
@@ -19,6 +20,8 @@ def decode_hdf5(file: File, variable: str | None) -> Decoded:
     import h5py
 
     with decoding(file.name), h5py.File(file.stream(), "r") as root:
+        if "minc-2.0" in root:
+            raise file.error("it is a MINC file, whose slices each have their own scale. Convert it to NIfTI.")
         datasets: dict[str, Any] = {}
         # This follows no link, so it stays within the file.
         root.visititems(lambda name, item: datasets.update({name: item}) if _is_array(item) else None)
@@ -34,13 +37,34 @@ def decode_hdf5(file: File, variable: str | None) -> Decoded:
 
         axes, scales = _axes(dataset), _scales(dataset)
         packing = {key: float(np.ravel(dataset.attrs[key])[0]) for key in dataset.attrs.keys() & _PACKING.keys()}
-        values = rescaled(np.asarray(dataset[()]), *(_PACKING | packing).values())
+        stored = _stored(file, dataset)
+        values = rescaled(stored, *(_PACKING | packing).values())
+        # netCDF marks missing values with a number. A mark of 0 is more often a writer's default than a gap.
+        marks = [mark for key in _MISSING for mark in np.ravel(dataset.attrs.get(key, ())) if mark]
+        if (absent := np.isin(stored, marks)).any():
+            values = np.where(absent, np.nan, values)
         scan = assembled(values, axes, _steps(dataset, axes), dtype=dataset.dtype.newbyteorder("="), **packing)
         for name, scale in zip(axes, scales, strict=True):
             if scale is not None and name in scan.dims:
                 unit = unit_name(_text(scale.attrs.get("units", "")))
                 scan.coords[name] = name, np.asarray(scale[()]), {"units": unit} if unit else {}
     return Decoded(scan)
+
+
+def _stored(file: File, dataset: Any) -> np.ndarray:
+    import h5py
+
+    try:
+        return np.asarray(dataset[()])
+    except OSError:
+        layout = dataset.id.get_create_plist()
+        for code in (layout.get_filter(index)[0] for index in range(layout.get_nfilters())):
+            if not h5py.h5z.filter_avail(code):
+                raise file.error(
+                    f"it is compressed by the HDF5 filter {code}, which needs a plugin. "
+                    "Import hdf5plugin before reading it, or save it with gzip."
+                ) from None
+        raise
 
 
 def _is_array(item: Any) -> bool:

@@ -23,11 +23,49 @@ def read_scan(
     name: str | None = None,
     max_megabytes: float | None = None,
 ) -> "DataArray":
-    """Read a TIFF stack, an HDF5 dataset, a NIfTI file, or a DICOM file or series, with its axes and spacing.
+    """Read a TIFF stack, an HDF5 dataset, a NIfTI file or a DICOM series, with its axes and spacing.
 
-    The values are those that the file stores, rescaled if it says so. The axes are named t, z, c, y and x, and have
-    coordinates where the file gives a spacing. A DICOM series is a folder, a zip file or a list of files. `variable`
-    picks one of several datasets or series. `max_megabytes` raises the limit on the size, on disk and unpacked.
+    Parameters
+    ----------
+    source : str, path, bytes, or a list of those
+        The file, or its content. A DICOM series is a folder, a zip file or a list of files.
+    variable : str, optional
+        Which dataset or series to read, if there are several. The error that asks for it lists their names.
+    name : str, optional
+        What messages call the file. By default its path.
+    max_megabytes : float, optional
+        The most that the file may hold, packed or unpacked. By default 256.
+
+    Returns
+    -------
+    xarray.DataArray
+        The values that the file stores, with any slope and intercept applied. Its axes are among t, z, c, y and x,
+        and have coordinates where the file gives a spacing. A problem takes its channels and spacing from them.
+
+    Raises
+    ------
+    ValueError
+        If the file is missing, damaged or too large, or if its slices make no volume.
+
+    Warns
+    -----
+    FileWarning
+        Of what the reader had to assume, and of uneven slices, NaN and infinity.
+
+    See Also
+    --------
+    write_scan : Write a result as the scan was stored.
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> import numpy as np
+    >>> import tifffile
+    >>> description = {"axes": "ZYX", "spacing": 0.5, "unit": "um"}
+    >>> tifffile.imwrite("cells.tif", np.ones((2, 8, 8), "uint16"), imagej=True, metadata=description)
+    >>> scan = pdx.read_scan("cells.tif")
+    >>> scan.dims, scan.z.values.tolist()
+    (('z', 'y', 'x'), [0.0, 0.5])
     """
     if isinstance(source, list | tuple):
         whole = File(name or "the series", b"", "DICOM series", byte_limit(max_megabytes))

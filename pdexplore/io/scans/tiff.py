@@ -46,7 +46,7 @@ def decode_stack(file: File, variable: str | None, *, first_page: bool = False) 
         else:
             values, letters, index = _series(file, tiff, pages, variable, count)
         steps = _ome_steps(images[index]) if index < len(images) else _tagged_steps(tiff, pages[0])
-        values, axes = _named(file, values, letters, notes)
+        values, axes = _named(file, _calibrated(values, tiff.imagej_metadata or {}, notes), letters, notes)
         return Decoded(assembled(values, axes, steps, format="OME" if images else "TIFF"), notes, count)
 
 
@@ -69,6 +69,16 @@ def _series(file: File, tiff: Any, pages: list[Any], variable: str | None, count
     if tiff.is_imagej and math.prod(series.shape) < count * math.prod(series.keyframe.shape):
         raise EOFError(f"its description promises {count} planes")
     return series.asarray(maxworkers=1), series.axes, index
+
+
+def _calibrated(values: Array, described: dict[str, Any], notes: list[str]) -> Array:
+    """ImageJ has no signed type. It adds 32768, and notes a calibration that takes it off again."""
+    line = [described.get(key) for key in ("cf", "c0", "c1")]
+    if line == [0, -32768, 1] and values.dtype.name == "uint16":
+        return (values - np.uint16(32768)).astype(np.int16)
+    if line[0] is not None and line != [0, 0, 1]:
+        notes.append("ImageJ's calibration of the brightness was not applied, so the values are those stored.")
+    return values
 
 
 def _check(file: File, pages: list[Any], shape: tuple[int, ...], itemsize: int) -> None:

@@ -32,10 +32,40 @@ _OME_UNITS = ("m", "cm", "mm", "µm", "nm", "Å", "pm", "in", "s", "ms", "µs", 
 def write_scan(
     path: PathLike, values: ArrayLike, like: "DataArray | None" = None, *, dtype: DTypeLike | None = None
 ) -> None:
-    """Write `values` as .tif, .nii or .nii.gz, with the axes, spacing, type and scale of the scan `like`.
+    """Write values as TIFF or NIfTI, with the axes, spacing, type and scale of a scan.
 
-    That is what `read_scan` gave, or a part of it. It defaults to `values`, if those are a scan. Integers are rounded,
-    and clipped with a `FileWarning`; another `dtype`, such as float32, avoids both. A failed write leaves the old file.
+    If writing fails, an older file of that name stays whole.
+
+    Parameters
+    ----------
+    path : str or path
+        It ends in .tif, .tiff, .nii or .nii.gz.
+    values : array_like
+        What to write, such as a result's `solution`. It has the shape of `like`.
+    like : xarray.DataArray, optional
+        What `read_scan` returned, or a part of it. By default `values`, if that is a scan.
+    dtype : dtype, optional
+        The type of the samples. By default that of `like`. Integers are rounded and clipped; float32 avoids both.
+
+    Raises
+    ------
+    ValueError
+        If the extension is another, or the shapes of `values` and `like` differ.
+
+    Warns
+    -----
+    FileWarning
+        If values were clipped to fit the type.
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> import numpy as np
+    >>> pdx.write_scan("counts.tif", np.full((2, 8, 8), 7, "uint16"))
+    >>> scan = pdx.read_scan("counts.tif")
+    >>> pdx.write_scan("more.tif", scan.values + 0.8, like=scan)
+    >>> pdx.read_scan("more.tif").values.max()
+    np.uint16(8)
     """
     content, notes = encode_scan(values, suffix_of(Path(path)), like, dtype)
     write_bytes(path, content)

@@ -16,6 +16,7 @@ from pdexplore.io.tables.numerals import Cell, Uncalculated, is_error, is_missin
 
 # Among numbers these mark a gap, but among words they are a category.
 _ALSO_CATEGORIES = {"none", "-", "--", "–", "—", "inf"}
+_DEBIT = re.compile(r"\(([^()]*\d[^()]*)\)|([^-]*\d)-")
 _SIGNS = re.compile(r"[%$€£¥₹]")
 
 
@@ -34,6 +35,10 @@ class Column:
         """A column that is half numbers is one of numbers, so that a slip in it is refused, and makes no categories."""
         cells = [row.cell(layout.columns[name]) for row in layout.body]
         words = [cell for cell in cells if not is_number(cell)]
+        # Accountants write −5 as (5) or 5-. With no plain number beside them, they may as well be labels.
+        if any(map(_DEBIT.fullmatch, map(str, words))) and any(is_number(without_unit(c)[0]) for c in cells):
+            cells = [_with_minus(cell) for cell in cells]
+            words = [cell for cell in cells if not is_number(cell)]
         numbers, words = len(cells) - len(words), [word for word in words if not is_missing(word)]
         if not words:
             return cls(file, layout, name, cells, bool(numbers) or any(map(is_error, cells)))
@@ -96,6 +101,11 @@ class Column:
         else:
             fault = f"holds {shown}, which is not a number. Correct it, or leave the column out with columns."
         return self.file.error(f"{self.place(index)} {fault}")
+
+
+def _with_minus(cell: Cell) -> Cell:
+    found = _DEBIT.fullmatch(cell) if isinstance(cell, str) else None
+    return signed if found and is_number(without_unit(signed := f"-{found[1] or found[2]}")[0]) else cell
 
 
 def find_decimal(columns: Sequence[Column], separator: str | None) -> str:

@@ -28,11 +28,12 @@ def _decode(file: File, encoding: str | None) -> tuple[str, tuple[str, ...]]:
     return file.content.decode("cp1252", errors="replace"), (note,)
 
 
+def _lines(text: str, separator: str) -> Iterable[str]:
+    return io.StringIO(text.replace("\t", " ") if separator == " " else text, newline=None)
+
+
 def _split(text: str, separator: str) -> Iterator[Row]:
-    lines: Iterable[str] = io.StringIO(text, newline=None)
-    if separator == " ":
-        lines = (line.replace("\t", " ") for line in lines)
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    reader = csv.reader(_lines(text, separator), delimiter=separator, skipinitialspace=True)
     number = 1
     for cells in reader:
         yield Row(number, [tidy(cell) for cell in cells])
@@ -59,4 +60,23 @@ def read_text(file: File, encoding: str | None) -> Grid:
         text, separator = text[declared.end() :], declared[1]
     else:
         separator = _find_separator(text[: 2**21])
+    _check_quotes(file, text, separator)
     return Grid(filled(file, _split(text, separator)), separator, notes)
+
+
+def _check_quotes(file: File, text: str, separator: str) -> None:
+    """A quotation mark that is never closed would swallow the rows below it into one cell."""
+    if '"' not in text:
+        return
+    lines, first = list(_lines(text, separator)), 0
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    try:
+        for _ in reader:
+            if reader.line_num > first + 1:
+                list(csv.reader(lines[first : reader.line_num], reader.dialect, strict=True))
+            first = reader.line_num
+    except csv.Error:
+        if '"' in lines[first]:
+            raise file.error(
+                f"row {first + 1} opens a quotation mark that is not closed. Close or delete it."
+            ) from None

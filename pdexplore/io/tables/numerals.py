@@ -29,26 +29,8 @@ _NUMERALS = {".": _numeral(".", ","), ",": _numeral(",", ".")}
 _TO_PYTHON = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", ". '’")}
 _TO_ASCII = str.maketrans("−－＋．，０１２３４５６７８９", "--+.,0123456789")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
-_MISSING = {
-    "",
-    "na",
-    "n/a",
-    "#n/a",
-    "nan",
-    "null",
-    "none",
-    "?",
-    "-",
-    "--",
-    ".",
-    "inf",
-    "-inf",
-    "<na>",
-    "nat",
-    "\\n",
-    "–",
-    "—",
-}
+_DASHES = ("-", "--", "–", "—")
+_MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "\\n", "none", "?", ".", "inf", "-inf", *_DASHES}
 # #DIV/0!, #N/A and the like, in a spreadsheet's languages.
 _ERROR = re.compile(r"#[^\sa-z]+[!?]|#N[/.]?[AVDB]|Err:\d+")
 _WITH_UNIT = re.compile(r"([-+−]?)([A-Z]{0,2}[$€£¥₹])? ?([-+−]?[\d.,'’ ]*\d) ?((?:[%$€£¥₹°]|[^\W\d])\D{0,7})?")

@@ -154,7 +154,8 @@ def decode_table(
     if not kept.all():
         changes.append(dropped_note([layout.body[index].number for index in np.flatnonzero(~kept)], len(kept)))
     file.check_size(matrix.shape, "cells once its categories are coded")
-    return Table(matrix.toarray(order="C"), values[kept], tuple(titles), response_name, tuple(notes), tuple(changes))
+    matrix = matrix if isinstance(matrix, np.ndarray) else matrix.toarray(order="C")
+    return Table(matrix, values[kept], tuple(titles), response_name, tuple(notes), tuple(changes))
 
 
 def _grid(file: File, sheet: str | int | None, encoding: str | None) -> Grid:
