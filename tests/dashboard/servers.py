@@ -7,9 +7,12 @@ import subprocess
 import sys
 from contextlib import contextmanager, suppress
 
+import pytest
 from dashboard.visitors import PATIENCE, wait_until
 
 from pdexplore.dashboard.widgets import class_of
+
+posix_only = pytest.mark.skipif(sys.platform == "win32", reason="Windows can neither fork nor send SIGINT.")
 
 
 def free_port():
@@ -28,13 +31,17 @@ def python_server(arguments, port, **options):
         with socket.socket() as client:
             return client.connect_ex(("127.0.0.1", port)) == 0
 
-    process = subprocess.Popen([sys.executable, *arguments], preexec_fn=heed_interrupts, process_group=0, **options)
+    options |= {} if sys.platform == "win32" else {"preexec_fn": heed_interrupts, "process_group": 0}
+    process = subprocess.Popen([sys.executable, *arguments], **options)
     try:
         wait_until(listening, "the server")
         yield process
     finally:
-        with suppress(ProcessLookupError):
-            os.killpg(process.pid, signal.SIGTERM)  # Under --num-procs it has children.
+        if sys.platform == "win32":
+            process.terminate()
+        else:
+            with suppress(ProcessLookupError, PermissionError):  # macOS gives the second for a group that has ended.
+                os.killpg(process.pid, signal.SIGTERM)  # Under --num-procs it has children.
         process.wait(PATIENCE)
 
 

@@ -23,6 +23,7 @@ from dashboard.servers import (
     handle,
     offline_tab,
     own_server,
+    posix_only,
     settle,
 )
 from dashboard.visitors import PATIENCE, small_problem, wait_until
@@ -304,6 +305,7 @@ def test_a_saved_page_shows_the_present_curves_and_asks_for_nothing(browser, vis
     assert not visitor.control("m2.q").disabled
 
 
+@posix_only
 def test_ctrl_c_ends_a_busy_server_and_a_page_comes_back_with_the_next(page, open_tab, server):
     curves = with_changed_settings(open_tab(QUICK))
     busy = page.context.new_page()

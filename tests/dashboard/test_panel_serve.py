@@ -7,7 +7,18 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from dashboard.servers import box, chart_frames, drag, drawn, enter, free_port, offline_tab, python_server, settle
+from dashboard.servers import (
+    box,
+    chart_frames,
+    drag,
+    drawn,
+    enter,
+    free_port,
+    offline_tab,
+    posix_only,
+    python_server,
+    settle,
+)
 from dashboard.visitors import wait_until
 
 import pdexplore as pdx
@@ -26,6 +37,13 @@ APPS = {
 live = start()
 kind = getattr(pn.template, pn.state.session_args["kind"][0].decode() + "Template")
 kind(sidebar=[live.controls("B", "q")], main=[live.toolbar(), live.curves(), live.table()]).servable()
+""",
+    "whole": """
+dashboard = pdx.explore(pdx.demo("lasso"), {"B": pdx.DualPenalty()}, iterations=20)
+dashboard.param.update(height=555, css_classes=["whole"])
+show = pn.widgets.Checkbox(value=True, css_classes=["own"])
+show.link(dashboard, value="visible")
+pn.template.FastListTemplate(main=[show, dashboard]).servable()
 """,
     "bound": """
 q = pn.widgets.Select(options=[1.0, 0.5, 0.25], css_classes=["own"])
@@ -121,6 +139,13 @@ def test_the_parts_work_in_a_template(browser, port, kind):
         assert [min(size) > 150 for size in chart_frames(page)] == [True] * 3
 
 
+def test_the_whole_dashboard_works_in_a_template_and_heeds_its_size(browser, port):
+    with offline_tab(browser, port, may_ask=("stylesheet", "font")) as page:
+        page.goto(f"http://127.0.0.1:{port}/whole")
+        wait_for_curve(page, 1)
+        assert page.locator(".whole").bounding_box()["height"] == 555
+
+
 @pytest.mark.parametrize("app", ["bound", "linked"])
 def test_the_curves_follow_a_users_own_widget(browser, port, app):
     with offline_tab(browser, port) as page:
@@ -133,7 +158,8 @@ def test_the_curves_follow_a_users_own_widget(browser, port, app):
 
 
 @pytest.mark.parametrize(
-    ("option", "prefix"), [("--num-threads=2", ""), ("--num-procs=2", ""), ("--prefix=lab", "/lab")]
+    ("option", "prefix"),
+    [("--num-threads=2", ""), pytest.param("--num-procs=2", "", marks=posix_only), ("--prefix=lab", "/lab")],
 )
 def test_an_option_of_the_server_works_from_a_cold_start(browser, tmp_path, option, prefix):
     with panel_serve(tmp_path, COMPARE, option) as port, offline_tab(browser, port) as page:
