@@ -289,4 +289,4 @@ def _format_of(content: bytes, name: str) -> str | None:
         return "NIfTI"
     head = content[:4096].decode(wide_encoding(content) or "latin-1", errors="replace")
     is_binary = any(character < "\t" or "\r" < character < "\x1a" for character in head)
-    return None if is_binary or head.startswith("%PDF") else "text"
+    return None if is_binary or head.startswith(("%PDF", "MATLAB 5.0 MAT", "MATLAB 7.3 MAT")) else "text"

@@ -151,7 +151,7 @@ def _inputs(A: Any, b: Any, names: Sequence[str] | None, drops: bool) -> tuple[A
 
     features = features_of(A, titles) if isinstance(A, pd.DataFrame) else None
     gaps = features.gaps() if features else _gaps(A, titles)
-    labels, kept, notes = A.index if features else range(rows), ~np.isnan(response), []
+    labels, kept, notes = A.index if features else range(rows), ~np.isnan(response), list[str]()
     for _, places in gaps:
         kept[places] = False
     if not kept.all() and not (drops and kept.any()):
@@ -225,7 +225,7 @@ def _level_single_precision(given: Any, A: Any, names: Sequence[str]) -> list[st
         single = set(names) if getattr(given, "dtype", None) == np.float32 else set()
     full = np.diff(A.indptr) == A.shape[0] if sparse.issparse(A) else np.ones(len(names), bool)
     levelled = []
-    for j in (j for j in np.flatnonzero(full) if names[j] in single):
+    for j in (j for j in np.flatnonzero(full).tolist() if names[j] in single):
         column = A.data[A.indptr[j] : A.indptr[j + 1]] if sparse.issparse(A) else A[:, j]
         if 0 < np.ptp(column) <= _SINGLE_ROUNDING * abs(column).max():
             column[:] = np.median(column)

@@ -52,7 +52,9 @@ def test_a_table_with_a_text_column_is_let_through_by_choosing(visit):
     table = pd.DataFrame(np.random.default_rng(0).normal(size=(20, 3)), columns=["<y>", "a", "b"]).assign(who="x")
     visitor = visit(QUICK).settle().upload("t.csv", table.to_csv(index=False).encode())
     assert "row 2, column 4 ('who')" in visitor.text("problem")
-    visitor.do("retry:response", "<y>").settle().tick("retry:columns", "who", False).settle().do("standardize", False)
+    assert "Left out: 'who'" in visitor.do("retry:response", "<y>").settle().text("problem")
+    visitor.control("Columns").value = True
+    visitor.settle().tick("columns", "who", False).settle().do("standardize", False)
     expected = pdx.lasso(table[["a", "b"]], table["<y>"], intercept=True)
     assert problem_of(visitor).fingerprint == expected.fingerprint
 

@@ -44,7 +44,8 @@ def _from_jpeg(dataset: Any, number: int, shape: tuple[int, int, int]) -> Array:
     from pydicom.encaps import get_frame
 
     stream = get_frame(dataset.PixelData, number, number_of_frames=int(dataset.get("NumberOfFrames") or 1))
-    room = bytearray(2 * math.prod(shape))  # A stream that claims a larger picture then fails before it is unpacked.
+    # A stream that claims a larger picture then fails before it is unpacked.
+    room: Any = bytearray(2 * math.prod(shape))
     if dataset.file_meta.TransferSyntaxUID in _JPEG_LS:
         samples = imagecodecs.jpegls_decode(stream, out=room)
     else:

@@ -201,7 +201,7 @@ def _resolve(file: File, layout: Layout, argument: str, wanted: str | int) -> st
 
 def _kept_rows(columns: Sequence[Column], drops: bool) -> np.ndarray:
     gaps = np.column_stack([column.gaps for column in columns])
-    kept = ~gaps.any(axis=1)
+    kept = gaps.sum(axis=1) == 0
     if not kept.any():
         worst = columns[gaps.sum(axis=0).argmax()]
         raise worst.file.error(
