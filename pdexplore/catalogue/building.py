@@ -35,10 +35,38 @@ class Built(NamedTuple):
 
 
 def from_file(data: Any, **options: Any) -> Problem:
-    """The problem that the command line and the dashboard build from a file.
+    """Build the problem that the command line and the dashboard build from a file.
 
-    The options are the command line's, such as task="deblurring", kernel="gaussian:1.5", fidelity="Poisson",
-    bounds=(0, None) or mask="known.png". One that does not apply is an error. Any file may be an array instead.
+    Parameters
+    ----------
+    data : path, array_like or xarray.DataArray
+        A picture, a scan, an array or a table. Any file, here or among the options, may be an array instead.
+    **options
+        The flags of `pdexplore solve`, with underscores for dashes, such as `task="deblurring"`,
+        `kernel="gaussian:1.5"`, `fidelity="Poisson"`, `bounds=(0, None)` or `mask="known.png"`. With no `task`, the
+        kind of file and the options decide it.
+
+    Returns
+    -------
+    Problem
+        Ready for `pdx.solve`, `pdx.compare` or `pdx.explore`.
+
+    Raises
+    ------
+    ValueError
+        If a file cannot be read, an option does not apply to the task, or one that it needs is missing.
+
+    Warns
+    -----
+    FileWarning
+        With what reading the files has to tell, such as a scan's axes and spacing.
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> pdx.write_image("photo.png", pdx.sample_image("cat", (24, 32)), depth="uint8")
+    >>> pdx.from_file("photo.png", kernel="gaussian:1.5", alpha=0.5).title
+    'TV deblurring'
     """
     built = checked_build(Settings.of({"data": data, **options}, _as_keyword), _as_keyword)
     for note in built.notes:
@@ -221,7 +249,7 @@ def _sample(settings: Settings) -> Expression:
 
 def _mask(file: InputFile, layout: Layout, doubts: list[str]) -> Array:
     """It is made plain before a part is cut from it, so that every part has the same threshold."""
-    name = f"The mask {file.name}"
+    name = "The mask" if file.name == "mask" else f"The mask {file.name}"
     mask, softness = as_mask(name, file.array(allow_missing=True))
     doubts += softness
     whole = broadcast_mask(name, mask, layout.shape, layout)

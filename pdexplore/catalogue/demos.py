@@ -30,14 +30,43 @@ def demo(
     seed: int = 0,
     **options: Any,
 ) -> Problem:
-    """A problem whose data is the `truth`, a sample by default, degraded for the task.
+    """Make a problem by degrading a clean picture, so that the truth is known.
 
-    The tasks are denoising, salt-and-pepper, deblurring, poisson-deblurring, inpainting, mri, ct, super-resolution and
-    lasso. `noise` is the deviation of Gaussian noise, and `fraction` the share of pixels or frequencies measured.
-    With the L1 fidelity, the share `outliers` of the data turns black or white. With Poisson, the truth is scaled
-    so that its brightest pixel has a mean count of `peak`. Deblurring takes a `kernel`, inpainting and mri a `mask`,
-    mri the number of `coils` or their maps, ct the number of `angles` or a list, super-resolution its `magnification`,
-    and lasso only `alpha` and `noise`. Other options go to the problem's own function.
+    Parameters
+    ----------
+    task : str, default "denoising"
+        One of denoising, salt-and-pepper, deblurring, poisson-deblurring, inpainting, mri, ct, super-resolution and
+        lasso, or a task that you have registered.
+    truth : array_like or xarray.DataArray, optional
+        The clean signal, picture or volume. By default a sample picture. The default noise suits the scale 0–255.
+    regulariser : Regulariser, optional
+        By default TGV for denoising and TV for the others, with α chosen from the data.
+    noise : float, optional
+        The standard deviation of the Gaussian noise that is added. Each task has its own default.
+    fraction : float, default 0.3
+        The share of the pixels that inpainting knows, or of the frequencies that mri samples.
+    color : bool, optional
+        Whether the last axis holds colours. With no truth, `True` takes the sample in colour.
+    seed : int, default 0
+        Decides the noise and the random masks.
+    **options
+        Deblurring takes a `kernel`, and inpainting and mri a `mask`. mri takes `coils`, their number or their maps; ct
+        takes `angles`, their number or a list; and super-resolution its `magnification`. Lasso takes only `alpha`.
+        With `fidelity=pdx.L1()`, the share `outliers` of the data turns black or white. With `pdx.Poisson()`, the
+        brightest pixel has a mean count of `peak`. Any other keyword, such as `bounds` or `data_range`, goes to the
+        task's own function.
+
+    Returns
+    -------
+    Problem
+        Its `observed` is the degraded picture, and its `truth` the clean one.
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> problem = pdx.demo("inpainting", pdx.sample_image("cat", (24, 32)), fraction=0.5)
+    >>> problem.title, problem.observed.shape
+    ('TV inpainting', (24, 32))
     """
     load_extensions()
     chosen, defaults = TASKS[checks.choice("task", task, TASKS)], Settings({"task": task})

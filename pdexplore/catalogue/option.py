@@ -12,10 +12,56 @@ UNSET: Any = type("Unset", (), {"__repr__": lambda _: "UNSET"})()
 
 @dataclass(frozen=True, eq=False)
 class Option:
-    """A setting of a `Task`. It becomes a keyword, the flag --name, a key in links and a control on the page.
+    """A setting of a `Task`, which becomes a keyword, a flag, a key in links and a control in the dashboard.
 
-    Its kind follows from the `default`, a number, a whole number or a switch; or it is one of some `choices`, which
-    map each value to its title. A `span` gives it a slider, and `limits` are what the page and its links accept.
+    Parameters
+    ----------
+    name : str
+        The keyword. Its flag is `--name`, with dashes for underscores.
+    help : str
+        A sentence for `--help` and the control's tooltip.
+    default : float, int, bool or str, optional
+        Its value when none is given. Its type decides the option's kind.
+    label : str, optional
+        The control's label. By default the name, with a capital.
+    choices : mapping of str to str, optional
+        The values that it may take, each with its title.
+    span : (low, high), optional
+        The range of its slider. Without one, it gets a box to type in.
+    limits : (low, high), optional
+        The numbers that the dashboard and its links accept. By default ±10¹².
+    log : bool, default False
+        Whether the slider is logarithmic.
+    unit : str, optional
+        A word or two to show after the value.
+    kind : str, optional
+        One of number, whole, switch, choice, numbers, file, text and texts, where the default does not tell.
+
+    Other Parameters
+    ----------------
+    group : str, default "Problem"
+        The heading under which `--help` lists it.
+    flags : tuple of str, optional
+        Its flags, in place of `--name`.
+    flag_sets : object, optional
+        The value that a flag sets, if the flag takes none.
+    resets : tuple of str, optional
+        The options that go back to their defaults when this one changes in the dashboard.
+    automatic, blank : str, optional
+        How the problem chooses it when it is `None`, and what an empty box stands for.
+    lists_numbers : bool, default False
+        Whether its file is a plain list of numbers.
+    applies, offered, expand, collapse : callable, optional
+        Hooks of the built-in options. They take internal objects, so leave them out.
+    part_of : str, optional
+        The built-in option whose flag also sets this one.
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> option = pdx.Option("blur_radius", "The radius of the blur.", 2.0, span=(1, 10), unit="pixels")
+    >>> option.flags, option.label, option.read("3.5")
+    (('--blur-radius',), 'Blur radius', 3.5)
     """
 
     name: str
@@ -71,7 +117,20 @@ class Option:
             object.__setattr__(self, name, value)
 
     def read(self, text: str, name: str | None = None) -> Any:
-        """The value that a control, a link or a flag spells. Text is only ever compared, or read as numbers."""
+        """Turn the text of a control, a link or a flag into a value. The text is never evaluated.
+
+        Parameters
+        ----------
+        text : str
+            What the user typed.
+        name : str, optional
+            What an error calls the option. By default its own name.
+
+        Returns
+        -------
+        object
+            The value, of the option's kind.
+        """
         from pdexplore import checks
 
         name, text = name or self.name, text.strip()
@@ -92,7 +151,18 @@ class Option:
         return checks.count(name, value, at_least=int(self.limits[0])) if self.kind == "whole" else value
 
     def spell(self, value: Any) -> str:
-        """The text that `read` turns back into the value."""
+        """Write a value as the text that `read` turns back into it.
+
+        Parameters
+        ----------
+        value : object
+            A value of this option.
+
+        Returns
+        -------
+        str
+            Its text.
+        """
         if isinstance(value, tuple):
             return ",".join("" if part is None else spelled(part) for part in value)
         return ("auto" if self.automatic else "none") if value is None else spelled(value)

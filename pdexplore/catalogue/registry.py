@@ -58,11 +58,33 @@ def linked_options() -> dict[str, Option]:
 
 
 def register(extension: Extension) -> Extension:
-    """Offer your own `Task`, or your class of `Regulariser`, `Fidelity` or `Method`, wherever the built-in ones are.
+    """Offer your own task, term or method wherever the built-in ones are.
 
-    It then has its flags on the command line, its controls in the dashboard and its keys in links. A term's options
-    are the fields of its dataclass. It returns its argument, so it can decorate a class. To reach the `pdexplore`
-    command and `panel serve`, name the module that calls it as an entry point in the group "pdexplore".
+    It then has its flags on the command line, its controls in the dashboard and its keys in links. To reach the
+    `pdexplore` command and `panel serve`, name the module that calls this as an entry point in the group "pdexplore".
+
+    Parameters
+    ----------
+    extension : Task, or a subclass of Regulariser, Fidelity or Method
+        A term's options are the fields of its dataclass. Registering a name again replaces the earlier one.
+
+    Returns
+    -------
+    Task or type
+        The argument itself, so that `register` can decorate a class.
+
+    Raises
+    ------
+    ValueError
+        If its name, or that of one of its options, is pdexplore's own.
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> task = pdx.Task("my-denoising", "My denoising", pdx.denoising, defaults={"noise": 30}, shape=(16, 16))
+    >>> _ = pdx.register(task)
+    >>> pdx.demo("my-denoising").shape
+    (16, 16)
     """
     if isinstance(extension, Task):
         _add(TASKS, extension.name, extension, extension.options)

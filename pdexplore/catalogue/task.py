@@ -9,12 +9,55 @@ from pdexplore.catalogue.option import Option
 
 @dataclass(frozen=True, eq=False)
 class Task:
-    """A kind of problem, as the command line, the dashboard and `demo` offer it. Give it to `register`.
+    """A kind of problem, as the command line, the dashboard and `pdx.demo` offer it.
 
-    `build(data, regulariser=…, **options)` returns the problem. It gets the task's own `options` by name, and should
-    pass any other keywords, such as `fidelity`, `bounds` and `truth`, on to `inverse` or the like.
-    `forward(truth, **options)` gives the data before any noise, which makes the demo. It defaults to the truth itself.
-    `defaults` are those of any option, such as {"noise": 2, "sample": "camera"}, and `shape` is the demo's.
+    Give it to `pdx.register`.
+
+    Parameters
+    ----------
+    name : str
+        What `--task`, links and `pdx.demo` call it.
+    title : str
+        What the dashboard calls it.
+    build : callable
+        `build(data, regulariser=..., **options)` returns the problem. It gets the task's own options by name, and
+        should pass any other keywords, such as `fidelity`, `bounds` and `truth`, on to `pdx.inverse` or the like.
+    forward : callable, optional
+        `forward(truth, **options)` gives a demo's data before any noise. By default that is the truth itself.
+    options : sequence of Option, optional
+        The task's own settings.
+    defaults : mapping, optional
+        Other defaults for the options that all tasks share, such as `{"noise": 2, "sample": "camera"}`.
+    shape : (rows, columns), default (128, 192)
+        The size of the demo.
+
+    Other Parameters
+    ----------------
+    demo, arguments, lacks, measurement, divisible, has_coil_axis : callable, optional
+        Hooks of the built-in tasks. They take internal objects, so leave them out.
+    first_view : mapping, optional
+        The settings with which the dashboard opens the demo.
+    measured_shape : (rows, columns), optional
+        In place of `shape`, the size of the part of a large file that the dashboard explores.
+    reads_table, reads_projections : bool, default False
+        Whether its file is a table, or a CT scan.
+    takes_color : bool, default True
+        Whether its data may be in colour.
+    takes_missing : bool, default False
+        Whether NaN in its data marks what was not measured.
+    in_frequencies : bool, default False
+        Whether its data is laid out in frequencies, with zero in the middle.
+    reducible : bool, default True
+        Whether its options stay true when the data is reduced in size.
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> def build(f, radius, **options):
+    ...     return pdx.deblurring(f, pdx.disk_kernel(radius), **options)
+    >>> task = pdx.Task("defocus", "Defocus", build, options=[pdx.Option("radius", "Of the blur.", 2.0)])
+    >>> task.build(pdx.sample_image("cat", (16, 16)), radius=2).title
+    'TV deblurring'
     """
 
     name: str

@@ -6,6 +6,7 @@ import math
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from contextvars import ContextVar
 from functools import cached_property
 from threading import Lock
 from typing import Any, NamedTuple, TypeVar
@@ -19,6 +20,8 @@ from pdexplore.engines.engine import Engine, Steps
 
 # A lock within a problem would keep it from being sent to a cluster.
 _SURVEY_LOCKS: "WeakKeyDictionary[Problem, Lock]" = WeakKeyDictionary()
+#: Whether a note is also a warning. Unlike a filter of warnings, this holds for one thread only.
+WARNS = ContextVar("warns", default=True)
 
 
 class Measures(NamedTuple):
@@ -87,9 +90,49 @@ class Recipe(NamedTuple):
 
 
 class Problem(ABC):
-    """What `denoising`, `inverse`, `lasso` and the like return: min G(x) + F(Kx), ready to solve.
+    """A convex problem, min G(x) + F(Kx), as `pdx.denoising`, `pdx.inverse`, `pdx.lasso` and the like return it.
 
-    A problem never changes, so any number of runs can share it. x and y are real arrays.
+    The methods solve it as the saddle-point problem min over x, max over y, of G(x) + ⟨Kx, y⟩ − F*(y), where F* is
+    the conjugate of F. x and y are real arrays in the solver's own layout. P is the projection onto the subspace on
+    which G is strongly convex. A problem never changes, so any number of runs can share it.
+
+    Attributes
+    ----------
+    title, formula : str
+        Its name, and its objective as plain text.
+    shape : tuple of int
+        The shape of the solution.
+    channel_axis : int or None
+        The axis of the solution that holds colours or other channels.
+    dtype : numpy.dtype
+        The precision of the solve.
+    observed : numpy.ndarray or None
+        The data as a picture, such as the filtered back-projection in CT.
+    truth : numpy.ndarray or None
+        The clean picture, if it was given.
+    data_range : float or None
+        The stated peak for PSNR and SSIM.
+    regulariser : Regulariser
+        Of an imaging problem, with every weight that was chosen for you filled in.
+    notes : tuple of str
+        The warnings that building it gave, about arguments that are probably mistakes.
+    x_shape, y_shape : tuple of int
+        The shapes of x and y.
+    norm_squared, projected_norm_squared : float
+        Upper bounds on ‖K‖² and ‖KP‖², which limit the steps.
+    convexity : float
+        γ̄, the factor of strong convexity of G on the range of P.
+    lipschitz : float or None
+        The Lipschitz constant of ∇G, if G has a gradient.
+    step_scale : float
+        How much longer primal steps should be than for the data term ½‖Au − f‖².
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> problem = pdx.denoising(pdx.sample_image("cat", (24, 32)), pdx.TV(5))
+    >>> problem.shape, problem.regulariser.alpha, problem.norm_squared
+    ((24, 32), 5.0, 8.0)
     """
 
     title: str
@@ -136,55 +179,210 @@ class Problem(ABC):
         return self.channel_axis is not None
 
     def channels_last(self, array: Array) -> Array:
-        """A view of an array shaped like the solution, in the order in which pictures are drawn."""
+        """Move the axis of channels to the end, as pictures are drawn.
+
+        Parameters
+        ----------
+        array : numpy.ndarray
+            Shaped like the solution.
+
+        Returns
+        -------
+        numpy.ndarray
+            A view of it.
+        """
         return array if self.channel_axis is None else np.moveaxis(array, self.channel_axis, -1)
 
     @abstractmethod
     def forward(self, x: Array) -> Array:
-        """Kx."""
+        """Apply K.
+
+        Parameters
+        ----------
+        x : numpy.ndarray
+            A primal point, shaped `x_shape`.
+
+        Returns
+        -------
+        numpy.ndarray
+            Kx, shaped like y.
+        """
 
     @abstractmethod
     def adjoint(self, y: Array) -> Array:
-        """K*y."""
+        """Apply the adjoint of K.
+
+        Parameters
+        ----------
+        y : numpy.ndarray
+            A dual point, shaped `y_shape`.
+
+        Returns
+        -------
+        numpy.ndarray
+            K*y, shaped like x.
+        """
 
     @abstractmethod
     def project(self, x: Array) -> Array:
-        """Px."""
+        """Project onto the subspace on which G is strongly convex.
+
+        Parameters
+        ----------
+        x : numpy.ndarray
+            A primal point, shaped `x_shape`.
+
+        Returns
+        -------
+        numpy.ndarray
+            Px.
+        """
 
     @abstractmethod
     def primal_step(self, x: Array, direction: Array, steps: Steps) -> Array:
-        """(I + T∂G)⁻¹(x − T·direction), for T = τP + τ⊥(I − P)."""
+        """Take a proximal step on G, of length τ on the range of P and τ⊥ off it.
+
+        Parameters
+        ----------
+        x : numpy.ndarray
+            A primal point, shaped `x_shape`.
+        direction : numpy.ndarray
+            Usually K*y.
+        steps : Steps
+            The step lengths.
+
+        Returns
+        -------
+        numpy.ndarray
+            (I + T∂G)⁻¹(x − T·direction), for T = τP + τ⊥(I − P).
+        """
 
     @abstractmethod
     def dual_step(self, y: Array, direction: Array, steps: Steps) -> Array:
-        """The prox of σF* at y + σ·direction."""
+        """Take a proximal step on F*, of length σ.
+
+        Parameters
+        ----------
+        y : numpy.ndarray
+            A dual point, shaped `y_shape`.
+        direction : numpy.ndarray
+            Usually K applied to the extrapolated x.
+        steps : Steps
+            The step lengths.
+
+        Returns
+        -------
+        numpy.ndarray
+            The prox of σF* at y + σ·direction.
+        """
 
     @abstractmethod
     def gradient(self, x: Array) -> Array:
-        """∇G(x), where `lipschitz` is set."""
+        """Give the gradient of G, for a problem whose `lipschitz` is set.
+
+        Parameters
+        ----------
+        x : numpy.ndarray
+            A primal point, shaped `x_shape`.
+
+        Returns
+        -------
+        numpy.ndarray
+            ∇G(x).
+        """
 
     @abstractmethod
     def measure(self, x: Array, y: Array) -> Measures:
-        """The value at x, and the parts of the pseudo gap at (x, y)."""
+        """Evaluate the objective, and the parts of the pseudo gap.
+
+        Parameters
+        ----------
+        x : numpy.ndarray
+            A primal point, shaped `x_shape`.
+        y : numpy.ndarray
+            A dual point, shaped `y_shape`.
+
+        Returns
+        -------
+        Measures
+            Its `value` is G(x) + F(Kx), and its `gap(M)` the pseudo gap for the bound M.
+        """
 
     @abstractmethod
     def lagrangian(self, x: Array, y: Array) -> float:
-        """G(x) + ⟨Kx, y⟩ − F*(y), for a feasible y."""
+        """Evaluate the saddle function, at a y for which F* is finite.
+
+        Parameters
+        ----------
+        x : numpy.ndarray
+            A primal point, shaped `x_shape`.
+        y : numpy.ndarray
+            A dual point, shaped `y_shape`.
+
+        Returns
+        -------
+        float
+            G(x) + ⟨Kx, y⟩ − F*(y).
+        """
 
     def confine(self, x: Array) -> Array:
-        """The nearest point within the bounds that G holds, which `gradient` leaves out."""
+        """Move x within the bounds that G holds, which `gradient` leaves out.
+
+        Parameters
+        ----------
+        x : numpy.ndarray
+            A primal point, shaped `x_shape`.
+
+        Returns
+        -------
+        numpy.ndarray
+            The nearest point within them.
+        """
         return x
 
     def feasible(self, y: Array) -> Array:
-        """A point near y at which F* is finite."""
+        """Move y to where F* is finite.
+
+        Parameters
+        ----------
+        y : numpy.ndarray
+            A dual point, shaped `y_shape`.
+
+        Returns
+        -------
+        numpy.ndarray
+            Such a point, near y.
+        """
         return self.dual_step(y, np.zeros_like(y), Steps(0.0, 0.0, 0.0, 1e-12))
 
     def solution(self, x: Array) -> Array:
-        """The part of x that users asked for, in their layout. It may share memory with x."""
+        """Take from x the part that the user asked for, in the user's layout.
+
+        Parameters
+        ----------
+        x : numpy.ndarray
+            A primal point, shaped `x_shape`.
+
+        Returns
+        -------
+        numpy.ndarray
+            Shaped `shape`. It may share memory with x.
+        """
         return x
 
     def lift(self, solution: Array) -> Array:
-        """An x that has this solution."""
+        """Turn a solution into a primal point, to start a run from.
+
+        Parameters
+        ----------
+        solution : numpy.ndarray
+            Shaped `shape`.
+
+        Returns
+        -------
+        numpy.ndarray
+            An x that has this solution.
+        """
         return checks.numbers("start", solution, real=True).astype(self.dtype)
 
     def origin(self) -> tuple[Array, Array]:
@@ -192,14 +390,54 @@ class Problem(ABC):
         return np.zeros(self.x_shape, self.dtype), np.zeros(self.y_shape, self.dtype)
 
     def is_origin(self, x: Array, y: Array) -> bool:
+        """Say whether a point is the one where runs start by default.
+
+        Parameters
+        ----------
+        x : numpy.ndarray
+            A primal point, shaped `x_shape`.
+        y : numpy.ndarray
+            A dual point, shaped `y_shape`.
+
+        Returns
+        -------
+        bool
+            Whether it equals `origin()`.
+        """
         return not y.any() and np.array_equal(x, self.origin()[0])
 
     def engine(self, x: Array, y: Array) -> Engine:
-        """The fastest way to iterate from a copy of (x, y)."""
+        """Make the fastest means of iterating on this problem.
+
+        Parameters
+        ----------
+        x : numpy.ndarray
+            A primal point, shaped `x_shape`.
+        y : numpy.ndarray
+            A dual point, shaped `y_shape`.
+
+        Returns
+        -------
+        Engine
+            It starts from a copy of the point.
+        """
         return Engine(self, x, y)
 
     def fields(self, x: Array, y: Array) -> dict[str, Array]:
-        """Further magnitudes worth looking at, by name."""
+        """Give further pictures worth looking at, such as the dual's magnitude.
+
+        Parameters
+        ----------
+        x : numpy.ndarray
+            A primal point, shaped `x_shape`.
+        y : numpy.ndarray
+            A dual point, shaped `y_shape`.
+
+        Returns
+        -------
+        dict of str to numpy.ndarray
+            The pictures, by name.
+        """
         return {}
 
     def recipe(self) -> Recipe | None:
@@ -207,10 +445,22 @@ class Problem(ABC):
         return None
 
     def scheme(self) -> Scheme:
+        """How Auto runs on this problem."""
         return Scheme(self)
 
     def once(self, survey: Callable[[], Any]) -> tuple[Any, float]:
-        """What a scheme needs to know, and the seconds that it took. Only the first caller's `survey` is run."""
+        """Run a costly survey of the problem for the first caller, and keep its outcome for the others.
+
+        Parameters
+        ----------
+        survey : callable
+            It takes no arguments.
+
+        Returns
+        -------
+        tuple
+            The outcome, and the seconds that it took.
+        """
         with _SURVEY_LOCKS.setdefault(self, Lock()):
             if self._surveyed is None:
                 began = bands.clock()
@@ -219,11 +469,25 @@ class Problem(ABC):
 
     @property
     def blocks(self) -> Blocks:
+        """The parts of x and of y that can take steps of their own."""
         norms = np.array([[math.sqrt(self.norm_squared)]])
         return Blocks(norms, [self.primal_size], [self.dual_size], [1.0], self.strongly_convex)
 
     def block_samples(self, x: Array, y: Array) -> list[Array]:
-        """A new array for each block of x and then of y. It is linear in the block, and its norm measures it."""
+        """Sample each block of x and then of y, so that Auto can measure how far it moves.
+
+        Parameters
+        ----------
+        x : numpy.ndarray
+            A primal point, shaped `x_shape`.
+        y : numpy.ndarray
+            A dual point, shaped `y_shape`.
+
+        Returns
+        -------
+        list of numpy.ndarray
+            A new array for each block. It is linear in the block, and its norm estimates the block's.
+        """
         return [x.copy(), y.copy()]
 
     @cached_property
@@ -252,7 +516,18 @@ class Problem(ABC):
         return display.card(self.title, facts, "" if self.observed is None else self.thumbnail(self.observed))
 
     def thumbnail(self, solution: Array) -> str:
-        """HTML that shows an array shaped like the solution, on the data's scale of brightness."""
+        """Draw a small picture, on the data's scale of brightness.
+
+        Parameters
+        ----------
+        solution : numpy.ndarray
+            Shaped `shape`.
+
+        Returns
+        -------
+        str
+            HTML.
+        """
         limits = display.brightness_range(solution if self.observed is None else self.observed)
         return display.thumbnail(self.channels_last(solution), self.color, limits)
 
@@ -265,7 +540,8 @@ def noted(problem: AnyProblem, notes: tuple[str, ...]) -> AnyProblem:
     for note in notes:
         if note not in problem.notes:
             problem.notes += (note,)
-            warnings.warn(note, stacklevel=checks.caller_level())
+            if WARNS.get():
+                warnings.warn(note, stacklevel=checks.caller_level())
     return problem
 
 

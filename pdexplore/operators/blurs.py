@@ -15,7 +15,27 @@ _BYTES_PER_ENTRY = 200
 
 
 def gaussian_kernel(deviation: float, dimensions: int = 2) -> Array:
-    """A Gaussian, cut off at four deviations."""
+    """Make a Gaussian blur, cut off at four standard deviations.
+
+    Parameters
+    ----------
+    deviation : float
+        The standard deviation σ, in pixels. The full width at half the maximum is 2.355σ.
+    dimensions : int, default 2
+        1 for a signal, 2 for a picture and 3 for a volume.
+
+    Returns
+    -------
+    numpy.ndarray
+        The kernel for `pdx.deblurring`. Its sides are odd, its centre is in the middle, and it sums to 1.
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> kernel = pdx.gaussian_kernel(1.5)
+    >>> kernel.shape, round(float(kernel.sum()), 6)
+    ((13, 13), 1.0)
+    """
     deviation = checks.number("deviation", deviation, above=0, at_most=_LARGEST / 8)
     checks.number("dimensions", checks.count("dimensions", dimensions), at_most=3)
     reach = math.ceil(4 * deviation)
@@ -24,7 +44,26 @@ def gaussian_kernel(deviation: float, dimensions: int = 2) -> Array:
 
 
 def motion_kernel(length: float, angle: float = 0.0) -> Array:
-    """A straight stroke `length` pixels long, `angle` degrees anticlockwise from the horizontal."""
+    """Make the blur of a straight motion at a steady speed.
+
+    Parameters
+    ----------
+    length : float
+        The length of the stroke in pixels, at least 1.
+    angle : float, default 0.0
+        Its direction, in degrees anticlockwise from the horizontal.
+
+    Returns
+    -------
+    numpy.ndarray
+        The kernel for `pdx.deblurring`. Its sides are odd, its centre is in the middle, and it sums to 1.
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> pdx.motion_kernel(5)[3]
+    array([0. , 0.2, 0.2, 0.2, 0.2, 0.2, 0. ])
+    """
     length = checks.number("length", length, at_least=1, at_most=_LARGEST)
     turn = math.radians(checks.number("angle", angle))
     down, across = _offsets(math.ceil(length / 2))
@@ -35,7 +74,24 @@ def motion_kernel(length: float, angle: float = 0.0) -> Array:
 
 
 def disk_kernel(radius: float) -> Array:
-    """The blur of a lens that is out of focus, with its rim shaded by coverage."""
+    """Make the blur of a lens that is out of focus: a disk with a shaded rim.
+
+    Parameters
+    ----------
+    radius : float
+        The disk's radius, in pixels.
+
+    Returns
+    -------
+    numpy.ndarray
+        The kernel for `pdx.deblurring`. Its sides are odd, its centre is in the middle, and it sums to 1.
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> pdx.disk_kernel(3).shape
+    (7, 7)
+    """
     radius = checks.number("radius", radius, above=0, at_most=_LARGEST / 2)
     kernel = np.clip(radius + 0.5 - np.hypot(*_offsets(math.ceil(radius))), 0, 1)
     return kernel / kernel.sum()

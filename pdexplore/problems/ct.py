@@ -46,16 +46,72 @@ def ct(
     truth: Any = None,
     data_range: float | None = None,
 ) -> Problem:
-    """min fidelity(Ru, sinogram) + regulariser(u), where R integrates u along parallel beams.
+    """Reconstruct a slice or a volume from parallel-beam projections.
 
-    The geometry is that of `skimage.transform.radon`. The sinogram has a row for each detector and a column for each
-    of the `angles`, which are in degrees, and by default spread evenly over 180. `center` is the detector on which the
-    axis of rotation falls, `detectors // 2` by default. It may be fractional, or "estimate". Pixels are as wide as
-    detectors, and the one at `shape // 2` is on the axis. `shape` is u's: by default the truth's, or else a square as
-    wide as the detectors.
+    The problem is to minimise fidelity(Ru, sinogram) + regulariser(u) over u, where R integrates u along the beams.
+    The geometry is that of `skimage.transform.radon`: pixels are as wide as detectors, and the one at `shape // 2` is
+    on the axis of rotation. `problem.observed` is the filtered back-projection.
 
-    Sinograms that are stacked along a first axis give a volume. `observed` is the filtered back-projection. The other
-    arguments are as for `denoising`: weights and a background are shaped like the sinogram, and the rest describe u.
+    Parameters
+    ----------
+    sinogram : array_like or xarray.DataArray
+        Line integrals, shaped (detectors, angles), or (slices, detectors, angles) for a volume. A DataArray may have
+        its views on any axis that is called "angle" or "theta".
+    angles : array_like, optional
+        Each view's angle in degrees. By default the coordinates of such an axis, or else even steps over 180°.
+    regulariser : Regulariser, optional
+        `pdx.TV`, `pdx.TGV`, `pdx.HuberTV` or your own. By default TV, with its weight α chosen from the data.
+    center : float or "estimate", optional
+        The detector on which the axis of rotation falls, counted from 0. By default `detectors // 2`.
+    shape : int or (rows, columns), optional
+        The size of a slice of u. By default the truth's, or else a square as wide as the detectors.
+    fidelity : Fidelity, optional
+        How the fit to the data is measured. By default `pdx.L2()`, half the sum of squares, which suits Gaussian
+        noise. `pdx.L2(weights)` suits noise that varies, `pdx.L1()` outliers, and `pdx.Poisson()` counts.
+    bounds : (lower, upper), optional
+        Limits on the solution's values. `None` leaves a side open, as in `(0, None)`.
+    spacing : float or sequence of float, optional
+        The distance between samples of u along each spatial axis, for the regulariser alone. By default 1; a
+        DataArray's coordinates give the distance between slices, in detector widths.
+    channel_axis : int or str, optional
+        The axis that holds colours or other channels, by its number or by a DataArray's name for it. Channels share
+        their edges, but are not smoothed into each other.
+    dtype : dtype, default float64
+        The precision of the solve. float32 takes half the memory.
+    truth : array_like, optional
+        The clean picture, shaped like the solution. Results then report their PSNR and SSIM.
+    data_range : float, optional
+        The peak for PSNR and SSIM, such as 255. By default the truth's maximum minus its minimum.
+
+    Returns
+    -------
+    Problem
+        Ready for `pdx.solve`, `pdx.compare` or `pdx.explore`.
+
+    Raises
+    ------
+    ValueError
+        If the angles are not one for each view, or span so little that they seem to be radians.
+
+    Warns
+    -----
+    UserWarning
+        If the sinogram seems to be transposed, to hold intensities, to have other angles, or to have its axis away
+        from the middle.
+
+    See Also
+    --------
+    inverse : For fan and cone beams, with an operator from ODL or ASTRA.
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> import numpy as np
+    >>> from skimage.transform import radon
+    >>> truth, angles = pdx.sample_image("phantom", (32, 32)), np.arange(0, 180, 9)
+    >>> problem = pdx.ct(radon(truth, angles, circle=False), angles, pdx.TV(5), shape=32, bounds=(0, None))
+    >>> pdx.solve(problem, iterations=50).solution.shape
+    (32, 32)
     """
     precision = checks.precision(dtype)
     sinogram, angles, spacing, channel_axis, notes = named_sinogram(sinogram, angles, spacing, channel_axis)

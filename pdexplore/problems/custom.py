@@ -199,12 +199,60 @@ def custom(
     truth: Any = None,
     data_range: float | None = None,
 ) -> Problem:
-    """min G(x) + F(Kx) over flat, real x, from PyProximal operators or anything that behaves like them.
+    """Make the problem min G(x) + F(Kx) from your own functions and operator.
 
-    G and F are called for their value. G has `prox(x, tau)`. F has `proxdual(y, sigma)`, the prox of F*, or
-    else `prox`. K is a matrix or a linear operator. G is strongly convex with factor `convexity` on the range
-    of P, which is a boolean mask or a projection operator, and the whole space by default. With `lipschitz`,
-    G also has `grad(x)`. `shape` and `observed` say how to show x, and what to show beside it.
+    x is a flat, real vector. PyProximal's operators serve as `G` and `F`. Methods run in threads, so all three must
+    allow calls from several at once. The gap of such a problem is an estimate, and is never certified.
+
+    Parameters
+    ----------
+    G : object
+        A convex function. `G(x)` gives its value, and `G.prox(x, tau)` its proximal map. Put constraints here.
+    F : object
+        A convex function with finite values, `F(z)`. It has `F.proxdual(y, sigma)`, the proximal map of its
+        conjugate, or else `F.prox(z, tau)`.
+    K : array, sparse matrix, or an operator of SciPy, PyLops, ODL or SigPy
+        A real linear operator, with an exact adjoint.
+    P : array_like of bool or operator, optional
+        The orthogonal projection onto the subspace where `G` is strongly convex, as a mask or an operator. By default
+        the whole space. `G` must split as G₁(Px) + G₂(x − Px).
+    convexity : float, default 0.0
+        The factor of that strong convexity. The accelerated methods need it to be above 0.
+    lipschitz : float, optional
+        The Lipschitz constant of `G.grad(x)`. Only `pdx.ChenLanOuyang` needs these two.
+    shape : tuple of int, optional
+        The shape in which x is returned and shown. By default the operator's own, or else flat.
+    observed : array_like, optional
+        The data, in that shape, to show beside the solution.
+    truth : array_like, optional
+        The clean picture, shaped like the solution. Results then report their PSNR and SSIM.
+    data_range : float, optional
+        The peak for PSNR and SSIM, such as 255. By default the truth's maximum minus its minimum.
+
+    Returns
+    -------
+    Problem
+        Ready for `pdx.solve`, `pdx.compare` or `pdx.explore`.
+
+    Raises
+    ------
+    ValueError
+        If an object lacks a method, the adjoint of `K` is wrong, or `P` does not split `G`.
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> import numpy as np
+    >>> f = np.array([0.0, 0.0, 10.0, 10.0])
+    >>> class Squares:
+    ...     def __call__(self, x): return np.sum((x - f) ** 2) / 2
+    ...     def prox(self, x, tau): return (x + tau * f) / (1 + tau)
+    >>> class Absolute:
+    ...     def __call__(self, z): return 2 * np.abs(z).sum()
+    ...     def proxdual(self, y, sigma): return y.clip(-2, 2)
+    >>> problem = pdx.custom(Squares(), Absolute(), np.diff(np.eye(4), axis=0), convexity=1)
+    >>> pdx.solve(problem).solution.round(1)
+    array([1., 1., 9., 9.])
     """
     for name, function, needs in (("G", G, ["prox"]), ("F", F, ["proxdual", "prox"])):
         if not callable(function) or not any(hasattr(function, method) for method in needs):

@@ -43,12 +43,70 @@ def deblurring(
     truth: Any = None,
     data_range: float | None = None,
 ) -> Problem:
-    """min fidelity(kernel ∗ u, f) + regulariser(u).
+    """Undo a known blur.
 
-    The kernel is used as given, with its centre at `shape // 2`. With boundary="extend", f is a window on a
-    larger scene, and u has a margin that the solution leaves out. With "periodic" it wraps round.
-    For the plain L2 fidelity, frequencies whose response is below `cutoff` times the largest count as lost, and
-    P keeps those from `keep` times the largest. The other arguments are as for `denoising`.
+    The problem is to minimise fidelity(kernel ∗ u, f) + regulariser(u) over u, where ∗ is convolution.
+
+    Parameters
+    ----------
+    f : array_like or xarray.DataArray
+        The blurred signal, picture or volume.
+    kernel : array_like or xarray.DataArray
+        The point spread function, with as many axes as `f` has spatial ones. It is used as given, with its centre at
+        `shape // 2`, so a blur should sum to 1.
+    regulariser : Regulariser, optional
+        `pdx.TV`, `pdx.TGV`, `pdx.HuberTV` or your own. By default TV, with its weight α chosen from the data.
+    fidelity : Fidelity, optional
+        How the fit to the data is measured. By default `pdx.L2()`, half the sum of squares, which suits Gaussian
+        noise. `pdx.L2(weights)` suits noise that varies, `pdx.L1()` outliers, and `pdx.Poisson()` counts.
+    bounds : (lower, upper), optional
+        Limits on the solution's values. `None` leaves a side open, as in `(0, None)`.
+    spacing : float or sequence of float, optional
+        The distance between samples along each spatial axis. By default 1, or the steps of a DataArray's coordinates.
+    channel_axis : int or str, optional
+        The axis that holds colours or other channels, by its number or by a DataArray's name for it. Channels share
+        their edges, but are not smoothed into each other.
+    boundary : {"extend", "periodic"}, default "extend"
+        With "extend", `f` is a window on a larger scene, as a photograph is. With "periodic", the blur wraps round.
+    cutoff : float, default 1e-3
+        With the plain L2 fidelity, frequencies at which the kernel's response is below this share of its largest count
+        as lost.
+    keep : float, default 0.3
+        The accelerated methods use strong convexity at the frequencies whose response is at least this share of the
+        largest. It changes their steps, but not the solution.
+    color : bool, optional
+        `True` stands for `channel_axis=-1`, and `False` for no channels. With neither argument, only an array shaped
+        (H, W, 3), or a DataArray with an axis such as "c", has channels.
+    dtype : dtype, default float64
+        The precision of the solve. float32 takes half the memory.
+    truth : array_like, optional
+        The clean picture, shaped like the solution. Results then report their PSNR and SSIM.
+    data_range : float, optional
+        The peak for PSNR and SSIM, such as 255. By default the truth's maximum minus its minimum.
+
+    Returns
+    -------
+    Problem
+        Ready for `pdx.solve`, `pdx.compare` or `pdx.explore`.
+
+    Warns
+    -----
+    UserWarning
+        If a blur does not sum to 1, is centred far from its middle, lies on a flat background, or was sampled at
+        another spacing than `f`. Also as for `pdx.denoising`.
+
+    See Also
+    --------
+    gaussian_kernel, motion_kernel, disk_kernel : Common blurs.
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> from scipy.ndimage import convolve
+    >>> sharp, kernel = pdx.sample_image("camera", (32, 32)), pdx.gaussian_kernel(1)
+    >>> problem = pdx.deblurring(convolve(sharp, kernel), kernel, pdx.TV(0.05), truth=sharp)
+    >>> bool(pdx.solve(problem, tol=1e-3).psnr > 26)
+    True
     """
     precision = checks.precision(dtype)
     checks.choice("boundary", boundary, BOUNDARIES)

@@ -33,14 +33,66 @@ def denoising(
     truth: Any = None,
     data_range: float | None = None,
 ) -> Problem:
-    """min fidelity(u, f) + regulariser(u), for a signal, a picture or a volume.
+    """Remove noise from a signal, a picture or a volume.
 
-    The regulariser defaults to TV, with α from the estimated noise. The `fidelity` is L2(), which is ½‖u − f‖²;
-    or L2(weights), L1() or Poisson(). `bounds` is (lower, upper), with None for an open side. `spacing` is the
-    distance between samples along each spatial axis. `channel_axis` is the axis that holds colours or other channels,
-    and `color=True` stands for the last. With neither, only an array shaped (H, W, 3) has channels.
-    A scan from `read_scan`, or any `xarray.DataArray`, brings its own spacing and axis of channels.
-    Given the `truth`, results report their PSNR and SSIM.
+    The problem is to minimise fidelity(u, f) + regulariser(u) over u. By default that is ½‖u − f‖² + α‖∇u‖₁.
+
+    Parameters
+    ----------
+    f : array_like or xarray.DataArray
+        The noisy data, real or complex, with one to three spatial axes. Its values are used as they are, with no
+        rescaling. A DataArray, such as a scan from `pdx.read_scan`, brings its own spacing and axis of channels.
+    regulariser : Regulariser, optional
+        `pdx.TV`, `pdx.TGV`, `pdx.HuberTV` or your own. By default TV, with its weight α chosen from the data.
+    fidelity : Fidelity, optional
+        How the fit to the data is measured. By default `pdx.L2()`, half the sum of squares, which suits Gaussian
+        noise. `pdx.L2(weights)` suits noise that varies, `pdx.L1()` outliers, and `pdx.Poisson()` counts.
+    bounds : (lower, upper), optional
+        Limits on the solution's values. `None` leaves a side open, as in `(0, None)`.
+    spacing : float or sequence of float, optional
+        The distance between samples along each spatial axis. By default 1, or the steps of a DataArray's coordinates.
+    channel_axis : int or str, optional
+        The axis that holds colours or other channels, by its number or by a DataArray's name for it. Channels share
+        their edges, but are not smoothed into each other.
+    color : bool, optional
+        `True` stands for `channel_axis=-1`, and `False` for no channels. With neither argument, only an array shaped
+        (H, W, 3), or a DataArray with an axis such as "c", has channels.
+    dtype : dtype, default float64
+        The precision of the solve. float32 takes half the memory.
+    truth : array_like, optional
+        The clean picture, shaped like the solution. Results then report their PSNR and SSIM.
+    data_range : float, optional
+        The peak for PSNR and SSIM, such as 255. By default the truth's maximum minus its minimum.
+
+    Returns
+    -------
+    Problem
+        Ready for `pdx.solve`, `pdx.compare` or `pdx.explore`.
+
+    Raises
+    ------
+    ValueError
+        If `f` holds NaN or infinity. `pdx.inpainting` treats those as missing.
+
+    Warns
+    -----
+    UserWarning
+        If an argument is probably a mistake, such as an α on another scale than the data, or a short axis that may
+        hold channels. Each warning is kept in `problem.notes`.
+
+    See Also
+    --------
+    choose_alpha : Shows how the fit depends on α.
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> import numpy as np
+    >>> clean = pdx.sample_image("camera", (32, 32))
+    >>> noisy = clean + np.random.default_rng(0).normal(0, 20, clean.shape)
+    >>> result = pdx.solve(pdx.denoising(noisy, pdx.TV(12), truth=clean, data_range=255))
+    >>> result.solution.shape, bool(result.psnr > 25)
+    ((32, 32), True)
     """
     precision = checks.precision(dtype)
     noisy = checks.numbers("f", f)

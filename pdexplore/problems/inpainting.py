@@ -36,10 +36,60 @@ def inpainting(
     truth: Any = None,
     data_range: float | None = None,
 ) -> Problem:
-    """min fidelity(Su, Sf) + regulariser(u), where S keeps the pixels at which `known` is true.
+    """Fill in missing pixels.
 
-    NaN and infinity in f count as missing too. In colour, `known` has either one value for each
-    pixel or one for each channel of it. The other arguments are as for `denoising`.
+    The problem is to minimise fidelity(Su, Sf) + regulariser(u) over u, where S keeps the known pixels. So the known
+    pixels are denoised a little too, unless α is small.
+
+    Parameters
+    ----------
+    f : array_like or xarray.DataArray
+        The damaged signal, picture or volume. NaN, infinity and masked entries count as missing.
+    known : array_like, optional
+        True at the pixels to keep, which is the opposite of scikit-image's mask. Any one value besides 0, such as
+        255, may stand for true. It has a value for each pixel or for each entry of `f`, or broadcasts to them.
+    regulariser : Regulariser, optional
+        `pdx.TV`, `pdx.TGV`, `pdx.HuberTV` or your own. By default TV, with its weight α chosen from the data.
+    fidelity : Fidelity, optional
+        How the fit to the data is measured. By default `pdx.L2()`, half the sum of squares, which suits Gaussian
+        noise. `pdx.L2(weights)` suits noise that varies, `pdx.L1()` outliers, and `pdx.Poisson()` counts.
+    bounds : (lower, upper), optional
+        Limits on the solution's values. `None` leaves a side open, as in `(0, None)`.
+    spacing : float or sequence of float, optional
+        The distance between samples along each spatial axis. By default 1, or the steps of a DataArray's coordinates.
+    channel_axis : int or str, optional
+        The axis that holds colours or other channels, by its number or by a DataArray's name for it. Channels share
+        their edges, but are not smoothed into each other.
+    color : bool, optional
+        `True` stands for `channel_axis=-1`, and `False` for no channels. With neither argument, only an array shaped
+        (H, W, 3), or a DataArray with an axis such as "c", has channels.
+    dtype : dtype, default float64
+        The precision of the solve. float32 takes half the memory.
+    truth : array_like, optional
+        The clean picture, shaped like the solution. Results then report their PSNR and SSIM.
+    data_range : float, optional
+        The peak for PSNR and SSIM, such as 255. By default the truth's maximum minus its minimum.
+
+    Returns
+    -------
+    Problem
+        Ready for `pdx.solve`, `pdx.compare` or `pdx.explore`.
+
+    Warns
+    -----
+    UserWarning
+        If no pixel is known or none is missing, or if the mask seems to mark the holes. Also if the mask is soft:
+        then the values above half of its largest count as true. Also as for `pdx.denoising`.
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> import numpy as np
+    >>> f = np.full((16, 16), 100.0)
+    >>> f[5:9, 5:9] = np.nan
+    >>> result = pdx.solve(pdx.inpainting(f, regulariser=pdx.TV(1)))
+    >>> round(float(result.solution[6, 6]))
+    100
     """
     precision = checks.precision(dtype)
     damaged = checks.numbers("f", f)

@@ -43,13 +43,65 @@ def inverse(
     truth: Any = None,
     data_range: float | None = None,
 ) -> Problem:
-    """min fidelity(Au, data) + regulariser(u), where A acts on u.ravel().
+    """Solve a linear inverse problem with your own operator.
 
-    A is an array, a sparse matrix, or an operator of SciPy, PyLops, ODL or SigPy. `shape` is u's; it defaults
-    to the operator's own, or else to a signal. u is complex if A or the data is. The fidelity is a plain sum over
-    the data, whatever weights ODL's spaces have. An adjoint that is only approximate is refused, unless
-    `inexact_adjoint` is set; then no gap is certified. The other arguments are as for `denoising`: weights and a
-    background are shaped like the data, and the rest describe u.
+    The problem is to minimise fidelity(Au, data) + regulariser(u) over u. The fidelity is a plain sum over the
+    entries of the data, whatever weights ODL's spaces have. u is complex if `A` or the data is.
+
+    Parameters
+    ----------
+    A : array, sparse matrix, or an operator of SciPy, PyLops, ODL or SigPy
+        The forward operator. A matrix acts on `u.ravel()`. An operator needs an adjoint.
+    data : array_like
+        The measurements, one for each row of `A`. A fidelity's weights or background are shaped like them.
+    regulariser : Regulariser, optional
+        `pdx.TV`, `pdx.TGV`, `pdx.HuberTV` or your own. By default TV, with its weight α chosen from the data.
+    fidelity : Fidelity, optional
+        How the fit to the data is measured. By default `pdx.L2()`, half the sum of squares, which suits Gaussian
+        noise. `pdx.L2(weights)` suits noise that varies, `pdx.L1()` outliers, and `pdx.Poisson()` counts.
+    bounds : (lower, upper), optional
+        Limits on the solution's values. `None` leaves a side open, as in `(0, None)`.
+    spacing : float or sequence of float, optional
+        The distance between samples of u along each spatial axis. By default 1.
+    channel_axis : int, optional
+        The axis of u that holds colours or other channels.
+    shape : tuple of int, optional
+        u's shape. By default the operator's own, or the truth's. With neither, u is a signal.
+    color : bool, optional
+        `True` stands for `channel_axis=-1`, and `False` for no channels. By default only the shape (H, W, 3) has them.
+    inexact_adjoint : bool, default False
+        Accept an adjoint that is only approximate, as in many CT toolboxes. The gap is then not certified.
+    dtype : dtype, default float64
+        The precision of the solve. float32 takes half the memory.
+    truth : array_like, optional
+        The clean picture, shaped like the solution. Results then report their PSNR and SSIM.
+    data_range : float, optional
+        The peak for PSNR and SSIM, such as 255. By default the truth's maximum minus its minimum.
+
+    Returns
+    -------
+    Problem
+        Ready for `pdx.solve`, `pdx.compare` or `pdx.explore`.
+
+    Raises
+    ------
+    ValueError
+        If the adjoint is missing, or fails a test on random vectors.
+
+    Warns
+    -----
+    UserWarning
+        If the adjoint is inexact, or if the shapes suggest that u or the data is flattened or transposed by mistake.
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> import numpy as np
+    >>> steps = np.repeat([0.0, 10.0, 4.0], 20)
+    >>> A = np.random.default_rng(0).normal(size=(30, 60))  # Half as many measurements as unknowns.
+    >>> result = pdx.solve(pdx.inverse(A, A @ steps, pdx.TV(0.5)), tol=1e-3)
+    >>> bool(abs(result.solution - steps).max() < 0.1)
+    True
     """
     precision = checks.precision(dtype)
     given = Operator("A", A)

@@ -53,14 +53,62 @@ def mri(
     truth: Any = None,
     data_range: float | None = None,
 ) -> Problem:
-    """min fidelity(SFu, S·kspace) + regulariser(u) over complex u, where S keeps what is `sampled`.
+    """Reconstruct a complex picture from undersampled Cartesian k-space.
 
-    k-space is centred: Fu = fftshift(fftn(ifftshift(u), norm="ortho")). Its other entries are ignored.
-    With no mask, the entries that are not zero count as sampled. Along a `channel_axis`, such as that of echoes, each
-    entry has a picture of its own, and they share their edges. The other arguments are as for `denoising`.
+    The problem is to minimise fidelity(SFu, S·kspace) + regulariser(u) over complex u. S keeps the sampled entries,
+    and F is the centred transform `fftshift(fftn(ifftshift(u), norm="ortho"))`, as in SigPy and BART.
 
-    With `coils`, the first axis of `kspace` holds one k-space for each coil, of u times that coil's sensitivity. Give
-    these maps, shaped like `kspace`, or "estimate" to take them from the fully sampled middle of k-space.
+    Parameters
+    ----------
+    kspace : array_like or xarray.DataArray
+        Complex, with frequency zero at `shape // 2`. With `coils`, its first axis holds one k-space for each coil; a
+        DataArray may instead call any axis "coil".
+    sampled : array_like, optional
+        True at the entries that were measured. It broadcasts to `kspace`, so a mask of columns may be shaped (W,).
+        By default, all entries that are neither zero nor NaN. Zeros that pad the rim never count as measured.
+    regulariser : Regulariser, optional
+        `pdx.TV`, `pdx.TGV`, `pdx.HuberTV` or your own. By default TV, with its weight α chosen from the data.
+    coils : array_like or "estimate", optional
+        Each coil's map of sensitivity, shaped like `kspace`. "estimate" takes the maps from the fully sampled middle
+        of k-space. By default there is one coil.
+    fidelity : Fidelity, optional
+        How the fit to the data is measured: `pdx.L2()` by default, `pdx.L2(weights)`, or `pdx.L1()` for spikes.
+    bounds : None
+        Complex numbers have no order, so any bound is refused.
+    spacing : float or sequence of float, optional
+        The size of the picture's pixels along each spatial axis. By default 1.
+    channel_axis : int or str, optional
+        An axis of `kspace`, such as that of echoes, along which each entry has a picture of its own. Those pictures
+        share their edges.
+    dtype : dtype, default float64
+        The precision of the solve. float32 takes half the memory.
+    truth : array_like, optional
+        The clean picture, shaped like the solution. Results then report their PSNR and SSIM.
+    data_range : float, optional
+        The peak for PSNR and SSIM, such as 255. By default the truth's maximum minus its minimum.
+
+    Returns
+    -------
+    Problem
+        Ready for `pdx.solve`, `pdx.compare` or `pdx.explore`.
+
+    Warns
+    -----
+    UserWarning
+        If `kspace` seems to follow another convention: it is real, is not centred, gives a picture that is shifted
+        by half, or has an axis that may hold coils. Also if the mask is empty, is soft, leaves out frequency zero,
+        or marks entries that are zero.
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> import numpy as np
+    >>> truth = pdx.sample_image("phantom", (32, 32))
+    >>> kspace = np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(truth), norm="ortho"))
+    >>> lines = (np.arange(32) % 2 == 0) | (abs(np.arange(32) - 16) < 5)
+    >>> solution = pdx.solve(pdx.mri(kspace * lines, lines, pdx.TV(0.5)), tol=1e-3).solution
+    >>> solution.shape, solution.dtype
+    ((32, 32), dtype('complex128'))
     """
     terms = {"regulariser": regulariser, "bounds": bounds, "spacing": spacing}
     return _mri(kspace, sampled, coils, fidelity, channel_axis, dtype, truth, data_range, terms, drops_padding=True)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from pdexplore import checks
-from pdexplore.model.problem import Problem, Recipe
+from pdexplore.model.problem import WARNS, Problem, Recipe
 from pdexplore.problems.ct import ct
 from pdexplore.problems.deblurring import deblurring
 from pdexplore.problems.denoising import denoising
@@ -25,7 +25,12 @@ PROBLEMS: dict[str, Callable[..., Problem]] = {
 
 
 def rebuild(recipe: Recipe) -> Problem:
+    """It has its notes, but gives no warnings: those came when it was first built."""
     arrays, settings = dict(recipe.arrays), dict(recipe.settings)
     for role in settings.keys() & {"regulariser", "fidelity"}:
         settings[role] = from_record(role, settings[role], arrays)
-    return PROBLEMS[checks.choice("problem", recipe.kind, PROBLEMS)](**arrays, **settings)
+    token = WARNS.set(False)
+    try:
+        return PROBLEMS[checks.choice("problem", recipe.kind, PROBLEMS)](**arrays, **settings)
+    finally:
+        WARNS.reset(token)

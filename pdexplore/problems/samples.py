@@ -21,7 +21,30 @@ def _decoded(name: str) -> Array:
 
 
 def sample_image(name: str = "coffee", shape: tuple[int, int] | None = None, *, color: bool = False) -> Array:
-    """A photograph on the scale 0–255. With a shape (rows, columns), its middle is resampled to that."""
+    """Load a sample picture, on the scale 0–255.
+
+    The pictures come with scikit-image, so nothing is downloaded.
+
+    Parameters
+    ----------
+    name : str, default "coffee"
+        One of coffee, cat, astronaut, camera, rocket, motorcycle, coins, brick and phantom.
+    shape : (rows, columns), optional
+        The largest middle part with these proportions is resampled to this shape. By default the whole picture.
+    color : bool, default False
+        Return red, green and blue along a last axis, in place of grey.
+
+    Returns
+    -------
+    numpy.ndarray
+        float64, shaped (rows, columns) or (rows, columns, 3).
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> pdx.sample_image("cat", (20, 30), color=True).shape
+    (20, 30, 3)
+    """
     rgb = _decoded(checks.choice("name", name, SAMPLES)).astype(np.float64)
     picture = rgb if color else rgb @ _LUMA
     if shape is None:

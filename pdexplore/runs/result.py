@@ -45,9 +45,38 @@ _ROUNDING = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """What `solve` returns: the `solution`, its `value` and `gap`, whether that is `certified`, and the `status`.
+    """A run as it stood at one moment, as `pdx.solve` returns it.
 
-    It shares no memory with a run that goes on, so it is safe to keep.
+    `solution` is the picture, `status` says why the run ended, and `gap` how close it came. It shares no memory with
+    a run that goes on, so it is safe to keep. `pdx.resume` continues from it.
+
+    Attributes
+    ----------
+    problem : Problem
+        What was solved.
+    status : str
+        "converged", "iteration limit", "stopped", "diverged" or "running". `status.message` says what to do next.
+    x, y : numpy.ndarray
+        The primal and the dual point, in the solver's own layout.
+    stages : tuple of (int, Method)
+        Each method that was used, with the iteration at which it took over. The first is at 0.
+    samples : sequence
+        The raw measurements behind `history`.
+    metric_seconds : float
+        The time spent on measurements and certificates, which `seconds` leaves out.
+    accuracy : Accuracy
+        The internal record behind `gap` and `certified`.
+    hidden_state : mapping of str to numpy.ndarray
+        What else the method needs in order to go on exactly.
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> result = pdx.solve(pdx.demo("denoising", pdx.sample_image("cat", (24, 32)), pdx.TV(8)))
+    >>> print(result.status, result.certified, result.solution.shape)
+    converged True (24, 32)
+    >>> bool(result.gap <= 1e-5 * result.value)
+    True
     """
 
     problem: Problem
@@ -66,11 +95,12 @@ class Result:
 
     @property
     def method(self) -> Method:
+        """The method that made the last iteration."""
         return self.stages[-1][1]
 
     @cached_property
     def solution(self) -> Array:
-        """u, shaped like the user's data."""
+        """The picture, volume or signal u, in the layout of the user's data."""
         return np.array(self.problem.solution(self._finish.x if self._finish else self.x), order="C")
 
     @cached_property
@@ -81,6 +111,7 @@ class Result:
 
     @property
     def value(self) -> float:
+        """The objective at the solution."""
         return self.samples[-1].value
 
     @cached_property
@@ -98,10 +129,12 @@ class Result:
 
     @property
     def iterations(self) -> int:
+        """How many iterations the run has made."""
         return self.samples[-1].iteration
 
     @property
     def seconds(self) -> float:
+        """The time that the iterations took, without that of measurements and certificates."""
         return self.samples[-1].seconds
 
     @property
@@ -121,16 +154,46 @@ class Result:
 
     @property
     def psnr(self) -> float | None:
-        """In dB, if the problem was given its truth."""
+        """The peak signal-to-noise ratio in dB, or `None` if the problem has no truth.
+
+        The peak is the problem's `data_range`, or else the truth's maximum minus its minimum.
+        """
         problem = self.problem
         return None if problem.truth is None else psnr(self.solution, problem.truth, problem.data_range)
 
     @property
     def ssim(self) -> float | None:
-        """The structural similarity, if the problem was given its truth."""
+        """The structural similarity, with the same peak as `psnr`, or `None` if the problem has no truth."""
         return None if self.problem.truth is None else self.quality().ssim
 
     def quality(self, data_range: float | None = None) -> Quality:
+        """Compare the solution with the truth, for a stated peak.
+
+        Parameters
+        ----------
+        data_range : float, optional
+            The peak, as in `skimage.metrics`. Published figures usually take 255 for 8-bit pictures, and 1 for those on
+            the scale 0–1. By default the problem's own `data_range`, or else the truth's range.
+
+        Returns
+        -------
+        psnr : float
+            The peak signal-to-noise ratio, in dB.
+        ssim : float
+            The structural similarity, with scikit-image's default window of 7 samples a side.
+
+        Raises
+        ------
+        ValueError
+            If the problem has no truth.
+
+        Examples
+        --------
+        >>> import pdexplore as pdx
+        >>> result = pdx.solve(pdx.demo("denoising", pdx.sample_image("cat", (24, 32)), pdx.TV(8)))
+        >>> bool(result.quality(data_range=255).psnr > result.psnr)  # This cat spans less than 0–255.
+        True
+        """
         problem = self.problem
         if problem.truth is None:
             raise ValueError("The problem has no truth to compare the solution with. Build it with truth=.")

@@ -99,7 +99,7 @@ def test_a_soft_mask_and_doubtful_axes_are_noted_everywhere(visit, files, capsys
     assert "channel_axis=0" in visitor.text("problem") and "no missing values" in visitor.text("problem")
     visitor.upload("grey.npy", Path("grey.npy").read_bytes()).upload("soft.npy", Path("soft.npy").read_bytes(), "mask")
     assert "above half" in visitor.text("problem")
-    with pytest.warns(pdx.FileWarning, match="above half"):
+    with pytest.warns(UserWarning, match="above half"):
         pdx.from_file("grey.npy", mask=SOFT)
     for command, words in [("grey.npy --mask soft.npy", "above half"), ("first.npy", "channel_axis=0")]:
         assert main(shlex.split(f"solve {command} --iterations 1")) == 0

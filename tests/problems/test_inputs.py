@@ -19,6 +19,8 @@ BUILDERS = {
     "mri": lambda f, regulariser=None: pdx.mri(f, KNOWN, regulariser),
     "inverse": lambda f, regulariser=None: pdx.inverse(np.tri(F.size) / 20, f, regulariser, shape=F.shape),
 }
+# The picture also stands in for k-space, and some masks are empty or full on purpose.
+pytestmark = pytest.mark.filterwarnings("ignore:kspace has no imaginary|No pixel is|Nothing is sampled")
 every_task = pytest.mark.parametrize("build", BUILDERS.values(), ids=BUILDERS)
 
 
@@ -190,7 +192,6 @@ def test_a_recipe_builds_the_same_problem_and_the_fingerprint_follows_the_conten
         (lambda: pdx.TGV(1, np.nan), "beta is nan"),
         (lambda: pdx.denoising(F, pdx.TV(1e200)), "alpha is 1e\\+200"),
         (lambda: pdx.inpainting(F, KNOWN.T), r"known has shape \(8, 9\).*\(9, 8\)"),
-        (lambda: pdx.inpainting(F, F), "not a mask"),
         (lambda: pdx.mri(F, KNOWN[1:]), "sampled has shape"),
         (lambda: pdx.deblurring(F, np.zeros((3, 3))), "kernel is zero"),
         (lambda: pdx.deblurring(F, np.ones(3)), "2 axes"),

@@ -36,7 +36,7 @@ def _notes_on_centre(kernel: Array) -> tuple[str, ...]:
     middle = tuple(n // 2 for n in kernel.shape)
     wrapped = [axis for axis, profile in enumerate(profiles) if _is_wrapped(profile)]
     # Three or four entries show too little, unless every axis agrees.
-    if not (kernel.argmax() == 0 and len(wrapped) == sum(n > 1 for n in kernel.shape) > 1):
+    if not (kernel.argmax() in (0, kernel.size - 1) and len(wrapped) == sum(n > 1 for n in kernel.shape) > 1):
         wrapped = [axis for axis in wrapped if kernel.shape[axis] > 4]
     if wrapped:
         return (
@@ -64,13 +64,13 @@ def _is_wrapped(profile: Array) -> bool:
     # A ring, a vibration or a double image is also strongest at its ends, but is symmetric about its middle.
     if n < 3 or (n % 2 and np.allclose(profile, profile[::-1], atol=0.01 * profile.max())):
         return False
-    if profile[0] == 1:  # An axis along which nothing is blurred.
+    if (peak := max(profile[0], profile[-1])) > 0.6 and n > 4:  # Too narrow to show its other half.
         return True
     falling, rising = np.diff(profile[: n // 2 + 1]), np.diff(profile[n // 2 :])
     bumps = falling.clip(0).sum() - rising.clip(None, 0).sum()
     ends = min(profile[0], profile[-1])
-    is_split = n < 5 or (profile[n // 2] < ends / 2 and ends > 0.1 * profile.max())
-    return bool(is_split and bumps < 0.2 * profile.max() and profile[0] > max(2 * profile[n // 2], profile.max() / 2))
+    is_split = n < 5 or (profile[n // 2] < ends / 3 and ends > 0.1 * peak)
+    return bool(is_split and bumps < 0.1 * peak and peak > max(2 * profile[n // 2], 0.8 * profile.max()))
 
 
 def _notes_on_background(kernel: Array) -> tuple[str, ...]:
@@ -81,7 +81,7 @@ def _notes_on_background(kernel: Array) -> tuple[str, ...]:
     rim[(slice(1, -1),) * kernel.ndim] = False
     level, typical = np.median(kernel[rim]), np.median(kernel)
     share = level * kernel.size / kernel.sum()
-    if share < 0.25 or abs(typical - level) > 0.05 * level or kernel.max() < 2 * level:
+    if share < 0.25 or abs(typical - level) > 0.05 * level or kernel.max() < 3 * level:
         return ()
     return (
         f"The kernel lies on a flat background, which makes up {min(share, 1):.0%} of its sum. "

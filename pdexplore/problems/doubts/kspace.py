@@ -92,7 +92,7 @@ def notes_on_origin(kspace: Array, axes: Sequence[int]) -> tuple[str, ...]:
     if not np.isfinite(kspace).all() or not (largest := abs(kspace).max()):
         return ()
     picture = abs(from_kspace(kspace / largest, axes))
-    if not any(picture.shape[axis] >= _SHORTEST and _is_rolled(picture, axis) for axis in axes):
+    if not _is_rolled(picture, [axis for axis in axes if picture.shape[axis] >= _SHORTEST]):
         return ()
     return (
         "The picture seems to be shifted by half its size, with its edges in the middle. kspace must be "
@@ -101,19 +101,23 @@ def notes_on_origin(kspace: Array, axes: Sequence[int]) -> tuple[str, ...]:
     )
 
 
-def _is_rolled(picture: Array, axis: int) -> bool:
-    n, others = picture.shape[axis], _others(picture, axis)
-    jumps = ((picture - np.roll(picture, 1, axis)) ** 2).mean(axis=others)
-    # A scene that fills the frame has a seam where its edges meet.
-    seam = np.arange(n // 2 - 2, n // 2 + 3)
-    if picture.ndim > 1 and jumps[n // 2] > max(
-        2 * np.delete(jumps, seam).max(), 4 * jumps[0], 1e-12 * picture.max() ** 2
-    ):
-        return True
-    # An object has the air that surrounds it in the middle, and goes on smoothly across the edge.
-    profile, near = picture.mean(axis=others), np.arange(-(n // 32) - 1, n // 32 + 1)
-    is_smooth = jumps[0] <= 2 * np.quantile(jumps, 0.75)
-    return bool(is_smooth and profile[near].min() > max(0.8 * profile.mean(), 2.5 * profile[n // 2 + near].mean()))
+def _is_rolled(picture: Array, axes: Sequence[int]) -> bool:
+    """A scene that fills the frame has a seam where its edges meet. An object has the air round it in the middle."""
+    seams = []
+    for axis in axes:
+        n, others = picture.shape[axis], _others(picture, axis)
+        jumps = ((picture - np.roll(picture, 1, axis)) ** 2).mean(axis=others) + 1e-12 * picture.max() ** 2
+        rest = np.delete(jumps, range(n // 2 - 2, n // 2 + 3))
+        # A point or a line in the middle has a second jump beside the first.
+        is_sharper = jumps[n // 2] > max(2 * jumps[0], 1.3 * jumps[[n // 2 - 1, n // 2 + 1]].max())
+        if len(axes) > 1 and is_sharper and jumps[n // 2] > 2 * rest.max():
+            return True
+        seams.append(is_sharper and jumps[n // 2] > 1.3 * np.quantile(rest, 0.9))
+        profile, near = picture.mean(axis=others), np.arange(-(n // 32) - 1, n // 32 + 1)
+        is_hollow = profile[near].min() > max(0.8 * profile.mean(), 2.5 * profile[n // 2 + near].mean())
+        if is_hollow and jumps[0] <= 2 * np.quantile(jumps, 0.75):
+            return True
+    return len(seams) > 1 and all(seams)
 
 
 def _share_near(mask: Array, axes: Sequence[int], halves: int) -> float:
