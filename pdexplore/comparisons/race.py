@@ -1,7 +1,7 @@
 """Running several methods side by side."""
 
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from queue import PriorityQueue
 from threading import Event
 from typing import Any
@@ -13,13 +13,25 @@ from pdexplore.methods.registry import PAPER_METHODS
 from pdexplore.model.problem import Problem
 from pdexplore.pool import TURN_SECONDS
 from pdexplore.runs.result import Result, Status
-from pdexplore.runs.run import Run, check_arguments
+from pdexplore.runs.run import Run, check_arguments, suited
 
 Methods = Mapping[str, Method] | Iterable[Method] | Method | None
 #: Called with the iterations that each label has made.
 RaceProgress = Callable[[dict[str, int]], object]
 
 _PROGRESS_SECONDS = 0.1
+
+
+def entrants(problem: Problem, methods: Any) -> tuple[Problem, dict[str, Method]]:
+    """The problem in the form that suits the methods, and those as `labelled` gives them."""
+    methods = list(methods) if isinstance(methods, Iterator) else methods
+    if methods is None:
+        problem = suited(problem, [kind() for kind in PAPER_METHODS])
+    elif isinstance(methods, Iterable):
+        problem = suited(problem, methods.values() if isinstance(methods, Mapping) else methods)
+    else:
+        problem = suited(problem, [methods])
+    return problem, labelled(problem, methods)
 
 
 def labelled(problem: Problem, methods: Any) -> dict[str, Method]:

@@ -76,7 +76,8 @@ class Study:
         Parameters
         ----------
         data_range : float, optional
-            The peak for the PSNR and the SSIM, such as 255 to match published figures. By default, the truth's range.
+            The peak for the PSNR and the SSIM, such as 255 to match published figures. By default, the problem's own
+            `data_range`, or else the truth's range.
 
         Returns
         -------

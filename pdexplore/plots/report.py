@@ -60,7 +60,7 @@ def html_report(study: Study, **levels: float) -> str:
 <h2>Work to reach each level</h2>
 {_crossings(study, swatches, levels)}
 <h2>Where each run ended</h2>
-{_endings(study, swatches)}
+{_endings(study, swatches)}{_peak(study)}
 <h2>Results</h2>
 <div class="pictures">{"".join(map(_picture, pictures(study)))}</div>
 <h2>Settings</h2>
@@ -68,6 +68,13 @@ def html_report(study: Study, **levels: float) -> str:
 <p class="quiet">Made by pdexplore {__version__}.</p>
 </html>
 """
+
+
+def _peak(study: Study) -> str:
+    if study.problem.truth is None:
+        return ""
+    peak = f"a peak of {stated:g}" if (stated := study.problem.data_range) else "the truth's range as their peak"
+    return f'<p class="quiet">PSNR and SSIM take {peak}.</p>'
 
 
 def _curves(study: Study, x: str) -> str:

@@ -12,7 +12,7 @@ _OFF_CENTRE = 10
 # Shorter axes, or fewer samples, show too little.
 _SHORTEST, _FEWEST = 16, 64
 # Measured entries are hardly ever exactly zero.
-_ZEROS = 0.02
+_ZEROS = 0.1
 _MEANING = "The mask must be true, or white, at the entries that were measured, and be centred like kspace."
 
 
@@ -55,9 +55,7 @@ def notes_on_mask(kspace: Array, mask: Array, axes: Sequence[int]) -> tuple[str,
     if not (samples := filled[mask]).size:
         return (f"Nothing is sampled, so the solution is blank. {_MEANING}",)
     zeros = 1 - np.count_nonzero(samples) / samples.size
-    # A simulation without noise has true zeros, and then also entries that are zero to rounding.
-    is_exact = np.count_nonzero(filled) < _FEWEST or filled[filled > 0].min() < 1e-12 * filled.max()
-    if zeros == 1 or (zeros > 5 * _ZEROS and not is_exact):
+    if zeros == 1 or (zeros > _ZEROS and not _is_drawing(np.where(mask, kspace, 0), axes)):
         return (
             f"kspace is exactly zero at {zeros:.0%} of the entries that the mask calls sampled, and those zeros are "
             f"fitted as data. {_MEANING} Check that it is not inverted, shifted or transposed, or leave it out.",
@@ -99,6 +97,14 @@ def notes_on_origin(kspace: Array, axes: Sequence[int]) -> tuple[str, ...]:
         "fftshift(fftn(ifftshift(u))). If it was made without the ifftshift, change the sign of every other row and "
         "column of it, or with one coil apply np.fft.fftshift to the solution.",
     )
+
+
+def _is_drawing(kspace: Array, axes: Sequence[int]) -> bool:
+    """Flat shapes with no noise have true zeros in their k-space."""
+    if np.count_nonzero(kspace) < _FEWEST or not np.isfinite(kspace).all():
+        return True
+    picture = from_kspace(kspace, axes)
+    return all(np.median(abs(picture - np.roll(picture, 1, axis))) < 1e-6 * abs(picture).max() for axis in axes)
 
 
 def _is_rolled(picture: Array, axes: Sequence[int]) -> bool:
