@@ -8,7 +8,7 @@ from threading import Event
 from typing import TYPE_CHECKING, Any, Self
 
 from pdexplore import checks
-from pdexplore.comparisons.race import Methods, RaceProgress, labelled, race
+from pdexplore.comparisons.race import Methods, RaceProgress, entrants, race
 from pdexplore.comparisons.study import Study
 from pdexplore.comparisons.targets import as_target
 from pdexplore.files import PathLike, write_bytes
@@ -282,7 +282,7 @@ def compare(
     >>> comparison.summary()["gap_db"].idxmin()
     'right'
     """
-    named = labelled(problem, methods)
+    problem, named = entrants(problem, methods)
     iterations, every = checks.count("iterations", iterations, at_least=0), checks.count("every", every)
     require_memory(problem, runs=len(named) + 1)
     starting_point(problem, start)  # A bad start should fail before the long wait for the target.

@@ -17,7 +17,7 @@ from pdexplore import checks
 from pdexplore.api import Comparison
 from pdexplore.catalogue.demos import demo
 from pdexplore.catalogue.settings import Settings
-from pdexplore.comparisons.race import Methods, labelled
+from pdexplore.comparisons.race import Methods, entrants, labelled
 from pdexplore.comparisons.study import Study
 from pdexplore.dashboard import page
 from pdexplore.dashboard.frames import Frames, session_document
@@ -118,7 +118,7 @@ class LiveComparison(param.Parameterized):
         limit = checks.count("iterations", 2000 if iterations is None else iterations)
         checks.number("iterations", limit, at_most=MOST_ITERATIONS)
         checks.number("every", checks.count("every", every), at_most=MOST_EVERY)
-        named = None if problem is None and methods is None else _checked(problem, methods)
+        problem, named = (None, None) if problem is None and methods is None else _checked(problem, methods)
         super().__init__()
         self._state = State(problem, named, iterations=int(limit), every=int(every))
         self._settings: dict[MethodEntry, RunSettings] = {}
@@ -456,6 +456,9 @@ def _listed(names: str | Sequence[str]) -> list[str]:
     return [names] if isinstance(names, str) else list(names)
 
 
-def _checked(given: Any, methods: Any) -> Any:
-    named = labelled(demo() if given is None else given.problem if isinstance(given, Study) else given, methods)
-    return None if methods is None else named
+def _checked(given: Any, methods: Any) -> tuple[Any, Any]:
+    if given is None or isinstance(given, Study):
+        named = labelled(demo() if given is None else given.problem, methods)
+    else:
+        given, named = entrants(given, methods)
+    return given, None if methods is None else named

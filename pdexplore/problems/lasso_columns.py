@@ -157,6 +157,9 @@ def _add(features: Features, name: str, column: pd.Series) -> None:
     kind = pd.api.types.infer_dtype(present)
     if present.empty:
         features.leave_out(name, _EMPTY)
+    elif isinstance(dtype, pd.CategoricalDtype) and dtype.categories.dtype.kind in "uif":
+        features.columns.append((name, column.to_numpy(float, na_value=np.nan)))
+        features.converted.append(f"{name!r} (its categories are numbers; to code them, use pd.get_dummies)")
     elif isinstance(dtype, pd.CategoricalDtype):
         features.columns.append((name, column.array))
     elif kind in _NUMERIC:

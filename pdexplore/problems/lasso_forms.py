@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse.linalg import LinearOperator, lsmr
 
-from pdexplore import checks
+from pdexplore import checks, memory
 from pdexplore.checks import Array
 from pdexplore.engines.engine import Steps
 from pdexplore.linalg import inner, norm, squared_norm
@@ -223,6 +223,7 @@ class SparseLasso(Lasso):
 
     convexity = projected_norm_squared = 0.0
     _units: Array
+    _dense: DenseLasso | None = None
 
     def _set_up(self) -> None:
         self.y_shape, self._response = self.b.shape, self._design.response
@@ -235,6 +236,14 @@ class SparseLasso(Lasso):
     def _weigh(self, alpha: float) -> None:
         super()._weigh(alpha)
         self._weights = alpha / self._units
+
+    def dense(self) -> Lasso:
+        """The same problem in the form on which every method runs; or this one, if memory does not allow that."""
+        if 64 * math.prod(self.A.shape) > memory.available_bytes():
+            return self
+        if self._dense is None or self._dense.alpha != self.alpha:
+            self._dense = DenseLasso(self.A.toarray(order="C"), self.b, self.alpha, self.settings, self.truth)
+        return self._dense
 
     def _noise(self) -> float | None:
         rows = len(self.b)

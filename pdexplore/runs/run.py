@@ -1,7 +1,7 @@
 """One method on one problem, with its clock and its samples."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Any, Self
 
@@ -11,6 +11,7 @@ from pdexplore import bands, checks, memory
 from pdexplore.checks import Array
 from pdexplore.methods.base import Method
 from pdexplore.model.problem import Measures, Problem
+from pdexplore.problems.lasso_forms import SparseLasso
 from pdexplore.runs.accuracy import Accuracy, Proof
 from pdexplore.runs.ergodic import ErgodicAverage
 from pdexplore.runs.metrics import Sample
@@ -30,6 +31,13 @@ def check_arguments(problem: Any, method: Any) -> None:
         raise ValueError(f"method is the class {method.__name__}. Call it: {method.__name__}().")
     if not isinstance(method, Method):
         raise ValueError(f"method is {method!r}. Give a method, for example pdx.PDHGM().")
+
+
+def suited(problem: Problem, methods: Iterable[Any]) -> Problem:
+    """The problem in a form on which these methods run. Only a sparse Lasso has a second one."""
+    if isinstance(problem, SparseLasso) and any(isinstance(m, Method) and m.refusal(problem) for m in methods):
+        return problem.dense()
+    return problem
 
 
 def require_memory(problem: Problem, runs: int = 1) -> None:

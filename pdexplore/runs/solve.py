@@ -11,7 +11,7 @@ from pdexplore.methods.auto import Auto
 from pdexplore.methods.base import Method
 from pdexplore.model.problem import Problem
 from pdexplore.runs.result import Result, Status
-from pdexplore.runs.run import Run, check_arguments
+from pdexplore.runs.run import Run, check_arguments, suited
 
 # For each precision, the default tolerance and the finest that its rounding lets a gap reach.
 TOLERANCES = {np.dtype("float64"): (1e-5, 0.0), np.dtype("float32"): (1e-4, 1e-5)}
@@ -88,7 +88,7 @@ def solve(
     """
     check_arguments(problem, method := Auto() if method is None else method)
     limits = _limits(problem, iterations, tol, every)
-    return _finish(Run(problem, method, start=start, workers=workers), limits, progress, stop)
+    return _finish(Run(suited(problem, [method]), method, start=start, workers=workers), limits, progress, stop)
 
 
 def resume(
@@ -192,7 +192,7 @@ def stream(
     """
     check_arguments(problem, method := Auto() if method is None else method)
     limits = _limits(problem, 2**62 if iterations is None else iterations, tol, every)
-    run = Run(problem, method, start=start, workers=workers)
+    run = Run(suited(problem, [method]), method, start=start, workers=workers)
     return (run.result(status) for status in _advance(run, *limits))
 
 

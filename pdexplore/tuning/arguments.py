@@ -7,7 +7,7 @@ from pdexplore.comparisons.jobs import Turn
 from pdexplore.comparisons.targets import TargetSearch, as_target
 from pdexplore.methods.base import Method
 from pdexplore.model.problem import Problem
-from pdexplore.runs.run import check_arguments
+from pdexplore.runs.run import check_arguments, suited
 from pdexplore.runs.target import Target
 from pdexplore.tuning.executors import ProblemAndTarget
 
@@ -27,11 +27,12 @@ def by_name(argument: str, problems: Any, method: Method, first: int = 0) -> dic
         problems = dict(enumerate(problems if isinstance(problems, list | tuple) else [problems], first))
     if not problems:
         raise ValueError(f"{argument} is empty. Give at least one problem.")
+    problems = {name: suited(problem, [method]) for name, problem in problems.items()}
     for problem in problems.values():
         check_arguments(problem, method)
         if reason := method.refusal(problem):
             raise ValueError(f"{method!r} does not apply to {problem!r}. {reason}")
-    return dict(problems)
+    return problems
 
 
 def wanted_targets(problems: Mapping[Any, Problem], target: Any) -> list[WantedTarget]:

@@ -117,7 +117,7 @@ def frame_and_numbers():
             "rain": [Decimal(value) for value in rain],
             "fenced": pd.array(fenced, "boolean"),
             "sun": pd.to_timedelta(hours, "h"),
-            "block": pd.Categorical(10 + 10 * (count % 2), [20, 10, 30]),
+            "block": pd.Categorical((10 + 10 * (count % 2)).astype(str), ["20", "10", "30"]),
             "typed": hours.astype(str)[::-1],
         },
         index=np.arange(100, 140),
@@ -225,6 +225,26 @@ def test_the_sparse_form_agrees_with_the_dense_one(options):
         assert result.value - result.gap <= optimum <= result.value * (1 + 1e-11)
 
 
+def test_methods_that_need_the_dense_form_get_it(tmp_path):
+    A, b = sparse_regression(12_000, 180, 3000)
+    problem, dense, method = pdx.lasso(A, b, 2), pdx.lasso(A.toarray(), b, 2), pdx.DualPenalty()
+    expected = pdx.solve(dense, method, iterations=20).x
+    np.testing.assert_array_equal(pdx.solve(problem, method, iterations=20).x, expected)
+    np.testing.assert_array_equal(next(pdx.stream(problem, method, every=20)).x, expected)
+    comparison = pdx.compare(problem, iterations=20, target=False)
+    np.testing.assert_array_equal(comparison.results[method.label].x, expected)
+    comparison.save(tmp_path / "study.nc")
+    assert pdx.load(tmp_path / "study.nc", problem=problem).problem.fingerprint == dense.fingerprint
+    assert pdx.compare(problem, iter([pdx.PDHGM()]), iterations=1, target=False).problem is problem
+
+
+def test_categories_that_are_numbers_stay_numbers():
+    A, b = regression(0)
+    frame = pd.DataFrame(A.round()).astype({0: "category"})
+    with pytest.warns(UserWarning, match="get_dummies"):
+        assert_optimal(A.round(), b, 2, pdx.solve(pdx.lasso(frame, b, 2)))
+
+
 def test_a_large_support_with_repeated_columns_is_exact():
     A, b = sparse_regression(1500, 4000, 6000)
     result = pdx.solve(pdx.lasso(A, b, 0.5, **PREPARED))
@@ -243,7 +263,7 @@ def test_every_sparse_form_gives_one_problem_which_a_study_keeps(tmp_path):
         assert pdx.lasso(form, b, 1, intercept=True).fingerprint == expected.fingerprint
     assert pdx.lasso(sparse.eye_array(1500, dtype=bool), b, 1).y_shape == (1500,)
 
-    comparison = pdx.compare(expected, iterations=10, target=False)
+    comparison = pdx.compare(expected, [pdx.PDHGM(), pdx.Auto()], iterations=10, target=False)
     comparison.save(path := tmp_path / "study.nc")
     assert path.stat().st_size < 2e6
     loaded = pdx.load(path)

@@ -16,6 +16,7 @@ from pdexplore.io.studies.placeholders import StoredMethod, StoredProblem
 from pdexplore.methods.auto import Auto, plain_iteration
 from pdexplore.methods.base import Method
 from pdexplore.model.problem import Problem, Recipe
+from pdexplore.problems.lasso_forms import SparseLasso
 from pdexplore.problems.registry import rebuild
 from pdexplore.runs.ergodic import ErgodicAverage
 from pdexplore.runs.result import Result, Status
@@ -31,6 +32,8 @@ def rebuilt_study(stored: Study, problem: Problem | None, methods: Methods, name
         problem = _rebuilt_problem(stored, name)
     else:
         check_arguments(problem, Auto())
+        if isinstance(problem, SparseLasso) and _difference(stored, problem):
+            problem = problem.dense()
         if difference := _difference(stored, problem):
             raise ValueError(f"problem is not the one in {name}: {difference}. Build it as it was then.")
     supplied = {} if methods is None else labelled(problem, methods)
