@@ -16,7 +16,8 @@ from pdexplore.comparisons.race import unused_label
 from pdexplore.live.method_entry import MethodEntry
 from pdexplore.live.method_list import MOST_METHODS, MethodList
 from pdexplore.live.options import Options, read, read_switch
-from pdexplore.live.state import State, weights_of
+from pdexplore.live.problem_state import weights_of
+from pdexplore.live.state import State
 from pdexplore.methods.base import Method
 from pdexplore.methods.registry import METHODS, PAPER_METHODS
 

@@ -21,7 +21,8 @@ def _peak(truth: Array, data_range: float | None) -> float:
 
 def psnr(solution: Array, truth: Array, data_range: float | None = None) -> float:
     """The peak signal-to-noise ratio in dB, where the peak is by default the truth's range."""
-    error = float(np.mean(np.abs(solution - truth) ** 2))
+    with np.errstate(all="ignore"):  # A run may have diverged.
+        error = float(np.mean(np.abs(solution - truth) ** 2))
     if not math.isfinite(error):
         return math.nan
     return 10 * math.log10(_peak(truth, data_range) ** 2 / error) if error else math.inf

@@ -4,8 +4,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from pdexplore.checks import Array
 from pdexplore.comparisons.experiment import Experiment
 from pdexplore.comparisons.iterates import SavedIterate
@@ -123,9 +121,8 @@ def _of_run(problem: Problem, iterate: SavedIterate | None, style: PictureStyle)
 
 
 def _score(problem: Problem, solution: Array, title: str) -> Html:
-    with np.errstate(all="ignore"):
-        psnr = None if problem.truth is None else quality.psnr(solution, problem.truth, problem.data_range)
-    return tag("em", psnr is not None and f"{psnr:.2f} dB", title=title)
+    score = problem.truth is not None and f"{quality.psnr(solution, problem.truth, problem.data_range):.2f} dB"
+    return tag("em", score, title=title)
 
 
 def _key(show: str, limits: tuple[float, float], is_apart: bool) -> Html:

@@ -13,7 +13,8 @@ from pdexplore.dashboard.views.option import control, menu, refusal
 from pdexplore.dashboard.widgets import Widgets, column, row
 from pdexplore.display import number
 from pdexplore.io.studies.placeholders import StoredProblem
-from pdexplore.live.state import State, weights_of
+from pdexplore.live.problem_state import weights_of
+from pdexplore.live.state import State
 
 _ENTERED = "number", "whole", "numbers", "text", "file"
 _SYMBOLS = {"alpha": "α", "beta": "β"}

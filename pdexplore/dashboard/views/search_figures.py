@@ -8,8 +8,8 @@ from bokeh.models import Row
 from pdexplore.dashboard.widgets import Widgets
 from pdexplore.display import number
 from pdexplore.live.method_entry import MethodEntry
+from pdexplore.live.problem_state import weights_of
 from pdexplore.live.searches import MethodSearch
-from pdexplore.live.state import weights_of
 from pdexplore.plots.live.searches import Axis, LandscapeFigure, PathFigure
 
 

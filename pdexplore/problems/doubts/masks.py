@@ -63,7 +63,7 @@ def notes_on_known(f: Array, known: Array | None, layout: Layout) -> tuple[str, 
         return ()
     if np.count_nonzero(seen) > 3 and _is_blank(f, seen, layout):
         return (f"The pixels that the mask keeps all have one value, and the picture is in the others. {_MEANING}",)
-    kept = layout.channels_first(seen).any(axis=0)
+    kept = np.asarray(layout.channels_first(seen).any(axis=0))
     if kept.size >= _ENOUGH and kept.mean() < _SMALL and _cohesion(kept) > _COHESIVE:
         return (f"The mask keeps only patches that cover {kept.mean():.0%} of the picture. {_MEANING}",)
     return ()
