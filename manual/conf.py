@@ -26,6 +26,7 @@ nb_merge_streams = True
 mathjax3_config = {"options": {"enableMenu": False}}
 
 default_role = "literal"
+smartquotes = False  # Docstrings quote values that a reader will type.
 autosummary_generate = False
 autodoc_typehints = "none"
 autodoc_member_order = "groupwise"
