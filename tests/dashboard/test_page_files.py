@@ -1,6 +1,7 @@
 """Files on their way into the page, and out of it."""
 
 import io
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -76,7 +77,7 @@ def test_other_choices_that_a_file_leaves_open(visit):
         ("empty.png", b"", "data", "it is empty"),
         ("cut.png", png(PICTURE)[:90], "data", "truncated or damaged"),
         ("cut.nc", b"\x89HDF\r\n\x1a\n" + bytes(50), "data", "truncated or damaged"),
-        ("cut.nc", b"\x89HDF\r\n\x1a\npdexplore" + bytes(50), "data", "not a pdexplore study"),
+        ("cut.nc", (Path(__file__).parents[1] / "fixtures/study-v1.nc").read_bytes()[:20_000], "data", "checksum"),
         ("small.png", png(PICTURE[:5]), "mask", "(5, 16)"),
         ("words.txt", b"a,b\n1,2\n", "mask", "Give an image or an array"),
     ],

@@ -84,7 +84,7 @@ def test_any_link_is_followed_or_reported(pairs):
 def test_curves_of_a_problem_that_was_left_are_only_ghosts(visit, monkeypatch):
     visitor = visit("task=lasso&iterations=10").settle()
     built = Event()
-    monkeypatch.setattr("pdexplore.live.state.build", lambda settings: built.wait(PATIENCE) and build(settings))
+    monkeypatch.setattr("pdexplore.live.problem_state.build", lambda settings: built.wait(PATIENCE) and build(settings))
     visitor.do("alpha", 2)
     assert visitor.drawn() == {} and len(visitor.drawn(kind="ghosts")) == 6
     built.set()
