@@ -133,7 +133,7 @@ class AlphaSearch:
         if not (plan.folds and 0 < plan.first_alpha < math.inf):
             raise ValueError("The data is constant, so every α gives the same solution. There is nothing to choose.")
         if (truth := problem.truth) is not None:
-            watched = Fold(_at(problem), lambda x: psnr(problem.solution(x), truth), _ROUGHNESS)
+            watched = Fold(_at(problem), lambda x: psnr(problem.solution(x), truth, problem.data_range), _ROUGHNESS)
         self._path = path = Path(plan, watched)
         work: Iterator[None] = chain(path.enclose(), path.fill(_REACH))
         yield [lambda: next(work, False) is None]

@@ -7,7 +7,7 @@ from pdexplore.io import storage
 from pdexplore.io.exports.text import full_csv, spreadsheet_text
 from pdexplore.model.problem import Problem
 from pdexplore.problems.lasso import Lasso
-from pdexplore.runs.result import Result
+from pdexplore.runs.result import Result, solution_to_keep
 
 SUFFIXES = (*storage.SUFFIXES, ".csv")
 # By then a denoised photograph is within about one 8-bit level of the minimiser.
@@ -29,12 +29,10 @@ def check_format(suffix: str, built: Built) -> None:
 
 def encoded(suffix: str, result: Result, built: Built, floats: bool) -> tuple[bytes, list[str]]:
     """And the notes on it."""
-    problem, solution = result.problem, result.solution
     if suffix == ".csv":
         return _csv(result).encode(), []
-    if isinstance(problem, Lasso):
-        solution = result.coefficients.to_numpy()[-len(solution) :]
-    content, notes = built.storage.encode(suffix, solution, problem.channel_axis, floats=floats)
+    solution, axis = solution_to_keep(result), result.problem.channel_axis
+    content, notes = built.storage.encode(suffix, solution, axis, floats=floats)
     return content, with_remedy(notes, suffix)
 
 

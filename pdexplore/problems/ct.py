@@ -22,7 +22,7 @@ from pdexplore.operators.sinograms import fitted_center, notes_on_axis, notes_on
 from pdexplore.operators.tomography import ParallelBeams, Projection
 from pdexplore.problems.doubts.coordinates import named_sinogram
 from pdexplore.problems.doubts.scales import finished
-from pdexplore.terms.fidelity import Fidelity
+from pdexplore.terms.fidelity import Fidelity, in_axes_of
 from pdexplore.terms.misfit import Misfit
 from pdexplore.terms.regulariser import Regulariser
 
@@ -127,7 +127,7 @@ def ct(
             f"sinogram is NaN or infinite in {bad} places. Replace those values, or leave them out with "
             "fidelity=pdx.L2(weights=np.isfinite(sinogram))."
         )
-    misfit = Misfit(fidelity, "sinogram", f, layout)
+    misfit = Misfit(in_axes_of(sinogram, fidelity), "sinogram", f, layout)
     sinograms = data.to_channels(misfit.best)
     stack = sinograms.reshape(-1, *data.space[-2:])
     summed = stack.sum(axis=0, dtype=np.float64)

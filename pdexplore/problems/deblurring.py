@@ -19,7 +19,7 @@ from pdexplore.operators.layout import Layout
 from pdexplore.operators.named_axes import axes_of, in_order_of, notes_on_sampling
 from pdexplore.problems.doubts.kernels import keeps_brightness, notes_on_kernel
 from pdexplore.problems.doubts.scales import finished, notes_on_palette
-from pdexplore.terms.fidelity import Fidelity
+from pdexplore.terms.fidelity import Fidelity, in_axes_of
 from pdexplore.terms.misfit import Misfit
 from pdexplore.terms.regulariser import Regulariser
 
@@ -115,7 +115,7 @@ def deblurring(
     blurred = checks.numbers("f", f)
     axes = axes_of("f", f, spacing, channel_axis, color)
     layout = Layout.of("f", blurred.shape, np.iscomplexobj(blurred), precision, axes.color, axes.channel_axis)
-    misfit = Misfit(fidelity, "f", blurred, layout)
+    misfit = Misfit(in_axes_of(f, fidelity), "f", blurred, layout)
     taps = checks.finite("kernel", checks.numbers("kernel", in_order_of(f, kernel), real=True), precision)
     if taps.ndim != len(layout.space):
         raise ValueError(f"kernel has shape {taps.shape}. Give one with {len(layout.space)} axes, like f.")

@@ -15,7 +15,7 @@ from pdexplore.model.problem import Problem, Recipe
 from pdexplore.operators.layout import Layout
 from pdexplore.operators.named_axes import axes_of, in_order_of
 from pdexplore.problems.doubts.scales import finished, notes_on_palette
-from pdexplore.terms.fidelity import Fidelity
+from pdexplore.terms.fidelity import Fidelity, in_axes_of
 from pdexplore.terms.misfit import Misfit
 from pdexplore.terms.regulariser import Regulariser
 
@@ -98,7 +98,7 @@ def denoising(
     noisy = checks.numbers("f", f)
     axes = axes_of("f", f, spacing, channel_axis, color)
     layout = Layout.of("f", noisy.shape, np.iscomplexobj(noisy), precision, axes.color, axes.channel_axis)
-    misfit = Misfit(fidelity, "f", noisy, layout)
+    misfit = Misfit(in_axes_of(f, fidelity), "f", noisy, layout)
 
     def assess_noise() -> Noise:
         values = misfit.channels()

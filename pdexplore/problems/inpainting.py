@@ -17,7 +17,7 @@ from pdexplore.operators.named_axes import axes_of, in_order_of
 from pdexplore.problems.doubts.coordinates import aligned
 from pdexplore.problems.doubts.masks import as_mask, broadcast_mask, notes_on_known
 from pdexplore.problems.doubts.scales import finished, notes_on_palette
-from pdexplore.terms.fidelity import Fidelity
+from pdexplore.terms.fidelity import Fidelity, in_axes_of
 from pdexplore.terms.misfit import Misfit
 from pdexplore.terms.regulariser import Regulariser
 
@@ -102,7 +102,7 @@ def inpainting(
         seen &= mask
     if mask is not None or getattr(fidelity, "weights", None) is None:  # Weights can mark the holes too.
         notes += notes_on_known(damaged, mask, layout)
-    misfit = Misfit(fidelity, "f", damaged, layout, seen)
+    misfit = Misfit(in_axes_of(f, fidelity), "f", damaged, layout, seen)
     seen = np.array(misfit.known)  # Without what has no weight.
 
     def assess_noise() -> Noise:

@@ -22,7 +22,7 @@ from pdexplore.operators.layout import Layout
 from pdexplore.operators.linear import Operator, check_adjoint
 from pdexplore.problems.doubts.coordinates import notes_on_named_data
 from pdexplore.problems.doubts.scales import finished
-from pdexplore.terms.fidelity import Fidelity
+from pdexplore.terms.fidelity import Fidelity, in_axes_of
 from pdexplore.terms.misfit import Misfit
 from pdexplore.terms.regulariser import Regulariser
 
@@ -110,7 +110,7 @@ def inverse(
     if shape is None and len(domain) == 1 and truth is not None and np.size(truth) == given.columns:
         domain = tuple(np.shape(truth))
     layout = Layout.of("u", domain, given.is_complex or np.iscomplexobj(f), precision, color, channel_axis)
-    misfit = Misfit(fidelity, "data", f.astype(complex) if layout.is_complex else f, layout)
+    misfit = Misfit(in_axes_of(data, fidelity), "data", f.astype(complex) if layout.is_complex else f, layout)
     error = check_adjoint(given, layout.is_complex, checks.switch("inexact_adjoint", inexact_adjoint))
     if not (operator := OwnOperator(given, layout, f.shape)).norm:
         raise ValueError("A is zero, so the data says nothing about u. Check the operator.")

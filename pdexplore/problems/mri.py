@@ -32,7 +32,7 @@ from pdexplore.problems.doubts.kspace import (
 )
 from pdexplore.problems.doubts.masks import as_mask, broadcast_mask
 from pdexplore.problems.doubts.scales import finished
-from pdexplore.terms.fidelity import Fidelity
+from pdexplore.terms.fidelity import Fidelity, in_axes_of
 from pdexplore.terms.misfit import Misfit
 from pdexplore.terms.primal import strongly_convex_part
 from pdexplore.terms.quadratic import Quadratic
@@ -136,7 +136,7 @@ def _mri(
     precision, has_coils = checks.precision(dtype), coils is not None
     kspace = with_coils_first(kspace) if has_coils else kspace
     channel_axis, truth = channel_axis_of(kspace, channel_axis, skip_first=has_coils), in_order_of(kspace, truth)
-    measured = checks.numbers("kspace", kspace)
+    measured, fidelity = checks.numbers("kspace", kspace), in_axes_of(kspace, fidelity)
     was_real, measured = not np.iscomplexobj(measured), measured.astype(np.complex128, copy=False)
     if has_coils:
         layout = layout_without_coils(measured.shape, precision, channel_axis)

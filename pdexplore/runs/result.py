@@ -100,7 +100,7 @@ class Result:
 
     @cached_property
     def solution(self) -> Array:
-        """The picture, volume or signal u, in the layout of the user's data."""
+        """The picture, volume or signal u, in the data's layout. For a converged Lasso, the exact minimiser."""
         return np.array(self.problem.solution(self._finish.x if self._finish else self.x), order="C")
 
     @cached_property
@@ -230,3 +230,9 @@ class Result:
         if self.notes:
             facts["Note"] = " ".join(self.notes)
         return display.card(f"{self.problem.title} by {self.method!r}", facts, self.problem.thumbnail(self.solution))
+
+
+def solution_to_keep(result: Result) -> Array:
+    """What a file gets. For Lasso that has exact zeros off the support, however the run ended."""
+    solution = result.solution
+    return result.coefficients.to_numpy()[-len(solution) :] if isinstance(result.problem, Lasso) else solution

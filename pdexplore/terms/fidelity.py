@@ -5,7 +5,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
+import numpy as np
+
 from pdexplore.checks import Array
+from pdexplore.operators.named_axes import is_named
 from pdexplore.terms import duality
 
 #: Checks that a named array fits the data, and returns it ready to broadcast.
@@ -183,3 +186,18 @@ class Fidelity(ABC):
         changed = copy.copy(self)
         object.__setattr__(changed, name, value)
         return changed
+
+    def _keep_axes(self, name: str, given: Any) -> None:
+        """Remember what a DataArray calls its axes, for `in_axes_of`."""
+        if is_named(given):
+            object.__setattr__(self, "_named", (name, given.dims))
+
+
+def in_axes_of(data: Any, fidelity: Any) -> Any:
+    """The fidelity, with an array that names some of the data's axes laid out along those."""
+    name, dims = getattr(fidelity, "_named", ("", ()))
+    if not (dims and is_named(data) and {*dims} <= {*data.dims}):
+        return fidelity
+    array = getattr(fidelity, name).transpose([dims.index(axis) for axis in data.dims if axis in dims])
+    absent = [number for number, axis in enumerate(data.dims) if axis not in dims]
+    return fidelity._replaced(name, np.expand_dims(array, absent))._replaced("_named", ("", ()))

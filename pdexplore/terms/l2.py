@@ -38,6 +38,7 @@ class L2(Fidelity):
 
     def __post_init__(self) -> None:
         if self.weights is not None:
+            self._keep_axes("weights", self.weights)
             object.__setattr__(self, "weights", checks.non_negative("weights", self.weights))
             if not self.weights.any():
                 raise ValueError("weights are all zero, so the data says nothing about u. Give some above zero.")

@@ -41,6 +41,7 @@ class Poisson(Fidelity):
     background: Any = 0.0
 
     def __post_init__(self) -> None:
+        self._keep_axes("background", self.background)
         background = checks.non_negative("background", self.background)
         object.__setattr__(self, "background", background if background.ndim else float(background))
 

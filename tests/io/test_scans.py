@@ -208,6 +208,14 @@ def test_problems_take_a_scans_axes_and_spacing():
         (pdx.denoising(scan[:3, 0].T, TV), pdx.denoising(STACK[:3, 0].T, TV, spacing=SPACING[::-1], color=False)),
         (pdx.inpainting(scan, known, TV), pdx.inpainting(STACK, STACK > 130, TV, **plain)),
         (pdx.deblurring(scan, kernel, TV), pdx.deblurring(STACK, kernel.values.T, TV, **plain)),
+        (
+            pdx.denoising(scan, TV, fidelity=pdx.L2(weights=scan.T)),
+            pdx.denoising(STACK, TV, fidelity=pdx.L2(weights=STACK), **plain),
+        ),
+        (
+            pdx.inpainting(scan, known, TV, fidelity=pdx.Poisson(scan[:, 0, 0].T)),
+            pdx.inpainting(STACK, STACK > 130, TV, fidelity=pdx.Poisson(STACK[:, :1, :1]), **plain),
+        ),
         (pdx.demo("denoising", scan, TV), pdx.demo("denoising", STACK, TV, **plain)),
     ]
     for named, numbered in pairs:

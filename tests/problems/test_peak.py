@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.sparse.linalg import LinearOperator
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 import pdexplore as pdx
@@ -33,6 +34,18 @@ def test_a_study_keeps_it(options, tmp_path):
     error = np.mean(abs(study.results["PDHGM"].solution - problem.truth) ** 2)
     assert study.summary().psnr.item() == pytest.approx(10 * np.log10(255**2 / error))
     assert study.summary(data_range=2550).psnr.item() == pytest.approx(study.summary().psnr.item() + 20)
+
+
+def test_it_outlasts_an_operator_that_a_study_cannot_keep_and_reaches_the_path_of_alpha(tmp_path):
+    truth = TRUTH[..., 0]
+    f = truth + np.random.default_rng(0).normal(0, 10, truth.shape)
+    own = LinearOperator((f.size, f.size), lambda u: u, lambda r: r, dtype=float)
+    problem = pdx.inverse(own, f.ravel(), pdx.TV(5), shape=f.shape, truth=truth, data_range=255)
+    pdx.compare(problem, [pdx.PDHGM()], iterations=5, target=False).save(tmp_path / "study.nc")
+    result = pdx.load(tmp_path / "study.nc").results["PDHGM"]
+    assert (result.psnr, result.ssim) == published(result, 255)
+    low, high = (pdx.choose_alpha(pdx.denoising(f, truth=truth, data_range=r), progress=False) for r in (25.5, 255))
+    np.testing.assert_allclose(high.path.psnr - low.path.psnr, 20)
 
 
 def test_the_command_line_and_the_report_take_it(tmp_path, monkeypatch, capsys):

@@ -19,6 +19,7 @@ from pdexplore.io.storage import Storage
 from pdexplore.live.solution_files import SolutionFiles
 from pdexplore.live.state import State
 from pdexplore.model.problem import Problem
+from pdexplore.runs.result import solution_to_keep
 
 _FILES = {
     "History": ("history", {".csv": "CSV"}, "Every sample of every run."),
@@ -46,7 +47,7 @@ def _files(ui: Widgets) -> list[Any]:
     def solution() -> Array:
         if not (result := chosen.run and chosen.run.result()):
             raise ValueError(f"{chosen.label} has no result.")
-        return result.solution
+        return solution_to_keep(result)
 
     if chosen.run and state.built:
         buttons = _images(ui, "result", chosen.label, chosen.run.experiment.problem, state.built.storage, solution)

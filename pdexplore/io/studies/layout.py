@@ -58,6 +58,7 @@ def _root(study: Study) -> xr.Dataset:
 def _problem(problem: Problem) -> xr.Dataset:
     facts = {name: None if (fact := getattr(problem, name)) is None else kind(fact) for name, kind in FACTS.items()}
     facts |= {"channel_axis": problem.channel_axis, "step_scale": float(problem.step_scale)}
+    facts["data_range"] = problem.data_range
     facts["dual_side"] = (side := dual_side(problem)) and side._asdict()
     pictures = {"observed": problem.observed, "truth": problem.truth}
     variables = {name: (_axes(problem), array) for name, array in pictures.items() if array is not None}

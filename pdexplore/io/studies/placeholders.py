@@ -8,7 +8,7 @@ import numpy as np
 from pdexplore import checks
 from pdexplore.checks import Array
 from pdexplore.methods.base import Iteration, Method
-from pdexplore.model.problem import Problem, Recipe, frozen
+from pdexplore.model.problem import Problem, Recipe, checked_range, frozen
 from pdexplore.model.swapped import DualSide, dual_side
 
 #: The attributes that describe any problem, with their types. `lipschitz` may be None.
@@ -50,6 +50,7 @@ class StoredProblem(Problem):
         axis = facts.get("channel_axis", -1) if facts["color"] else None
         self.channel_axis = None if axis is None else range(points[0][2].ndim)[axis]
         self.step_scale = checks.number("step_scale", facts.get("step_scale", 1.0), above=0)
+        self.data_range = checked_range(facts.get("data_range"))
         side = facts.get("dual_side")
         self.dual_side = side and DualSide(*(checks.number(name, side[name], above=0) for name in DualSide._fields))
         self._points, self._recipe = points, recipe
