@@ -119,7 +119,7 @@ def scikit_image() -> None:
             low, high = (low, middle) if good else (middle, high)
         return high
 
-    for share in (1e-2, 1e-3):
+    for share in (1e-2, 1e-3, 1e-4):
         counts = [needed(solver, share) for solver in (theirs, ours)]
         peer, own = interleaved({"theirs": partial(theirs, counts[0]), "ours": partial(ours, counts[1])}, 3).values()
         row(f"{share:g}", counts[0], peer, counts[1], own, peer / own)
@@ -130,13 +130,14 @@ def operator_share() -> None:
     for name in REGULARISERS:
         problem = deblurring(VOLUME, name, fidelity=pdx.Poisson(), bounds=(0, None))
         A, u = problem.description.operator, np.array(problem.observed[None], np.float32)
-        basis = pdx.Auto().start(problem, *problem.origin()).engine.descent._operator.basis
+        step = pdx.Auto().start(problem, *problem.origin()).engine.descent._operator
+        basis, lengths = step.basis, step.symbol.astype(np.float32)
         for method in (pdx.PDHGM(), pdx.Auto()):
             (iteration := method.start(problem, *problem.origin())).advance(12)
             contestants = {
                 "iteration": partial(iteration.advance, 5),
                 "operator": lambda A=A, u=u: [A.adjoint(A.apply(u)) for _ in range(5)],
-                "step": lambda basis=basis, u=u: [basis.synthesise(basis.analyse(u.copy())) for _ in range(5)],
+                "step": lambda b=basis, u=u, gain=lengths: [b.filtered(u.copy(), gain) for _ in range(5)],
             }
             whole, operator, step = interleaved(contestants, 5).values()
             row(name, method.label, operator / whole, (operator + step) / whole if method.label == "Auto" else "–")

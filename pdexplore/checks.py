@@ -126,14 +126,15 @@ def _unwrapped(value: Any) -> Any:
 
 def finite(name: str, array: Array, dtype: Any = np.float64) -> Array:
     """The same array, once it is known to be safe to compute with in the given precision."""
-    bad = ~np.isfinite(array)
-    if bad.any():
+    # The extremes show any NaN too, and take no copy of a large array.
+    sizes = np.abs(array) if np.iscomplexobj(array) else array
+    largest, limit = max(-float(sizes.min()), float(sizes.max())), LARGEST[np.dtype(dtype)]
+    if not math.isfinite(largest) and (bad := ~np.isfinite(array)).any():
         first = tuple(int(i) for i in np.argwhere(bad)[0])
         raise ValueError(
             f"{name} is NaN or infinite in {bad.sum()} places, first {array[first]} at {first}. "
             "Replace those values, or use inpainting, which treats them as missing."
         )
-    largest, limit = float(np.abs(array).max()), LARGEST[np.dtype(dtype)]
     if largest > limit or 0 < largest < 1 / limit:
         raise ValueError(
             f"The largest magnitude in {name} is {largest:g}, whose square {np.dtype(dtype)} cannot sum. "

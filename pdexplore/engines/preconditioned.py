@@ -56,8 +56,7 @@ class Descent:
             bands.apply(np.add, direction, self.multiplier.reshape(u.shape), out=direction)
         if envelope is not None:
             bands.apply(np.multiply, direction, envelope, out=direction)
-        coefficients = basis.analyse(direction)
-        new = basis.synthesise(bands.apply(np.multiply, coefficients, self._lengths_for(tuple(taus)), out=coefficients))
+        new = basis.filtered(direction, self._lengths_for(tuple(taus)))
         if envelope is not None:
             bands.apply(np.multiply, new, envelope, out=new)
         bands.apply(np.subtract, u, new, out=new)

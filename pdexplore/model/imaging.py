@@ -124,7 +124,7 @@ class Imaging(Problem):
     def _estimate_sizes(self, f: Array, scale: float) -> None:
         self.primal_size, roughness, missing = self._sizes = self._sizes_of(f, scale)
         self.null_size = missing + (roughness if self.has_auxiliary or self.data.seen < 1 else 0)
-        self._set_negligible_value(norm(f))
+        self._set_negligible_value(self.primal_size * scale)
 
     def _sizes_of(self, f: Array, scale: float) -> _Sizes:
         size, seen = norm(f) / scale, self.data.seen
@@ -284,13 +284,11 @@ class Imaging(Problem):
     def _shift(self) -> tuple[Blocks, Array] | None:
         """Where a channel's data is further from zero than it is wide, its nearer end is the offset."""
         f = self.objective.misfit.channels()
-        axes, known = tuple(range(1, f.ndim)), ~np.isnan(f)
-        low = f.min(axes, keepdims=True, where=known, initial=math.inf)
-        high = f.max(axes, keepdims=True, where=known, initial=-math.inf)
+        low, high = (extreme.reduce(f, tuple(range(1, f.ndim)), keepdims=True) for extreme in (np.fmin, np.fmax))
         nearest = np.where(low <= high, np.clip(0, low, high), 0)
         if not (offset := nearest * (np.abs(nearest) > high - low)).any():
             return None
-        return self._blocks_for(self._sizes_of(np.where(known, f - offset, 0), 1.0)), offset
+        return self._blocks_for(self._sizes_of(np.where(np.isnan(f), 0, f - offset), 1.0)), offset
 
     @property
     def blocks(self) -> Blocks:

@@ -5,10 +5,10 @@ from functools import cached_property
 from typing import Protocol
 
 import numpy as np
-from scipy import fft
 
 from pdexplore import bands
 from pdexplore.checks import Array
+from pdexplore.operators.filters import fourier_filtered
 from pdexplore.operators.fourier import from_kspace, to_kspace
 from pdexplore.operators.layout import Layout
 from pdexplore.operators.linear import Operator, norm_squared_bound
@@ -45,7 +45,7 @@ class Convolution:
     """A periodic convolution on the solver's grid, of which only the user's part is seen."""
 
     def __init__(self, transfer: Array, layout: Layout) -> None:
-        self._layout, self._axes = layout, tuple(range(1, len(layout.grid) + 1))
+        self._layout = layout
         self._transfer = transfer.astype(np.result_type(layout.dtype, np.complex64), copy=False)
         self.norm = float(np.abs(transfer).max())
 
@@ -54,21 +54,16 @@ class Convolution:
         return self._transfer.conj()
 
     def apply(self, u: Array) -> Array:
-        return self._layout.from_channels(self._filtered(u, self._transfer))
+        return self._layout.from_channels(fourier_filtered(u, self._transfer))
 
     def adjoint(self, r: Array) -> Array:
-        parts = self._layout.channels_first(r)
-        return self._filtered(
-            np.concatenate([parts.real, parts.imag]) if self._layout.is_complex else parts, self._reversed
-        )
-
-    def _filtered(self, u: Array, transfer: Array) -> Array:
-        """A u that lacks the margin is padded with zeros."""
-        spectrum = fft.rfftn(u, self._layout.grid, self._axes)
-        bands.apply(np.multiply, spectrum, transfer, out=spectrum)
-        # Given all axes, irfftn would copy the spectrum.
-        spectrum = fft.ifftn(spectrum, axes=self._axes[:-1], overwrite_x=True)
-        return fft.irfft(spectrum, self._layout.grid[-1])
+        layout, parts = self._layout, self._layout.channels_first(r)
+        if layout.is_complex:
+            parts = np.concatenate([parts.real, parts.imag])
+        if any(layout.margin):
+            seen, parts = parts, np.zeros((len(parts), *layout.grid), parts.dtype)
+            bands.copy(seen, layout.crop(parts))
+        return fourier_filtered(parts, self._reversed)
 
 
 class ToKSpace:

@@ -11,8 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import fft, linalg, ndimage
 
+from pdexplore import bands
 from pdexplore.checks import Array
 from pdexplore.linalg import inner
+from pdexplore.operators.filters import cosine_filtered, fourier_filtered
 
 Normal = Callable[[Array], Array]
 
@@ -39,6 +41,10 @@ class Cosines:
 
     def synthesise(self, coefficients: Array) -> Array:
         return fft.idctn(coefficients, axes=self._axes, norm="ortho", overwrite_x=True)
+
+    def filtered(self, u: Array, gain: Array) -> Array:
+        """With each coefficient multiplied by its gain. It may overwrite u."""
+        return cosine_filtered(u, gain)
 
     def laplacian(self, factors: Sequence[float]) -> Array:
         """A symbol that bounds ∇*∇. `factors` are those of the `Gradient`."""
@@ -67,6 +73,9 @@ class Waves(Cosines):
     def synthesise(self, coefficients: Array) -> Array:
         return fft.irfftn(coefficients, self.grid, self._axes, norm="ortho", overwrite_x=True)
 
+    def filtered(self, u: Array, gain: Array) -> Array:
+        return fourier_filtered(u, gain)
+
     def power(self, u: Array) -> Array:
         return np.abs(fft.fftn(u, axes=self._axes, norm="ortho")) ** 2
 
@@ -89,6 +98,10 @@ class ComplexWaves(Cosines):
     def synthesise(self, coefficients: Array) -> Array:
         joined = fft.ifftn(coefficients, axes=self._axes, norm="ortho", overwrite_x=True)
         return np.concatenate([joined.real, joined.imag])
+
+    def filtered(self, u: Array, gain: Array) -> Array:
+        coefficients = self.analyse(u)
+        return self.synthesise(bands.apply(np.multiply, coefficients, gain, out=coefficients))
 
     def smoothed(self, power: Array) -> Array:
         # A mask in k-space changes from each frequency to the next.
