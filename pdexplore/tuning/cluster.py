@@ -2,7 +2,7 @@
 
 import secrets
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future
+from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager, suppress
 from functools import partial
 from threading import Event
@@ -11,7 +11,7 @@ from typing import Any
 import cloudpickle
 import distributed
 
-from pdexplore.tuning.worker_check import UnfitWorkerError, entrances
+from pdexplore.tuning.worker_check import ClusterError, entrances
 
 #: Runs on a worker. It takes what the job shares, and an event that is set when it should give up.
 Call = Callable[[Any, Event], Any]
@@ -23,7 +23,7 @@ def cluster_job(client: distributed.Client, shared: Any = None) -> Iterator[Call
     name, (check, task) = f"pdexplore-{secrets.token_hex(8)}", entrances()
     for complaint in client.run(check, on_error="ignore").values():
         if complaint:
-            raise UnfitWorkerError(complaint)
+            raise ClusterError(complaint)
     # The scheduler hands a plugin to each worker, even a late one, whereas scattered data can die with its workers.
     # A worker that cannot load a plugin does not start, so this one is of Dask's own class and holds only bytes.
     plugin = distributed.WorkerPlugin()
@@ -40,15 +40,18 @@ def cluster_job(client: distributed.Client, shared: Any = None) -> Iterator[Call
         if outcome.set_running_or_notify_cancel():
             try:
                 complaint, result = remote.result()
+            except CancelledError as error:  # As when the scheduler is lost.
+                outcome.set_exception(ClusterError(f"The cluster dropped the work: {error}"))
             except BaseException as error:
                 outcome.set_exception(error)
             else:
-                outcome.set_exception(UnfitWorkerError(complaint)) if complaint else outcome.set_result(result)
+                outcome.set_exception(ClusterError(complaint)) if complaint else outcome.set_result(result)
         # An error's traceback would otherwise keep the task on the cluster.
         remote.release()
         pending.discard(remote)
 
     try:
+        client.register_plugin(_cleaner(name, client.id), name=name)
         client.register_plugin(plugin, name=name)
         del plugin
         yield submit
@@ -58,6 +61,21 @@ def cluster_job(client: distributed.Client, shared: Any = None) -> Iterator[Call
             client.cancel(list(pending.copy()))
         with suppress(Exception):
             client.unregister_worker_plugin(name)
+        with suppress(Exception):
+            client.unregister_scheduler_plugin(name)
+
+
+def _cleaner(job: str, owner: str) -> distributed.SchedulerPlugin:
+    """Removes the job's data if its client is killed. The class is nested, since a scheduler may lack pdexplore."""
+
+    class Cleaner(distributed.SchedulerPlugin):
+        def remove_client(self, scheduler: Any, client: str) -> None:
+            if client == owner:
+                scheduler.remove_plugin(job)
+                if job in scheduler.worker_plugins:
+                    scheduler.loop.add_callback(scheduler.unregister_worker_plugin, None, job)
+
+    return Cleaner()
 
 
 def _pickled(work: Any) -> bytes:

@@ -9,16 +9,14 @@ _loading = Lock()
 
 
 class _JobEnded(Event):
-    """Dask cannot interrupt a running task, so the task asks this. It reads only the worker's own state."""
+    """Dask cannot interrupt a running task, so the task asks this. It is set once the job's plugin is removed."""
 
     def __init__(self, worker: Any, job: str) -> None:
         super().__init__()
-        self._worker, self._job, self._key = worker, job, worker.get_current_task()
+        self._worker, self._job = worker, job
 
     def is_set(self) -> bool:
-        # A client that was killed removes no plugin, but the scheduler cancels its tasks.
-        task = self._worker.state.tasks.get(self._key)
-        return self._job not in self._worker.plugins or getattr(task, "state", None) == "cancelled"
+        return self._job not in self._worker.plugins
 
 
 def make_call(worker: Any, job: str, call: bytes) -> tuple[str | None, Any]:

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 
-class UnfitWorkerError(ValueError):
-    """A worker cannot do any of the job, so there is no point in going on to the next run."""
+class ClusterError(ValueError):
+    """The fault is the cluster's and not one run's, so there is no point in going on to the next."""
 
 
 class Entrances(NamedTuple):

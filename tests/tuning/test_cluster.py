@@ -69,7 +69,7 @@ def leftovers(client):
         return [*plugins, *dask_worker.data, *dask_worker.active_threads.values()]
 
     scheduler = client.cluster.scheduler
-    plugins = [name for name in list(scheduler.worker_plugins) if name.startswith("pdexplore")]
+    plugins = [name for name in [*scheduler.worker_plugins, *scheduler.plugins] if name.startswith("pdexplore")]
     return [*plugins, *list(scheduler.tasks), *itertools.chain(*client.run(on_worker).values())]
 
 
@@ -158,6 +158,20 @@ def test_a_stop_ends_the_runs_on_the_workers(client):
         finally:
             stop.set()
     assert (sweep.result().status == "pending").all()
+    wait_until(lambda: not running(client))
+
+
+def test_a_client_that_goes_away_ends_its_runs_too(client):
+    own = distributed.Client(client.scheduler.address, set_as_default=False)
+    with ThreadPoolExecutor() as background:
+        sweep = background.submit(endless_sweep, own, stop := threading.Event())
+        try:
+            wait_until(lambda: running(client) == 2)
+            own.close()
+            with pytest.raises(ValueError, match="The cluster dropped the work"):
+                sweep.result(120)
+        finally:
+            stop.set()
     wait_until(lambda: not running(client))
 
 

@@ -22,7 +22,7 @@ from pdexplore.cli.options import flag_of
 from pdexplore.comparisons.jobs import described, worker_count
 from pdexplore.files import suffix_of, write_bytes
 from pdexplore.model.imaging import Imaging
-from pdexplore.tuning.worker_check import UnfitWorkerError
+from pdexplore.tuning.worker_check import ClusterError
 
 _POLL_SECONDS = 0.1
 _Submit = Callable[[Work], Future]
@@ -92,7 +92,7 @@ class Batch:
                     self._finish(item, future)
 
     def _finish(self, item: _Item, future: Future) -> None:
-        if isinstance(error := future.exception(), UnfitWorkerError):  # It is no fault of this input.
+        if isinstance(error := future.exception(), ClusterError):  # It is no fault of this input.
             raise error
         self._progress += item.share
         with self._reporting(item.file, item.title):
