@@ -38,7 +38,7 @@ html_theme = "furo"
 html_static_path = ["static"]
 html_css_files = ["manual.css"]
 html_js_files = ["stills.js"]
-html_copy_source = html_show_copyright = html_domain_indices = False
+html_copy_source = html_show_copyright = html_domain_indices = html_use_index = False
 copybutton_exclude = ".linenos, .gp, .go"
 # A page that is opened from a file may not read the others, which the summaries of search results would need.
 html_show_search_summary = False

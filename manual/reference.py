@@ -35,6 +35,8 @@ def write_pages(folder: Path) -> None:
             lines.append(f".. autoclass:: {name}")
             if members := _members(value):
                 lines.append(f"   :members: {', '.join(members)}")
+            if bases := " and ".join(f"`pdx.{base.__name__}`" for base in _public_bases(value)):
+                lines += ["", f"It also has the methods of {bases}."]
         else:
             lines.append(f".. autofunction:: {name}")
         (folder / f"{_file(name)}.rst").write_text("\n".join(lines) + "\n", encoding="utf-8")
@@ -47,8 +49,7 @@ def _file(name: str) -> str:
 
 def _members(cls: type) -> list[str]:
     """The methods and properties that have a docstring, but for those that another page or library describes."""
-    public = [value for name in pdexplore.__all__ if inspect.isclass(value := getattr(pdexplore, name))]
-    elsewhere = {name for base in cls.__mro__[1:] if base in public for name in dir(base)}
+    elsewhere = {name for base in _public_bases(cls) for name in dir(base)}
     own = [base for base in cls.__mro__ if base.__module__.startswith("pdexplore.")]
     found = {name: value for base in reversed(own) for name, value in vars(base).items()}
     return [
@@ -56,6 +57,10 @@ def _members(cls: type) -> list[str]:
         for name, value in found.items()
         if not name.startswith("_") and name not in elsewhere and _is_code(value) and inspect.getdoc(getattr(cls, name))
     ]
+
+
+def _public_bases(cls: type) -> list[type]:
+    return [base for base in cls.__mro__[1:] if getattr(pdexplore, base.__name__, None) is base]
 
 
 def _is_code(value: object) -> bool:
