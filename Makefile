@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run lab docs test check
+.PHONY: run lab docs test check lowest
 
 run: .venv/with-app
 	$(BIN)/panel serve apps/compare.py --address 127.0.0.1 --port $(or $(PORT),5006) --show \
@@ -21,6 +21,9 @@ check: .venv/with-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+lowest:
+	$(PYTHON) tools/lowest.py
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Python 3.11 or later is needed: make PYTHON=python3.12")'
