@@ -40,7 +40,7 @@ def main() -> int:
         return status
     with tempfile.TemporaryDirectory() as folder:
         (settings := Path(folder) / "pytest.ini").touch()
-        smoke = ["-c", settings, "--rootdir", ROOT / "tools", ROOT / "tools" / "lowest_smoke.py", *sys.argv[1:]]
+        smoke = ["-c", str(settings), f"--rootdir={ROOT}", str(ROOT / "tools" / "lowest_smoke.py"), *sys.argv[1:]]
         return subprocess.call([python, "-m", "pytest", "-p", "no:cacheprovider", *smoke], cwd=folder)
 
 
