@@ -51,7 +51,7 @@ def test_an_upgrade_runs_the_new_code_and_removes_the_old(tmp_path):
 
     assert install_and_run() == "1.0 compiled"
     (old,) = site.rglob("*.nbc")
-    old.with_name("iterate.iterate-50.py311.nbi").touch()  # As release 0.1 left them.
+    old.with_name("iterate.iterate-50.py311.nbi").touch()  # As Numba's own cache leaves them.
     edit("terms/poisson.py", '"""', '"""Reworded. ')
     assert install_and_run() == "1.0 loaded"
     edit("engines/kernels/pointwise.py", "return upper if value", "return -upper if value")
