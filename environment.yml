@@ -7,9 +7,9 @@ dependencies:
   - bokeh>=3.9
   - distributed>=2025.1
   - h5netcdf>=1.6
-  - h5py>=3.12
+  - h5py>=3.12.1
   - holoviews>=1.23
-  - imagecodecs>=2025.3.30
+  - imagecodecs>=2026.3.6
   - imageio>=2.37
   - jupyterlab>=4.3
   - lazy-loader>=0.4
@@ -19,19 +19,19 @@ dependencies:
   - numpy>=2.0
   - openpyxl>=3.1
   - optuna>=4.0
-  - pandas>=2.2
+  - pandas>=2.2.2
   - panel>=1.9
   - param>=2.1
   - pillow>=11.0
   - platformdirs>=4.0
   - psutil>=6.0
-  - pydicom>=3.0
+  - pydicom>=3.0.1
   - rich>=13.0
   - scikit-image>=0.25
   - scipy>=1.14
-  - tifffile>=2025.3.30
+  - tifffile>=2026.3.3
   - typer>=0.16
-  - xarray>=2025.1
+  - xarray>=2025.8
   - pip
   - pip:
       - rocket-fft>=0.4.1,<0.5

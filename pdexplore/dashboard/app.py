@@ -10,6 +10,7 @@ from pdexplore.comparisons.race import Methods
 from pdexplore.comparisons.study import Study
 from pdexplore.dashboard.frames import session_document
 from pdexplore.dashboard.live_comparison import LiveComparison
+from pdexplore.dashboard.page import hideable
 from pdexplore.model.problem import Problem
 
 #: A page that is saved before anyone has seen it runs for at most this long first.
@@ -91,7 +92,7 @@ def explore(
     live = Explorer(problem, methods, iterations=None if isinstance(problem, Study) else iterations, every=every)
     page = live.page([live.problem_controls, live.controls], [live.toolbar, live.curves, live.tabs])
     looks = {name: getattr(page, name) for name in ("margin", "sizing_mode", "styles", "stylesheets")}
-    dashboard = Dashboard(*page, **looks)
+    hideable(dashboard := Dashboard(*page, **looks))
     dashboard.live, dashboard._made_for = live, session_document()
     dashboard._again = partial(explore, problem, methods, iterations=iterations, every=every)  # type: ignore[assignment]
     return dashboard

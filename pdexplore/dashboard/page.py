@@ -78,4 +78,16 @@ def layout(
         document.add_timeout_callback(partial(start_early, document), _FETCH_MILLISECONDS)
         when_loaded(partial(start, document))
         frames.after_first_curves.append(partial(fill, *later))
-    return column(*sides.values(), style="page", **{"styles": {"--height": "100vh"}} | params)
+    return hideable(column(*sides.values(), style="page", **{"styles": {"--height": "100vh"}} | params))
+
+
+def hideable(page: pn.Column) -> pn.Column:
+    """The page's style sheet makes it a grid, which overrides the rule by which Bokeh hides it."""
+
+    def update(*_: object) -> None:
+        page.styles = page.styles | shown_if(page.visible)
+
+    page.param.watch(update, "visible")
+    if not page.visible:
+        update()
+    return page

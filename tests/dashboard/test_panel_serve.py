@@ -144,6 +144,10 @@ def test_the_whole_dashboard_works_in_a_template_and_heeds_its_size(browser, por
         page.goto(f"http://127.0.0.1:{port}/whole")
         wait_for_curve(page, 1)
         assert page.locator(".whole").bounding_box()["height"] == 555
+        page.locator(".own input").uncheck()
+        page.locator(".whole").wait_for(state="hidden")
+        page.locator(".own input").check()
+        page.locator(".whole").wait_for(state="visible")
 
 
 @pytest.mark.parametrize("app", ["bound", "linked"])
