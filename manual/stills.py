@@ -10,8 +10,6 @@ from typing import Any
 from IPython import get_ipython
 
 _SCRIPT = re.compile(r"<script([^>]*)>(.*?)</script>", re.DOTALL)
-# Panel gives every saved page an icon from the web.
-_ICON = re.compile(r'<link rel="(apple-touch-)?icon"[^>]*>')
 # Pages that are opened from files cannot look into each other, so a still tells the page round it how large it is.
 _REPORT_SIZE = """<style>html, body { height: auto !important; display: flow-root; background: white }</style>
 <script>
@@ -60,5 +58,5 @@ def _write(view: Any, path: Path) -> None:
 
     silence(FIXED_SIZING_MODE)  # HoloViews sizes the frame of a figure, which Bokeh's check overlooks.
     save_offline(view, page := io.StringIO(), "A figure")
-    start, _, end = _SCRIPT.sub(shared, _ICON.sub("", page.getvalue())).rpartition("</body>")
+    start, _, end = _SCRIPT.sub(shared, page.getvalue()).rpartition("</body>")
     path.write_text(f"{start}{_REPORT_SIZE}</body>{end}", encoding="utf-8")

@@ -14,6 +14,8 @@ from bokeh.resources import INLINE
 from panel.io.resources import DIST_DIR
 from panel.io.save import save
 
+# Panel would link its own, on the web.
+_NO_ICONS = {"apple_icon": "", "app_favicon": ""}
 _PANELS_SHEET = re.compile(r"(?:/panel/[^/]+/dist|extensions/panel)/([\w./-]+\.css)")
 
 
@@ -42,4 +44,6 @@ def save_offline(
     for model in root.select({"type": UIElement}):
         model.update(stylesheets=[local(sheet) for sheet in getattr(model, "stylesheets", ())])
     document.add_root(root)
+    if len(more) < 2:  # Otherwise the variables are among those.
+        options["template_variables"] = _NO_ICONS | (options.get("template_variables") or {})
     save(document, filename, title, resources, *more, **options)
