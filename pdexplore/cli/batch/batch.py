@@ -20,7 +20,7 @@ from pdexplore.cli.batch.work import Outcome, Solving, Work
 from pdexplore.cli.cluster import client_of
 from pdexplore.cli.options import flag_of
 from pdexplore.comparisons.jobs import described, worker_count
-from pdexplore.files import suffix_of, write_bytes
+from pdexplore.files import suffix_of
 from pdexplore.model.imaging import Imaging
 from pdexplore.tuning.worker_check import ClusterError
 
@@ -110,9 +110,9 @@ class Batch:
             slices = Slices(settings, self._each, output, digest([self._journal.key, self._stamps[file]])[:8])
             slices.check_format()
             self._tell(slices.notes)
-            weights = self._weights_for_slices(file, slices)
+            weights = self._weights_for_slices(file, slices) if "alpha" in _left_open(settings) else {}
             slices.folder.mkdir(parents=True, exist_ok=True)
-            self._progress += 1 - len(missing := slices.missing) / slices.count
+            self._progress += 1 - len(missing := sorted(slices.missing)) / slices.count
             if not missing:
                 self._assemble(file, slices)
             for index in missing:
@@ -124,12 +124,11 @@ class Batch:
 
     def _weights(self, settings: Settings, title: str) -> dict[str, float]:
         """Those that were left open are chosen on one input, so that all results can be compared."""
-        own = () if settings.task.reads_table else settings.term("regulariser").options
-        if self._journal.weights is None and any(o.name == "alpha" and settings[o.name] is None for o in own):
+        if self._journal.weights is None and "alpha" in (left_open := _left_open(settings)):
             problem = checked_build(settings, flag_of).problem
             # A blank input says nothing about the others.
             if isinstance(problem, Imaging) and problem.regulariser.weights[0] > 0:
-                chosen = {o.name: getattr(problem.regulariser, o.name, None) for o in own if settings[o.name] is None}
+                chosen = {name: getattr(problem.regulariser, name, None) for name in left_open}
                 self._journal.keep_weights(weights := {n: float(w) for n, w in chosen.items() if w is not None})
                 flags = " ".join(f"{flag_of(name)} {weight:.6g}" for name, weight in weights.items())
                 console.note(f"All are solved with {flags}, which was chosen on {title}.")
@@ -146,7 +145,7 @@ class Batch:
         return {}
 
     def _keep_slice(self, file: Path, slices: Slices, index: int, outcome: Outcome) -> None:
-        write_bytes(slices.path(index), outcome.content)
+        slices.keep(index, outcome.content)
         left = len(slices.missing)
         console.note(f"{self._title(file, index)}: {outcome.summary} ({slices.count - left} of {slices.count})")
         if not left:
@@ -179,6 +178,12 @@ class Batch:
             self._failed.append(file)
             reason = described(error)
             console.error(reason if title in reason else f"{title}: {reason}")
+
+
+def _left_open(settings: Settings) -> list[str]:
+    """The regulariser's options that the user has not set."""
+    own = () if settings.task.reads_table else settings.term("regulariser").options
+    return [option.name for option in own if settings[option.name] is None]
 
 
 @contextmanager

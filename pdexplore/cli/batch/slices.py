@@ -1,6 +1,7 @@
 """A stack that is solved one slice or time point at a time, and then put together again."""
 
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from pdexplore.catalogue.files import InputFile
 from pdexplore.catalogue.scans import matched, storage_of
 from pdexplore.catalogue.settings import Settings
 from pdexplore.cli.solutions import with_remedy
-from pdexplore.files import suffix_of
+from pdexplore.files import suffix_of, write_bytes
 
 
 class Slices:
@@ -55,9 +56,13 @@ class Slices:
     def path(self, index: int) -> Path:
         return self.folder / f"{index:0{len(str(self.count))}}-{self._key}.npy"
 
-    @property
-    def missing(self) -> list[int]:
-        return [index for index in range(self.count) if not self.path(index).exists()]
+    @cached_property
+    def missing(self) -> set[int]:
+        return {index for index in range(self.count) if not self.path(index).exists()}
+
+    def keep(self, index: int, content: bytes) -> None:
+        write_bytes(self.path(index), content)
+        self.missing.discard(index)
 
     def assembled(self, floats: bool) -> tuple[bytes, list[str]]:
         whole = np.stack([np.load(self.path(index)) for index in range(self.count)], self._axis)
