@@ -69,11 +69,12 @@ def two_cores() -> None:
     header("Auto", "Size", "Two cores against one", "Two separate solves")
     poisson = partial(deblurring, name="TV", fidelity=pdx.Poisson(), bounds=(0, None))
     cases = {f"{name} denoising": (partial(denoising, name=name), 200) for name in REGULARISERS}
-    cases |= {"TV deblurring": (partial(deblurring, name="TV"), 60), "Poisson deblurring, u ≥ 0": (poisson, 20)}
+    cases |= {"TV deblurring": (partial(deblurring, name="TV"), 60), "Poisson deblurring, u ≥ 0": (poisson, 40)}
     for title, (build, count) in cases.items():
+        rounds = 15 if "denoising" in title else 5
         for problem in map(build, (PICTURE, VOLUME)):
             alone, spread = (solving(problem, pdx.Auto(), count, workers) for workers in (1, 2))
-            one, two, twice = interleaved({"one": alone, "two": spread, "twice": partial(both, alone)}, 7).values()
+            one, two, twice = interleaved({"one": alone, "two": spread, "twice": partial(both, alone)}, rounds).values()
             row(title, size(problem.shape), one / two, 2 * one / twice)
 
 

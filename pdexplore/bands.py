@@ -4,12 +4,12 @@ import os
 import sys
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache, partial
 from itertools import pairwise
+from threading import Lock
 from typing import Any, TypeVar
 
 import numpy as np
@@ -19,9 +19,10 @@ from scipy import fft
 from pdexplore.pool import Pool, cores
 
 Part = TypeVar("Part")
+Outcome = TypeVar("Outcome")
 
-# Waking a thread takes about as long as updating this many numbers.
-_LEAST_WORK = 800_000
+# Waking a thread takes about half as long as updating this many numbers.
+_LEAST_WORK = 500_000
 # Below this many numbers, a second thread makes an FFT no faster.
 _LEAST_SIZE = 100_000
 # Slices begin on whole vectors, so that an entry gets the same instructions however the array is cut.
@@ -61,38 +62,50 @@ def worth(work: int) -> int:
     threads, pieces = _allowed.get(), work // _LEAST_WORK
     if threads == 1 or pieces <= threads:
         return max(1, min(threads, pieces))
-    return threads * min(_PARTS, max(1, pieces // (_PARTS * threads)))
+    return threads * min(_PARTS, max(1, pieces // (2 * threads)))
 
 
-def side_by_side(function: Callable[[Part], object], parts: Sequence[Part]) -> None:
-    """Call it for each part. This thread takes part too, and so never waits for a helper that has not begun."""
+def side_by_side(
+    function: Callable[[Part], object], parts: Sequence[Part], after: Sequence[Sequence[int]] = ()
+) -> None:
+    """Call it for each part. This thread takes part too, and so never waits for a helper that has not begun.
+
+    Part k begins only once the earlier ones in `after[k]` have ended.
+    """
     if (threads := min(len(parts), _allowed.get())) < 2:
         for part in parts:
             function(part)
         return
-    outcomes: list[Future[None]] = [Future() for _ in parts]
-    waiting = deque(zip(parts, outcomes, strict=True))
+    unfinished, waiting, errors = [Lock() for _ in parts], deque(range(len(parts))), list[BaseException]()
+    for lock in unfinished:
+        lock.acquire()
+
+    def wait_for(some: Iterable[int]) -> None:
+        for k in some:
+            with unfinished[k]:
+                pass
 
     def work() -> bool:
         while True:
             try:
-                part, outcome = waiting.popleft()
+                k = waiting.popleft()
             except IndexError:
                 return False
             try:
-                function(part)
+                wait_for(after[k] if after else ())
+                function(parts[k])
             except BaseException as error:
-                outcome.set_exception(error)
-            else:
-                outcome.set_result(None)
+                errors.append(error)
+            finally:
+                unfinished[k].release()
 
     for _ in range(threads - 1):
         _helpers().repeat(partial(copy_context().run, work))  # With NumPy's handling of errors.
     work()
     # All must have ended before an error lets the caller touch their arrays.
-    for error in [outcome.exception() for outcome in outcomes]:
-        if error:
-            raise error
+    wait_for(range(len(parts)))
+    if errors:
+        raise errors[0]
 
 
 def in_ranges(function: Callable[[int, int], object], length: int, work: int, unit: int = 1) -> None:
@@ -104,19 +117,18 @@ def in_ranges(function: Callable[[int, int], object], length: int, work: int, un
     side_by_side(lambda ends: function(*ends), list(pairwise([*cuts, length])))
 
 
-def for_each(function: Callable[[Part], object], parts: Sequence[Part], work: int) -> None:
-    """As `side_by_side`, if all that `work` is worth it. Each call has its share of the threads."""
+def for_each(function: Callable[[Part], Outcome], parts: Sequence[Part], work: int) -> list[Outcome]:
+    """What it returns for each part, side by side if all that `work` is worth it. Each has its share of the threads."""
     if worth(work) == 1:
-        for part in parts:
-            function(part)
-        return
-    spare = max(1, _allowed.get() // len(parts))
+        return [function(part) for part in parts]
+    spare, outcomes = max(1, _allowed.get() // len(parts)), dict[int, Outcome]()
 
-    def one(part: Part) -> None:
+    def one(k: int) -> None:
         with spread_over(spare):
-            function(part)
+            outcomes[k] = function(parts[k])
 
-    side_by_side(one, parts)
+    side_by_side(one, range(len(parts)))
+    return [outcomes[k] for k in range(len(parts))]
 
 
 def in_slices(function: Callable[[slice], object], length: int, arrays: int) -> None:
@@ -126,7 +138,7 @@ def in_slices(function: Callable[[slice], object], length: int, arrays: int) -> 
 
 def apply(function: Callable[..., object], *arguments: Any, out: NDArray[Any]) -> NDArray[Any]:
     """`function(*arguments, out=out)`, for one of NumPy's that act entry by entry. It cuts the longest outer axis."""
-    if worth(work := out.size // 2) == 1:  # Such a loop takes less for each number than a kernel does.
+    if worth(work := out.size) == 1:
         function(*arguments, out=out)
         return out
     axis = max(range(min(max(out.ndim - 1, 1), 3)), key=out.shape.__getitem__)

@@ -49,15 +49,14 @@ class FusedDualFirstEngine(Engine):
         self._fields = as_field(self.x), as_field(field), as_field(self._pull[:, None])
         # A pass over no tiles, so that no run's clock counts the compiler.
         tiling = terms.tiling(1, whole_planes=True)
-        self._on_tiles(Steps(0.0, 0.0, 0.0, 0.0), tiling)(tiling.bands[0][:0])
+        self._on_tiles(Steps(0.0, 0.0, 0.0, 0.0), tiling)(tiling.parts[0][:0])
 
     def run(self, schedule: Sequence[Steps]) -> None:
         tiling = self._terms.tiling(1, whole_planes=True)
         for steps in schedule:
             self._ascent.step(self._r, self.x[:, 0], steps.tau, 1.0, self._r_bar, (0.0, 1 + steps.omega, -steps.omega))
             bands.copy(self._term.adjoint(self._r_bar), self._pull)
-            bands.side_by_side(on_tiles := self._on_tiles(steps, tiling), tiling.bands)
-            bands.side_by_side(on_tiles, tiling.seams)
+            bands.side_by_side(self._on_tiles(steps, tiling), tiling.parts, tiling.after)
 
     def _on_tiles(self, steps: Steps, tiling: Tiling) -> Callable[[Array], None]:
         terms, lengths = self._terms, (float(steps.tau_perp), float(steps.omega), float(steps.sigma))

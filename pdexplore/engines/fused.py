@@ -110,14 +110,13 @@ class FusedEngine(Engine):
         tiling = terms.tiling(len(plan), recording=bool(plan[0]["recording"]), whole_planes=len(sums) > 0)
         scratch = self._x_bar.of(tiling.slot_count), tiling.slots
         on_tiles = partial(iterate, *self._fields, *data, terms.grid, terms.norms, plan, *scratch, *records, sums)
-        bands.side_by_side(on_tiles, tiling.bands)
-        bands.side_by_side(on_tiles, tiling.seams)
+        bands.side_by_side(on_tiles, tiling.parts, tiling.after)
 
     def _prepare(self, data: tuple[Any, ...], depth: int) -> None:
         """A pass over no tiles, so that no run's clock counts the compiler."""
         terms, tiling = self._terms, self._terms.tiling(depth)
         scratch = self._x_bar.of(tiling.slot_count), tiling.slots
-        rest = as_plan([]), *scratch, *self._fields, _NO_SUMS, tiling.bands[0][:0]
+        rest = as_plan([]), *scratch, *self._fields, _NO_SUMS, tiling.parts[0][:0]
         iterate(*self._fields, *data, terms.grid, terms.norms, *rest)
 
     def _as_fields(self, x: Array, y: Array) -> Fields:

@@ -78,8 +78,12 @@ class Descent:
     def _lengths_for(self, taus: tuple[float, ...]) -> Array:
         if taus != self._taus:
             _, laplacian, symbol, *_, bounds = self._operator
-            inverse = laplacian / taus[0] + symbol / taus[1] + (1 / taus[2] if bounds.active else 0.0)
-            self._taus, self._lengths = taus, (1 / inverse).astype(self.multiplier.dtype)
+
+            def invert(laplacian: Array, symbol: Array, out: Array) -> None:
+                out[...] = 1 / (laplacian / taus[0] + symbol / taus[1] + (1 / taus[2] if bounds.active else 0.0))
+
+            lengths = np.empty(np.broadcast_shapes(laplacian.shape, symbol.shape), self.multiplier.dtype)
+            self._taus, self._lengths = taus, bands.apply(invert, laplacian, symbol, out=lengths)
         return self._lengths
 
 

@@ -25,9 +25,11 @@ _Range = tuple[Array, Array]
 
 
 class Tiling(NamedTuple):
-    #: Each is shaped (strip, stage, 4). The four are the range of planes, and the range of points within each.
-    bands: list[Array]
-    seams: list[Array]
+    #: The bands and then the seams. Each is shaped (strip, stage, 4), where the four are the range of planes and the
+    #: range of points within each.
+    parts: list[Array]
+    #: For each part, those that must have ended before it begins.
+    after: list[tuple[int, ...]]
     #: Where each plane of x̄ is kept. Planes share a slot if they are never needed together.
     slots: Array
     slot_count: int
@@ -51,18 +53,24 @@ def tiling(planes: int, points: int, reach: int, depth: int, threads: int, most:
         across, along = (whole, part) if within else (part, whole)
         return np.array([np.column_stack([*across, *piece]) for piece in _strips(along, strip or points, unit, stages)])
 
-    parts = [*map(tiles, bands)], [*map(tiles, seams)]
-    is_cut = (within and bool(seams)) or len(parts[0][0]) > 1
+    # The thin bands at the ends come last, and the seams that need them, so that no thread is left waiting for long.
+    order = sorted(range(len(bands)), key=lambda k: k in (0, len(seams)))
+    places = [tuple(sorted((order.index(k), order.index(k + 1)))) for k in range(len(seams))]
+    closing = sorted(range(len(seams)), key=lambda k: places[k][1])
+    parts = [*(tiles(bands[k]) for k in order), *(tiles(seams[k]) for k in closing)]
+    after = [*[()] * len(bands), *(places[k] for k in closing)]
+    is_cut = (within and bool(seams)) or any(len(part) > 1 for part in parts)
     slots = np.arange(planes) if is_cut else _ring(planes, depth, [int(seam[0][0]) for seam in seams])
-    is_crowded = 1 < min(threads, most) > (points // unit if within else planes) // (_THICKNESS * len(stages))
-    return Tiling(*parts, slots, int(slots.max()) + 1, is_crowded)
+    is_crowded = 1 < min(threads, most) > (points // unit if within else planes) // (2 * len(stages))
+    return Tiling(parts, after, slots, int(slots.max()) + 1, is_crowded)
 
 
 def _bands(length: int, unit: int, threads: int, most: int, stages: Array) -> tuple[list[_Range], list[_Range]]:
     units = length // unit
     wanted = threads * max(1, units // (_THICKNESS * len(stages) * threads))
     count = max(1, min(wanted, most, units // (len(stages) + 1)))
-    cuts = [unit * (units * k // count) for k in range(1, count)]
+    # One band is split between the two ends. Then there are as many seams as bands, and they too keep all threads busy.
+    cuts = [unit * (units * (2 * k + 1) // (2 * count)) for k in range(count if count > 1 else 0)]
     starts = [0 * stages, *(cut + unit * (stages // 2) for cut in cuts)]
     ends = [*(cut - unit * ((stages + 1) // 2) for cut in cuts), 0 * stages + length]
     return list(zip(starts, ends, strict=True)), list(zip(ends[:-1], starts[1:], strict=True))

@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from pdexplore import bands
 from pdexplore.checks import Array
 from pdexplore.engines.engine import Steps
 from pdexplore.linalg import norm
@@ -126,7 +127,8 @@ class _Balancing(Iteration):
 
     def _rebalance(self) -> None:
         anchors, self._anchors = self._anchors, self._samples()
-        moved = np.array([norm(new - old) for new, old in zip(self._anchors, anchors, strict=True)])
+        pairs, work = list(zip(self._anchors, anchors, strict=True)), 3 * sum(anchor.size for anchor in anchors)
+        moved = np.array(bands.for_each(lambda pair: norm(pair[0] - pair[1]), pairs, work))
         primal, dual = moved[: len(self._primal)] * self._blocks.leaning, moved[len(self._primal) :]
         if not (primal.any() and dual.any() and np.isfinite(moved).all()):
             return

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pdexplore import bands
 from pdexplore.checks import Array
 from pdexplore.engines.ascent import dual_sums
 from pdexplore.engines.engine import Engine, Steps
@@ -238,7 +239,11 @@ class Imaging(Problem):
 
     def _clipped(self, x: Array) -> Array:
         bounds = self.objective.bounds
-        return _with_u(x.copy(), bounds.clip(x[:, 0])) if bounds.active else x
+        if not bounds.active:
+            return x
+        clipped = bands.copy(x, np.empty(x.shape, x.dtype))
+        bands.apply(np.clip, clipped[:, 0], *bounds, out=clipped[:, 0])
+        return clipped
 
     def solution(self, x: Array) -> Array:
         return self.objective.bounds.clip(self.layout.from_channels(x[:, 0]))

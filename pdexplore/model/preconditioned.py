@@ -1,12 +1,13 @@
 """How Auto runs where the data term is dualised: with a step operator on u, which probing A finds."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import linalg, ndimage
 
+from pdexplore import bands
 from pdexplore.checks import Array
 from pdexplore.engines.engine import Engine
 from pdexplore.engines.preconditioned import FusedPreconditionedEngine, PreconditionedEngine, StepOperator
@@ -66,19 +67,31 @@ class Preconditioned(Scheme):
     def samples(self, engine: Engine) -> list[Array]:
         problem, (x, y), operator = self.problem, engine.point, self._survey.operator
         assert problem.dual_term and isinstance(engine, PreconditionedEngine | FusedPreconditionedEngine)
-        u, (field, r) = x[:, 0] - self._survey.level, problem.split(y)
-        envelope = 1.0 if operator.envelope is None else operator.envelope
-        u /= envelope
-        coefficients, copies = operator.basis.analyse(u.copy()), operator.basis.copies
-        roots = (np.sqrt(copies * symbol, dtype=u.dtype) for symbol in (operator.laplacian, operator.symbol))
-        primal = [np.ascontiguousarray(root * coefficients).view(u.dtype) for root in roots]
-        dual = [block.copy() for block in problem.penalty.operator.split(field)]
+        (field, r), envelope = problem.split(y), 1.0 if operator.envelope is None else operator.envelope
+        u = bands.apply(np.subtract, x[:, 0], self._survey.level, out=np.empty(x[:, 0].shape, x.dtype))
+        bands.apply(np.divide, u, envelope, out=u)
+        coefficients, copies = operator.basis.analyse(_copied(u)), operator.basis.copies
+
+        def weighted(coefficients: Array, copies: Any, symbol: Array, out: Array) -> None:
+            np.multiply(np.sqrt(copies * symbol, dtype=u.dtype), coefficients, out=out)
+
+        primal = [
+            bands.apply(weighted, coefficients, copies, symbol, out=np.empty(coefficients.shape, coefficients.dtype))
+            for symbol in (operator.laplacian, operator.symbol)
+        ]
+        primal = [part.view(u.dtype) for part in primal]
+        dual = [_copied(block) for block in problem.penalty.operator.split(field)]
         if operator.bounds.active:
-            primal, dual = [*primal, u], [*dual, envelope * engine.descent.average.reshape(u.shape)]
+            push = bands.apply(np.multiply, envelope, engine.descent.average.reshape(u.shape), out=np.empty_like(u))
+            primal, dual = [*primal, u], [*dual, push]
         if problem.has_auxiliary:
-            primal.append(x[:, 1:].copy())
+            primal.append(_copied(x[:, 1:]))
         shares = operator.shares
-        return [*primal, *dual, r.copy() if shares is None else r / problem.dual_term.for_each_entry(np.sqrt(shares))]
+        return [*primal, *dual, _copied(r) if shares is None else r / problem.dual_term.for_each_entry(np.sqrt(shares))]
+
+
+def _copied(array: Array) -> Array:
+    return bands.copy(array, np.empty(array.shape, array.dtype))
 
 
 def _surveyed(problem: Imaging) -> Survey:

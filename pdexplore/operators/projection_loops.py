@@ -9,28 +9,18 @@ shear from one line to the next, and the detector on which the first pixel of th
 """
 
 import math
-from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numba import njit, uintp
+from numba import uintp
 
-from pdexplore.kernel_cache import Source
+from pdexplore.operators.jit import inline, kernel
 
 #: A line's shift is interpolated between multiples of 1/PHASES of a pixel.
 PHASES = 4
 
-SOURCE = Source([Path(__file__)])
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
-_inline = njit(forceinline=True, **_OPTIONS)
 
-
-def _kernel(function: Callable[..., Any]) -> Any:
-    return SOURCE.compile(function, **_OPTIONS)
-
-
-@_inline
+@inline
 def _extent(picture: Any, step: float, shear: float, origin: float) -> tuple[float, int, float]:
     """The first line's shift, which keeps all shifts positive; the sheared length; and where its first pixel begins."""
     lines, width = picture.shape
@@ -39,14 +29,14 @@ def _extent(picture: Any, step: float, shear: float, origin: float) -> tuple[flo
     return first, width + int(abs(shear) * (lines - 1)) + 1, origin - step * first - abs(step) / 2 + 1.5
 
 
-@_inline
+@inline
 def _place(shift: float) -> tuple[int, int, float]:
     """The whole pixels of a shift, its phase, and the share that goes to the next phase."""
     fine = max(shift, 0.0) * PHASES
     return int(fine) // PHASES, int(fine) % PHASES, fine - math.floor(fine)
 
 
-@_kernel
+@kernel
 def project(picture: Any, views: Any, sinogram: Any) -> None:
     """Write these views' columns of the sinogram."""
     (lines, width), detectors, real = picture.shape, len(sinogram), picture.dtype.type
@@ -73,7 +63,7 @@ def project(picture: Any, views: Any, sinogram: Any) -> None:
             sinogram[detector, int(column)] = row[detector + 1]
 
 
-@_kernel
+@kernel
 def backproject(sinogram: Any, views: Any, picture: Any) -> None:
     """Add these views' part of the adjoint to the picture."""
     (lines, width), detectors, real = picture.shape, len(sinogram), picture.dtype.type

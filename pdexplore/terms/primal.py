@@ -4,9 +4,13 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from pdexplore import bands
 from pdexplore.checks import Array
 from pdexplore.linalg import inner, squared_norm
 from pdexplore.terms.bounds import Bounds
+
+# So many numbers, and what is computed from them, stay in the cache.
+_PIECE = 2**16
 
 
 class DataSums(NamedTuple):
@@ -85,11 +89,18 @@ class OnlyBounds:
         return np.zeros_like(u)
 
     def sums(self, u: Array, direction: Array) -> DataSums:
+        """In pieces, which are the same for any number of threads."""
+        reach, count = max(-u.min(), u.max()) if self.bounds.active else 0.0, 1 + u.size // _PIECE
+        pieces = list(zip(*(np.array_split(array.ravel(), count) for array in (u, direction)), strict=True))
+        sums = bands.for_each(lambda piece: self._sums(piece[0], piece[1], reach), pieces, 10 * u.size)
+        return DataSums._make(np.sum(sums, axis=0).tolist())
+
+    def _sums(self, u: Array, direction: Array, reach: float) -> DataSums:
         if not self.bounds.active:
             return DataSums(0.0, 0.0, squared_norm(direction), squared_norm(u))
         # A bound takes up the part of the direction that pushes against it, unless it is too far off to be tight.
         ends = np.where(direction > 0, self.bounds.lower, self.bounds.upper)
-        near = np.abs(ends - u) <= np.abs(u).max()
+        near = np.abs(ends - u) <= reach
         return DataSums(
             0.0, -inner(direction, np.where(near, ends, 0)), squared_norm(direction * ~near), squared_norm(u)
         )

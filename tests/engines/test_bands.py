@@ -36,13 +36,12 @@ def test_each_stage_reaches_each_point_once_and_finds_its_neighbours_ready(plane
                     assert np.isin(done[(i + di)[inside], (j + dj)[inside]], (stage, stage + 1)).all()
                 done[i, j] += 1
 
-    done = np.zeros((planes, points), int)
-    for side_by_side in (cut.bands, cut.seams):
-        before = done.copy()
-        for tiles in side_by_side:  # Each sees nothing of what the others do.
-            work(tiles, own := before.copy())
-            done += own - before
-    assert (done == 2 * depth + 1).all()
+    shares = []
+    for tiles, after in zip(cut.parts, cut.after, strict=True):  # Each sees only what it has waited for.
+        before = sum((shares[k] for k in after), np.zeros((planes, points), int))
+        work(tiles, own := before.copy())
+        shares.append(own - before)
+    assert (sum(shares) == 2 * depth + 1).all()
 
 
 def build(kind, shape):
@@ -84,7 +83,7 @@ def test_a_large_solve_takes_the_cores_and_a_comparison_one_for_each_method(monk
     monkeypatch.setattr(
         bands,
         "side_by_side",
-        lambda work, parts: seen.append(min(len(parts), bands.allowed())) or original(work, parts),
+        lambda work, parts, *after: seen.append(min(len(parts), bands.allowed())) or original(work, parts, *after),
     )
 
     def most_threads(call, **options):
@@ -108,3 +107,17 @@ def test_bands_really_overlap_and_an_error_waits_for_the_others():
     with pytest.raises(ZeroDivisionError), bands.spread_over(2):
         bands.side_by_side(work, [0, 2])
     assert ended == [0.5]
+
+
+def test_a_part_waits_for_those_that_it_needs():
+    overtaken, ended = threading.Event(), []
+
+    def work(part):
+        if part == 0:
+            overtaken.wait(0.2)
+        ended.append(part)
+        overtaken.set()
+
+    with bands.spread_over(2):
+        bands.side_by_side(work, [0, 1], after=[(), (0,)])
+    assert ended == [0, 1]

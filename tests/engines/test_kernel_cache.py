@@ -16,7 +16,7 @@ from hatchling.builders.wheel import WheelBuilder
 
 from pdexplore.engines.kernels import jit
 from pdexplore.kernel_cache import Source
-from pdexplore.operators import projection_loops
+from pdexplore.operators import jit as operators_jit
 
 ROOT = Path(__file__).parents[2]
 # The smallest kernel that inlines a helper from another file. It clips 5 to 1.
@@ -61,7 +61,7 @@ def test_an_upgrade_runs_the_new_code_and_removes_the_old(tmp_path):
 
 
 def test_all_that_the_kernels_import_from_the_package_is_in_their_key():
-    for source in (jit.SOURCE, projection_loops.SOURCE):
+    for source in (jit.SOURCE, operators_jit.SOURCE):
         inside = {".".join(file.relative_to(ROOT).with_suffix("").parts) for file in source._files}
         for file in set(source._files) - {ROOT / "pdexplore" / "kernel_cache.py"}:
             for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
@@ -71,6 +71,11 @@ def test_all_that_the_kernels_import_from_the_package_is_in_their_key():
                     assert node.module in inside or {name.name for name in node.names} <= set(source._values or ())
     modules = (ROOT / "pdexplore").rglob("*.py")
     assert [file.name for file in modules if "cache=True" in file.read_text(encoding="utf-8")] == ["kernel_cache.py"]
+
+
+def test_no_folder_has_two_keys_which_would_remove_each_others_files():
+    modules = [file for file in (ROOT / "pdexplore").rglob("*.py") if " = Source(" in file.read_text(encoding="utf-8")]
+    assert sorted(file.parent.name for file in modules) == ["kernels", "operators"]
 
 
 def total(values):

@@ -1,4 +1,4 @@
-"""The filters that work piece by piece, against SciPy's whole transforms."""
+"""The compiled filters, against SciPy's transforms."""
 
 import numpy as np
 import pytest
@@ -7,13 +7,12 @@ from scipy import fft
 from pdexplore import bands
 from pdexplore.operators import filters
 
-SHAPES = [(2, 17), (1, 1, 9), (1, 9, 1), (3, 70, 101), (1, 5, 1, 6), (2, 7, 12, 10)]
+SHAPES = [(2, 17), (1, 1, 9), (1, 9, 1), (3, 170, 201), (1, 5, 1, 6), (2, 7, 12, 10)]
 
 
 @pytest.mark.parametrize(("dtype", "error"), [("float64", 1e-12), ("float32", 1e-5)])
 @pytest.mark.parametrize("shape", SHAPES, ids=str)
 def test_they_multiply_the_coefficients_alike_on_any_number_of_threads(shape, dtype, error, monkeypatch):
-    monkeypatch.setattr(filters, "_PIECE_BYTES", 64)
     monkeypatch.setattr(bands, "_LEAST_WORK", 1)
     u, gain = np.random.default_rng(0).uniform(-1, 1, (2, *shape)).astype(dtype)
     axes, transfer = range(1, u.ndim), fft.rfftn(gain[0], norm="ortho")

@@ -47,10 +47,10 @@ def _w_sums(w: Any, flux: Rows, p: Any, count: int) -> tuple[float, float]:
 
 
 @row_sum
-def _norm_sum(rows: Rows, epsilon: float | None, by_axis: bool | None, mixed: float, count: int) -> float:
+def _norm_sum(rows: Rows, epsilon: float | None, by_axis: bool | None, mixed: float, padded: bool, count: int) -> float:
     total = 0.0
     for j in range(count):
-        block = forward(rows, j, False)
+        block = forward(rows, j, padded)
         if by_axis is not None:
             total += dot(filled(block, 1.0, mixed), root(squares(block))) / channels(block)
         elif epsilon is None:
@@ -86,11 +86,12 @@ def add_measures(
         for k in range(1, grid.components):
             flux = flux_rows(y, grid, k, i, i, i - 1, 0)
             add(sums[i, 4:], _w_sums(row(x, k, i, 0), flux, row(y, k - 1, i, 0), count))
-        rest = by_axis, 1.0, count
+        padded = i < grid.planes - 1  # By the next plane.
+        rest = by_axis, 1.0, padded, count
         rows = gradient_rows(x, grid, i, below, 0)
         sums[i, 6] = _norm_sum(rows, epsilon, *rest) if epsilon > 0 else _norm_sum(rows, None, *rest)
         if grid.components > 1:
-            sums[i, 7] = _norm_sum(strain_rows(x, grid, i, below, 0), None, by_axis, math.sqrt(2), count)
+            sums[i, 7] = _norm_sum(strain_rows(x, grid, i, below, 0), None, by_axis, math.sqrt(2), padded, count)
 
 
 @kernel
