@@ -20,6 +20,8 @@ from pdexplore.runs.stopping import Stop
 from pdexplore.runs.target import Target
 
 _BLOWN_UP = 1e10
+# The most iterations between two looks for a stop.
+_STRETCH = 20
 # Beyond rounding and this share of the value, a negative gap cannot come from a prox that is merely inexact.
 _CLEARLY_NEGATIVE = 1e-4
 
@@ -112,7 +114,7 @@ class Run:
         self.stages: tuple[tuple[int, Method], ...] = ((0, method),)
         self.samples: list[Sample] = []
         self._stop = Stop(problem, self.samples)
-        self.metric_seconds = 0.0
+        self.metric_seconds = self._unsampled_seconds = 0.0
         self.diverged = False
         self._average = ErgodicAverage(problem, target) if ergodic else None
 
@@ -156,20 +158,36 @@ class Run:
             self.metric_seconds += bands.clock() - began
         return within
 
-    def advance(self, count: int) -> None:
-        """Make `count` iterations, and take a sample."""
-        seconds = 0.0 if self._iteration.done else self._iteration.setup_seconds
+    def advance(self, count: int, *, sample: bool = True) -> None:
+        """Make `count` iterations, and take a sample. Without one, the run has no result until it advances again."""
+        self._unsampled_seconds += 0.0 if self._iteration.done else self._iteration.setup_seconds
         with np.errstate(all="ignore"), bands.spread_over(self._workers):
             try:
-                seconds += self._iterate(count)
+                self._unsampled_seconds += self._iterate(count)
             except ArithmeticError:  # The steps themselves left the floating-point range.
                 self.diverged = True
                 return
-            self._record(self.samples[-1].seconds + seconds)
+            if sample:
+                self._record(self.samples[-1].seconds + self._unsampled_seconds)
+                self._unsampled_seconds = 0.0
 
     def advance_to_sample(self, every: int, goal: int) -> None:
         """Go to the next multiple of `every`, or to the goal if that comes first."""
-        self.advance(min(every - self.iterations % every, goal - self.iterations))
+        self.advance(self._way_to_sample(every, goal))
+
+    def stretches_to_sample(self, every: int, goal: int) -> Iterator[None]:
+        """The same, with pauses in which to look for a stop if the way is long. To stop in one, `advance` by 1."""
+        left = self._way_to_sample(every, goal)
+        while left > _STRETCH:
+            self.advance(_STRETCH, sample=False)
+            if self.diverged:
+                return
+            left -= _STRETCH
+            yield
+        self.advance(left)
+
+    def _way_to_sample(self, every: int, goal: int) -> int:
+        return min(every - self.iterations % every, goal - self.iterations)
 
     def switch(self, method: Method) -> None:
         """Go on from the current point with another method, or with other settings."""

@@ -226,7 +226,10 @@ def _finish(run: Run, limits: tuple[int, float, int], progress: Progress | None,
     goal, tol, every = limits
     status = _status(run, goal, tol)
     while status == Status.RUNNING:
-        run.advance_to_sample(every, goal)
+        if stop is None:
+            run.advance_to_sample(every, goal)
+        elif any(stop.is_set() for _ in run.stretches_to_sample(every, goal)):
+            run.advance(1)
         status = _status(run, goal, tol)
         if progress:
             progress(run.iterations, run.relative_gap)

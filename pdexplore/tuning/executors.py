@@ -54,7 +54,7 @@ Executor = Callable[[Mapping[Any, RunRequest], Deliver], list[Turn]]
 
 
 def record_run(problem_and_target: ProblemAndTarget, request: RunRequest) -> Iterator[RunRecord | None]:
-    """Make a run, pausing with None after each sample, and give its record last."""
+    """Make a run, pausing with None every few iterations, and give its record last."""
     problem, target = problem_and_target
     try:
         run = Run(problem, request.method, target=target)
@@ -67,7 +67,7 @@ def record_run(problem_and_target: ProblemAndTarget, request: RunRequest) -> Ite
         and not (request.should_stop and request.should_stop(run))
     ):
         yield None
-        run.advance_to_sample(request.every, request.iterations)
+        yield from run.stretches_to_sample(request.every, request.iterations)
     yield RunRecord(np.array(run.samples), 0.0 if run.diverged else run.bound, run.diverged)
 
 

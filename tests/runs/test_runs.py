@@ -133,3 +133,12 @@ def test_solving_loads_no_plotting_library():
         "print(*{'panel', 'holoviews', 'bokeh', 'matplotlib'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
+
+
+def test_a_stop_does_not_wait_for_a_distant_sample():
+    problem, stop = pdx.denoising(np.random.default_rng(0).normal(size=(8, 9)), pdx.TGV(1, 2)), threading.Event()
+    stop.set()
+    stopped = pdx.solve(problem, iterations=10**6, every=10**6, tol=0, stop=stop)
+    assert (stopped.status, stopped.iterations) == ("stopped", 21)
+    expected = pdx.solve(problem, iterations=100, tol=0).x
+    np.testing.assert_array_equal(pdx.resume(stopped, 79, every=1000, tol=0).x, expected)

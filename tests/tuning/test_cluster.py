@@ -97,12 +97,12 @@ def stranger(client, folder, source):
 
 def endless_sweep(client, stop):
     grid = {"tau0": range(1, 13)}
-    return pdx.sweep(noisy(), pdx.PDHGM, grid, iterations=10**10, every=1000, target=False, client=client, stop=stop)
+    return pdx.sweep(noisy(), pdx.PDHGM, grid, iterations=10**10, every=10**9, target=False, client=client, stop=stop)
 
 
 def endless_batch(client, folder):
     np.save(folder / "stack.npy", np.random.default_rng(0).uniform(0, 99, (12, 20, 24)))
-    solving = ["--alpha", "3", "--method", "PDHGM", "--tol", "0", "--iterations", str(10**10), "--every", "1000"]
+    solving = ["--alpha", "3", "--method", "PDHGM", "--tol", "0", "--iterations", str(10**10), "--every", str(10**9)]
     files = [str(folder / "stack.npy"), "--each", "0", "-o", str(folder / "out")]
     return ["solve", *files, *solving, "--scheduler", client.scheduler.address]
 
