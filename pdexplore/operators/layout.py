@@ -136,7 +136,9 @@ def _doubt(name: str, shape: tuple[int, ...]) -> str:
             f"channel_axis={shape.index(min(shape))}. If it is a picture, give its spacing."
         )
     for axis, others in ((-1, shape[:-1]), (0, shape[1:]), (1, shape[::2])) if len(shape) == 3 else ():
-        if 2 <= shape[axis] <= 4 and min(others) > 2 * shape[axis]:
+        # Spectral bands and echoes come last, and a thin stack's slices first.
+        has_bands = axis == -1 and shape[axis] <= 8 and min(others) > 6 * shape[axis]
+        if shape[axis] >= 2 and (has_bands or (shape[axis] <= 4 and min(others) > 2 * shape[axis])):
             return (
                 f"{name} has shape {shape} and is taken as a volume, so its {shape[axis]} slices are smoothed into "
                 f"each other. If they are channels, give channel_axis={axis}. If it is a volume, give its spacing."

@@ -107,6 +107,7 @@ MISTAKES = {
     "a demo of a time series": (lambda: pdx.demo("denoising", named(TRUTH, ("t", "x")), TV), "time axis"),
     "channels of a grey picture": (lambda: pdx.denoising(F, TV, channel_axis=-1), "48 signals"),
     "channels in the middle": (lambda: pdx.denoising(np.stack([F] * 3, 1), TV), "channel_axis=1"),
+    "six bands": (lambda: pdx.denoising(np.dstack([F] * 6), TV), "channel_axis=-1"),
     "two signals": (lambda: pdx.denoising(F.reshape(-1, 2), TV), "2 signals"),
     "α for 0–255": (lambda: pdx.denoising(F / 255, pdx.TGV(8)), "little of it will remain"),
     "α for pixels": (lambda: pdx.deblurring(F, GAUSSIAN, TV, spacing=1e-4), "each step of the spacing"),

@@ -141,4 +141,4 @@ def test_a_stop_does_not_wait_for_a_distant_sample():
     stopped = pdx.solve(problem, iterations=10**6, every=10**6, tol=0, stop=stop)
     assert (stopped.status, stopped.iterations) == ("stopped", 21)
     expected = pdx.solve(problem, iterations=100, tol=0).x
-    np.testing.assert_array_equal(pdx.resume(stopped, 79, every=1000, tol=0).x, expected)
+    np.testing.assert_array_equal(pdx.resume(stopped, iterations=79, every=1000, tol=0).x, expected)
