@@ -40,10 +40,11 @@ def cluster_job(client: distributed.Client, shared: Any = None) -> Iterator[Call
         if outcome.set_running_or_notify_cancel():
             try:
                 complaint, result = remote.result()
-            except CancelledError as error:  # As when the scheduler is lost.
-                outcome.set_exception(ClusterError(f"The cluster dropped the work: {error}"))
             except BaseException as error:
-                outcome.set_exception(error)
+                # A lost scheduler cancels the work. So does closing the client, which may then raise any error.
+                is_dropped = isinstance(error, CancelledError) or remote.cancelled()
+                dropped = ClusterError(f"The cluster dropped the work: {error}")
+                outcome.set_exception(dropped if is_dropped else error)
             else:
                 outcome.set_exception(ClusterError(complaint)) if complaint else outcome.set_result(result)
         # An error's traceback would otherwise keep the task on the cluster.

@@ -72,9 +72,9 @@ def interrupted(cli, monkeypatch):
     """Runs a command, with a real SIGINT once 30 samples have been taken."""
     advance, calls = Run.advance, iter(range(10**9))
 
-    def advance_and_interrupt(run, count):
-        advance(run, count)
-        if next(calls) == 30:
+    def advance_and_interrupt(run, count, sample=True):
+        advance(run, count, sample=sample)
+        if sample and next(calls) == 30:
             signal.raise_signal(signal.SIGINT)
 
     monkeypatch.setattr(Run, "advance", advance_and_interrupt)
