@@ -16,7 +16,7 @@ from pdexplore.io.studies.placeholders import StoredProblem
 from pdexplore.model.imaging import Imaging
 from pdexplore.model.problem import Problem
 from pdexplore.problems.lasso import Lasso
-from pdexplore.problems.lasso_folds import lasso_at, plan_for_lasso
+from pdexplore.problems.lasso_folds import plan_for_lasso
 from pdexplore.runs.quality import psnr
 from pdexplore.selection.automatic import plan_for
 from pdexplore.selection.path import Fold, Path, generator_for
@@ -166,7 +166,7 @@ def alpha_of(problem: Problem) -> float:
 
 def _at(problem: Problem) -> Callable[[float], Problem]:
     if isinstance(problem, Lasso):
-        return lambda alpha: lasso_at(problem, alpha)
+        return problem.at
     assert isinstance(problem, Imaging)
     return lambda alpha: reweighted(problem, problem.objective.scaled(alpha))
 

@@ -152,7 +152,9 @@ def apply(function: Callable[..., object], *arguments: Any, out: NDArray[Any]) -
     return out
 
 
-def copy(source: NDArray[Any], out: NDArray[Any]) -> NDArray[Any]:
+def copy(source: NDArray[Any], out: NDArray[Any] | None = None) -> NDArray[Any]:
+    """Into `out`, or into a new array in C order."""
+    out = np.empty(source.shape, source.dtype) if out is None else out
     return apply(lambda part, out: np.copyto(out, part, "unsafe"), source, out=out)
 
 

@@ -17,7 +17,6 @@ from pdexplore.io.source import FileWarning
 from pdexplore.model.imaging import Imaging
 from pdexplore.model.problem import Problem
 from pdexplore.problems.lasso import Lasso
-from pdexplore.problems.lasso_folds import lasso_at
 from pdexplore.runs.run import require_memory
 from pdexplore.selection.variants import reweighted
 
@@ -134,7 +133,7 @@ class ProblemState(ABC):
 
         def compute() -> Built:
             if isinstance(problem, Lasso):
-                return Built(lasso_at(problem, weights["alpha"]))
+                return Built(problem.at(weights["alpha"]))
             assert isinstance(problem, Imaging)
             return Built(reweighted(problem, problem.objective.scaled(**weights)))
 

@@ -241,7 +241,7 @@ class Imaging(Problem):
         bounds = self.objective.bounds
         if not bounds.active:
             return x
-        clipped = bands.copy(x, np.empty(x.shape, x.dtype))
+        clipped = bands.copy(x)
         bands.apply(np.clip, clipped[:, 0], *bounds, out=clipped[:, 0])
         return clipped
 

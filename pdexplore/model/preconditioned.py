@@ -70,7 +70,7 @@ class Preconditioned(Scheme):
         (field, r), envelope = problem.split(y), 1.0 if operator.envelope is None else operator.envelope
         u = bands.apply(np.subtract, x[:, 0], self._survey.level, out=np.empty(x[:, 0].shape, x.dtype))
         bands.apply(np.divide, u, envelope, out=u)
-        coefficients, copies = operator.basis.analyse(_copied(u)), operator.basis.copies
+        coefficients, copies = operator.basis.analyse(bands.copy(u)), operator.basis.copies
 
         def weighted(coefficients: Array, copies: Any, symbol: Array, out: Array) -> None:
             np.multiply(np.sqrt(copies * symbol, dtype=u.dtype), coefficients, out=out)
@@ -80,18 +80,18 @@ class Preconditioned(Scheme):
             for symbol in (operator.laplacian, operator.symbol)
         ]
         primal = [part.view(u.dtype) for part in primal]
-        dual = [_copied(block) for block in problem.penalty.operator.split(field)]
+        dual = [bands.copy(block) for block in problem.penalty.operator.split(field)]
         if operator.bounds.active:
             push = bands.apply(np.multiply, envelope, engine.descent.average.reshape(u.shape), out=np.empty_like(u))
             primal, dual = [*primal, u], [*dual, push]
         if problem.has_auxiliary:
-            primal.append(_copied(x[:, 1:]))
+            primal.append(bands.copy(x[:, 1:]))
         shares = operator.shares
-        return [*primal, *dual, _copied(r) if shares is None else r / problem.dual_term.for_each_entry(np.sqrt(shares))]
-
-
-def _copied(array: Array) -> Array:
-    return bands.copy(array, np.empty(array.shape, array.dtype))
+        return [
+            *primal,
+            *dual,
+            bands.copy(r) if shares is None else r / problem.dual_term.for_each_entry(np.sqrt(shares)),
+        ]
 
 
 def _surveyed(problem: Imaging) -> Survey:

@@ -1,4 +1,4 @@
-"""Lasso with another α, and with some of its observations held out."""
+"""Lasso with some of its observations held out."""
 
 import numpy as np
 
@@ -6,10 +6,6 @@ from pdexplore.checks import Array
 from pdexplore.problems.lasso import Lasso
 from pdexplore.selection.measurements import SHARE, tenths
 from pdexplore.selection.path import Fold, Plan
-
-
-def lasso_at(problem: Lasso, alpha: float) -> Lasso:
-    return problem.at(alpha)
 
 
 def plan_for_lasso(problem: Lasso, generator: np.random.Generator) -> Plan:
