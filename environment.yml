@@ -26,6 +26,7 @@ dependencies:
   - platformdirs>=4.0
   - psutil>=6.0
   - pydicom>=3.0.1
+  - pywavelets>=1.6
   - rich>=13.0
   - scikit-image>=0.25
   - scipy>=1.14

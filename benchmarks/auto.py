@@ -9,9 +9,9 @@ import suite
 from timing import header, row
 
 import pdexplore as pdx
-from pdexplore.api import Comparison
 from pdexplore.comparisons.targets import find_target
 from pdexplore.model.problem import Problem
+from pdexplore.reports.comparison import Comparison
 
 LEVEL = -80
 

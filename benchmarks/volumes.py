@@ -14,7 +14,7 @@ from timing import header, interleaved, row, size
 
 import pdexplore as pdx
 from pdexplore.methods.pdhgm import constant_steps
-from pdexplore.pool import cores
+from pdexplore.support.pool import cores
 
 PICTURE, VOLUME = (1024, 1536), (96, 128, 128)
 REGULARISERS = {"TV": pdx.TV(16), "TGV": pdx.TGV(16, 32)}

@@ -1,8 +1,4 @@
 # The public interface. Each name is a promise for every later release.
-from .alpha_choice import choose_alpha as choose_alpha
-from .api import Comparison as Comparison
-from .api import compare as compare
-from .api import load as load
 from .catalogue.building import from_file as from_file
 from .catalogue.demos import demo as demo
 from .catalogue.option import Option as Option
@@ -42,9 +38,13 @@ from .problems.deblurring import deblurring as deblurring
 from .problems.denoising import denoising as denoising
 from .problems.inpainting import inpainting as inpainting
 from .problems.inverse import inverse as inverse
-from .problems.lasso import lasso as lasso
+from .problems.lasso.task import lasso as lasso
 from .problems.mri import mri as mri
 from .problems.samples import sample_image as sample_image
+from .reports.alpha_choice import choose_alpha as choose_alpha
+from .reports.comparison import Comparison as Comparison
+from .reports.comparison import compare as compare
+from .reports.comparison import load as load
 from .runs.result import Result as Result
 from .runs.solve import resume as resume
 from .runs.solve import solve as solve

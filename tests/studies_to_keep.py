@@ -5,9 +5,9 @@ from functools import cache
 import numpy as np
 
 import pdexplore as pdx
-from pdexplore.api import Comparison
 from pdexplore.comparisons.race import race
 from pdexplore.comparisons.targets import as_target
+from pdexplore.reports.comparison import Comparison
 from pdexplore.runs.run import Run
 
 #: Each means something to a browser, LaTeX, Markdown, matplotlib or a spreadsheet.

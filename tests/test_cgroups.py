@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from pdexplore import cgroups, memory, pool
+from pdexplore.support import cgroups, memory, pool
 
 V2 = "30 1 0:26 / /sys/fs/cgroup rw shared:4 - cgroup2 cgroup2 rw"
 V1 = "\n".join(

@@ -13,13 +13,13 @@ from pdexplore.catalogue.parts import Part
 from pdexplore.catalogue.scans import matched, scan_arguments, storage_of
 from pdexplore.catalogue.settings import Settings, Spelling
 from pdexplore.catalogue.terms import TERMS
-from pdexplore.checks import Array
 from pdexplore.io.images.pixels import AS_STORED
 from pdexplore.io.source import FileWarning
 from pdexplore.io.storage import Storage
 from pdexplore.model.problem import Problem, noted
 from pdexplore.operators.layout import Layout
 from pdexplore.problems.doubts.masks import as_mask, broadcast_mask
+from pdexplore.support.checks import Array
 
 
 class Built(NamedTuple):

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from pdexplore import checks
 from pdexplore.catalogue.building import term_of
 from pdexplore.catalogue.registry import TASKS, load_extensions
 from pdexplore.catalogue.settings import Settings
@@ -14,6 +13,7 @@ from pdexplore.operators.layout import Layout
 from pdexplore.operators.named_axes import axes_of, in_order_of, is_named, notes_on_sampling
 from pdexplore.problems.samples import sample_image
 from pdexplore.problems.simulation import Scene
+from pdexplore.support import checks
 from pdexplore.terms.l1 import L1
 from pdexplore.terms.poisson import Poisson
 from pdexplore.terms.regulariser import Regulariser

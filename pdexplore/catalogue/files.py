@@ -11,13 +11,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from pdexplore import checks
-from pdexplore.checks import Array
 from pdexplore.io.data import Loaded, read_data, sniff
 from pdexplore.io.images.pixels import AS_STORED, to_grey
 from pdexplore.io.source import ChoiceError, Kind, Source, describe_missing, open_file, wide_encoding
 from pdexplore.io.tables.read import Table, decode_table, table_columns
 from pdexplore.operators.named_axes import is_named
+from pdexplore.support import checks
+from pdexplore.support.checks import Array
 
 
 @dataclass(frozen=True, eq=False)

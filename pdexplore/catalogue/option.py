@@ -131,7 +131,7 @@ class Option:
         object
             The value, of the option's kind.
         """
-        from pdexplore import checks
+        from pdexplore.support import checks
 
         name, text = name or self.name, text.strip()
         if self.choices is not None:

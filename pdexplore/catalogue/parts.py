@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from pdexplore import checks
 from pdexplore.catalogue.settings import Settings
-from pdexplore.checks import Array
 from pdexplore.operators.layout import Layout
+from pdexplore.support import checks
+from pdexplore.support.checks import Array
 
 _PLACES = {"z": "deep", "y": "down", "x": "across"}
 

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from pdexplore import checks
 from pdexplore.catalogue.settings import Settings
 from pdexplore.catalogue.task import Measurement
-from pdexplore.checks import Array
 from pdexplore.operators.sinograms import fitted_center, notes_on_axis, unevenness
+from pdexplore.support import checks
+from pdexplore.support.checks import Array
 
 # The views of a real scan differ in their totals by a few hundredths.
 _UNEVEN = 0.1

@@ -11,8 +11,8 @@ from pdexplore.cli.options import METHOD_HELP, Every, Force, ProblemOptions, Wit
 from pdexplore.cli.outputs import Outputs
 
 if TYPE_CHECKING:
-    from pdexplore.api import Comparison
     from pdexplore.model.problem import Problem
+    from pdexplore.reports.comparison import Comparison
 
 _SUFFIXES = (".nc", ".html", ".csv", ".md", ".tex", ".svg", ".pdf")
 _TABLES = (".html", ".md", ".tex")
@@ -46,8 +46,8 @@ def compare(
 
     If FILE is a saved study (.nc), its runs go on. With --iterations 0, it is only shown and exported.
     """
-    from pdexplore import checks
-    from pdexplore.api import load
+    from pdexplore.reports.comparison import load
+    from pdexplore.support import checks
 
     outputs = Outputs(output, _SUFFIXES, force)
     given = {"gap_db": gap_db, "target_db": target_db, "value_db": value_db}
@@ -89,8 +89,8 @@ def _problem_and_methods(options: ProblemOptions, texts: list[str]) -> tuple["Pr
 
 def _at_start(problem: "Problem", methods: dict[str, Any], every: int, target: bool, stop: Event) -> "Comparison":
     """A comparison at iteration 0, once the target is known."""
-    from pdexplore.api import compare as run
     from pdexplore.comparisons.targets import find_target
+    from pdexplore.reports.comparison import compare as run
 
     found = None
     if target:

@@ -6,7 +6,7 @@ from itertools import count
 from pathlib import Path
 
 from pdexplore.cli import console
-from pdexplore.files import stem_of, suffix_of, write_bytes
+from pdexplore.support.files import stem_of, suffix_of, write_bytes
 
 
 class Outputs:

@@ -11,9 +11,9 @@ from pdexplore.cli.options import Workers
 from pdexplore.cli.outputs import write_text
 
 if TYPE_CHECKING:
-    from pdexplore.api import Comparison
-    from pdexplore.checks import Array
     from pdexplore.model.problem import Problem
+    from pdexplore.reports.comparison import Comparison
+    from pdexplore.support.checks import Array
 
 _QUICK_ITERATIONS = 1000
 # A hard kill loses at most this many iterations of each method.
@@ -77,10 +77,10 @@ def _experiment(
     problem: "Problem", task: str, resolution: str, path: Path, iterations: int, workers: int | None, stop: Event
 ) -> "Comparison | None":
     """From the saved study if there is one. None if it was stopped before the methods began."""
-    from pdexplore.api import Comparison, compare, load
     from pdexplore.comparisons.race import race
     from pdexplore.comparisons.targets import find_target
     from pdexplore.paper.counts import ITERATIONS, methods_for
+    from pdexplore.reports.comparison import Comparison, compare, load
     from pdexplore.runs.run import Run
 
     with console.progress_bar() as show:
@@ -120,9 +120,9 @@ def _write_pictures(problem: "Problem", stem: Path, resolution: str) -> None:
 
 
 def _write_step_lengths(picture: "Array", path: Path) -> None:
-    from pdexplore.api import compare
     from pdexplore.paper.counts import step_length_methods
     from pdexplore.paper.problems import paper_problem
+    from pdexplore.reports.comparison import compare
 
     # These schedules do not depend on the data, so a corner of the picture will do.
     problem = paper_problem(picture[:16, :16], "denoising", "low")

@@ -13,7 +13,7 @@ def serve(
     show: Annotated[bool, Option(help="Open a browser.")] = True,
 ) -> None:
     """Start the dashboard."""
-    from pdexplore.api import load
+    from pdexplore.reports.comparison import load
 
     saved = load(study) if study else None
 

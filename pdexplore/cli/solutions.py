@@ -6,7 +6,7 @@ from pdexplore.catalogue.building import Built
 from pdexplore.io import storage
 from pdexplore.io.exports.text import full_csv, spreadsheet_text
 from pdexplore.model.problem import Problem
-from pdexplore.problems.lasso import Lasso
+from pdexplore.problems.lasso.task import Lasso
 from pdexplore.runs.result import Result, solution_to_keep
 
 SUFFIXES = (*storage.SUFFIXES, ".csv")

@@ -9,7 +9,7 @@ from typer import Option
 from pdexplore.cli import console
 from pdexplore.cli.options import Every, Force, MethodName, ProblemOptions, Scheduler, Workers
 from pdexplore.cli.outputs import Outputs
-from pdexplore.files import suffix_of, write_bytes
+from pdexplore.support.files import suffix_of, write_bytes
 
 if TYPE_CHECKING:
     from pdexplore.runs.result import Result
@@ -43,7 +43,7 @@ def solve(
     from pdexplore.cli.batch.destinations import PLACEHOLDER
     from pdexplore.cli.inputs import read_input
     from pdexplore.cli.specs import parse_method
-    from pdexplore.problems.lasso import Lasso
+    from pdexplore.problems.lasso.task import Lasso
     from pdexplore.runs.solve import solve as run
 
     spec, files = parse_method(method), options.pop("data", [])

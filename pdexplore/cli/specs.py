@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdexplore import checks
 from pdexplore.methods.base import Method
 from pdexplore.methods.parameters import Parameter
 from pdexplore.methods.registry import METHODS
 from pdexplore.model.problem import Problem
+from pdexplore.support import checks
 
 _SWITCH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _LONGEST_RANGE = 1000

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdexplore.checks import Array
 from pdexplore.model.problem import Problem
-from pdexplore.problems.lasso import Lasso
+from pdexplore.problems.lasso.task import Lasso
+from pdexplore.support.checks import Array
 
 BUDGET_BYTES = 16 * 2**20
 _MOST, _FEWEST = 40, 3

@@ -6,8 +6,8 @@ from functools import partial
 from threading import Event, Lock
 from typing import Any, Self
 
-from pdexplore import checks
-from pdexplore.pool import TURN_SECONDS, Pool, cores, shared_pool
+from pdexplore.support import checks
+from pdexplore.support.pool import TURN_SECONDS, Pool, cores, shared_pool
 
 #: Does a little work, and returns whether there is more.
 Turn = Callable[[], bool]

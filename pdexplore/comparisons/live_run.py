@@ -8,16 +8,16 @@ from threading import Lock
 
 import numpy as np
 
-from pdexplore.checks import Array
 from pdexplore.comparisons.experiment import Experiment
 from pdexplore.comparisons.iterates import IterateHistory, SavedIterate, save_iterate
 from pdexplore.comparisons.jobs import Job, described
 from pdexplore.methods.base import Method
-from pdexplore.pool import TURN_SECONDS
 from pdexplore.runs import quality
 from pdexplore.runs.metrics import Sample, largest_null_norm
 from pdexplore.runs.result import Result, Status
 from pdexplore.runs.run import Run
+from pdexplore.support.checks import Array
+from pdexplore.support.pool import TURN_SECONDS
 
 # Up to this many samples, all are kept. After that, each doubling of the iterations adds half as many again.
 DENSE_SAMPLES = 2048

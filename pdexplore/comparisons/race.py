@@ -11,9 +11,9 @@ from pdexplore.methods.auto import Auto
 from pdexplore.methods.base import Method
 from pdexplore.methods.registry import PAPER_METHODS
 from pdexplore.model.problem import Problem
-from pdexplore.pool import TURN_SECONDS
 from pdexplore.runs.result import Result, Status
 from pdexplore.runs.run import Run, check_arguments, suited
+from pdexplore.support.pool import TURN_SECONDS
 
 Methods = Mapping[str, Method] | Iterable[Method] | Method | None
 #: Called with the iterations that each label has made.

@@ -6,13 +6,13 @@ from functools import cached_property
 
 import pandas as pd
 
-from pdexplore import checks
-from pdexplore.checks import Array
 from pdexplore.methods.base import Method
 from pdexplore.model.problem import Problem
 from pdexplore.runs.metrics import curves, largest_null_norm, without_unused
 from pdexplore.runs.result import Result, Status
 from pdexplore.runs.target import Target
+from pdexplore.support import checks
+from pdexplore.support.checks import Array
 
 MANY_MINIMISERS = "There may be many minimisers, so the distance can level off while gap and value still fall."
 

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 from platformdirs import user_cache_path
 
-from pdexplore.files import replacing
 from pdexplore.model.problem import Problem
 from pdexplore.runs.target import Target
+from pdexplore.support.files import replacing
 
 LIMIT_BYTES = 512 * 2**20
 # Raise this when targets come out differently, so that old ones are not used.

@@ -8,20 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from pdexplore import checks
-from pdexplore.checks import Array
 from pdexplore.comparisons import target_cache
 from pdexplore.comparisons.jobs import Job
-from pdexplore.linalg import norm
 from pdexplore.methods.auto import Auto
 from pdexplore.model.dualised import DualisedMisfit
 from pdexplore.model.problem import Problem
-from pdexplore.pool import TURN_SECONDS
 from pdexplore.runs.metrics import decibels
 from pdexplore.runs.result import Result
 from pdexplore.runs.run import Run
 from pdexplore.runs.solve import solve
 from pdexplore.runs.target import Target
+from pdexplore.support import checks
+from pdexplore.support.checks import Array
+from pdexplore.support.linalg import norm
+from pdexplore.support.pool import TURN_SECONDS
 
 _TOLERANCES = {np.dtype("float64"): 1e-10, np.dtype("float32"): 1e-6}
 # Iterations × the size of x. A budget in work rather than in time gives every machine the same target.

@@ -17,12 +17,12 @@ from weakref import WeakKeyDictionary, WeakSet, WeakValueDictionary
 import panel as pn
 from bokeh.document import Document
 
-from pdexplore import memory
 from pdexplore.comparisons.jobs import described
 from pdexplore.dashboard.components import Echo
 from pdexplore.live import links
 from pdexplore.live.state import State
 from pdexplore.plots import kernel
+from pdexplore.support import memory
 
 # A frame waits for a restarted run's first samples, or a drag would show only empty curves. After the first of these
 # it lets the server do other work, and after the second it gives up.

@@ -13,8 +13,6 @@ import param
 from bokeh.document import Document
 from panel.io.resources import get_dist_path
 
-from pdexplore import checks
-from pdexplore.api import Comparison
 from pdexplore.catalogue.demos import demo
 from pdexplore.catalogue.settings import Settings
 from pdexplore.comparisons.race import Methods, entrants, labelled
@@ -33,7 +31,9 @@ from pdexplore.plots import kernel
 from pdexplore.plots.charts import RATES, STEPS, X_AXES
 from pdexplore.plots.offline import save_offline
 from pdexplore.plots.style import AXIS_TITLES
+from pdexplore.reports.comparison import Comparison
 from pdexplore.runs.run import check_arguments
+from pdexplore.support import checks
 
 _POLL_SECONDS = 0.02
 _counts: WeakKeyDictionary[Document, int] = WeakKeyDictionary()

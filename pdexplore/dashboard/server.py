@@ -21,7 +21,7 @@ import pdexplore as pdx
 import pdexplore.dashboard.components
 
 if TYPE_CHECKING:
-    from pdexplore.api import Comparison
+    from pdexplore.reports.comparison import Comparison
 
 _EVERY_INTERFACE = ("0.0.0.0", "::", "")
 

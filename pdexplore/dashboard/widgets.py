@@ -15,10 +15,10 @@ from bokeh.models import Row
 from pdexplore.dashboard.components import stylesheets
 from pdexplore.dashboard.frames import Frames, session_document
 from pdexplore.dashboard.markup import Html, joined, tag
-from pdexplore.display import number
 from pdexplore.io.source import byte_limit
 from pdexplore.live.options import Choice, read
 from pdexplore.plots.kernel import kernel_shell
+from pdexplore.support.display import number
 
 Getter = Callable[[], Any]
 Handler = Callable[[Any], object]

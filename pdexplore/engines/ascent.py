@@ -7,10 +7,10 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from pdexplore import bands
-from pdexplore.checks import Array
 from pdexplore.engines.fused_terms import FIDELITIES
 from pdexplore.engines.kernels import duals, pointwise
+from pdexplore.support import bands
+from pdexplore.support.checks import Array
 from pdexplore.terms.dual import DualTerm
 from pdexplore.terms.l1 import L1
 from pdexplore.terms.l2 import L2

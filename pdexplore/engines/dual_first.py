@@ -4,14 +4,14 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Protocol
 
-from pdexplore import bands
-from pdexplore.checks import Array
 from pdexplore.engines.ascent import Ascent
 from pdexplore.engines.engine import Engine, Saddle, Steps
 from pdexplore.engines.fused_terms import FusedTerms
 from pdexplore.engines.kernels.dual_first import iterate_dual_first
 from pdexplore.engines.memory_layout import Ring, aligned_zeros, as_field, laid_out
 from pdexplore.engines.tiles import Tiling
+from pdexplore.support import bands
+from pdexplore.support.checks import Array
 from pdexplore.terms.bounds import Bounds
 from pdexplore.terms.dual import DualTerm
 

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from pdexplore import bands
-from pdexplore.checks import Array
-from pdexplore.linalg import inner, squared_norm
+from pdexplore.support import bands
+from pdexplore.support.checks import Array
+from pdexplore.support.linalg import inner, squared_norm
 
 
 class Steps(NamedTuple):

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from pdexplore import bands
-from pdexplore.checks import Array
 from pdexplore.engines.engine import Engine, Residuals, Saddle, Steps
 from pdexplore.engines.fused_terms import FusedTerms
 from pdexplore.engines.kernels.iterate import PLAN, iterate
 from pdexplore.engines.kernels.pointwise import GradientStep
 from pdexplore.engines.kernels.rows import Field
 from pdexplore.engines.memory_layout import Ring, as_field, laid_out
+from pdexplore.support import bands
+from pdexplore.support.checks import Array
 from pdexplore.terms.dual import DualTerm
 
 # Iterations in one pass. Beyond this the memory traffic is already hidden behind the arithmetic.

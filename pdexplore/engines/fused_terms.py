@@ -6,8 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdexplore import bands
-from pdexplore.checks import Array
 from pdexplore.engines.kernels import fourier, pointwise
 from pdexplore.engines.kernels.iterate import Norms
 from pdexplore.engines.kernels.measures import add_measures, write_u_adjoint
@@ -17,6 +15,8 @@ from pdexplore.engines.kernels.stencils import Grid
 from pdexplore.engines.memory_layout import aligned_zeros, as_field, flat, readable
 from pdexplore.engines.tiles import Tiling, tiling
 from pdexplore.operators.fourier import Fourier
+from pdexplore.support import bands
+from pdexplore.support.checks import Array
 from pdexplore.terms.huber_tv import HuberTV
 from pdexplore.terms.l1 import L1
 from pdexplore.terms.l2 import L2

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from pdexplore import bands
-from pdexplore.checks import Array
 from pdexplore.engines.kernels.rows import Field
+from pdexplore.support import bands
+from pdexplore.support.checks import Array
 
 _PAGE = 4096
 # A whole number of cache lines, and about a ninth of a page.

@@ -12,14 +12,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdexplore import bands
-from pdexplore.checks import Array
 from pdexplore.engines.ascent import Ascent, ascend_bounds
 from pdexplore.engines.engine import Engine, Steps
 from pdexplore.engines.fused import Fields, Lengths, Move, Picture
 from pdexplore.engines.fused_terms import FusedTerms
 from pdexplore.engines.split import SplitEngine
 from pdexplore.operators.symbols import Cosines
+from pdexplore.support import bands
+from pdexplore.support.checks import Array
 from pdexplore.terms.bounds import Bounds
 
 

@@ -5,14 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from pdexplore import bands
-from pdexplore.checks import Array
 from pdexplore.engines.ascent import Ascent, ascend_bounds
 from pdexplore.engines.engine import Residuals, Steps
 from pdexplore.engines.fused import Fields, FusedEngine, Lengths, Move, Picture, as_plan
 from pdexplore.engines.fused_terms import FusedTerms
 from pdexplore.engines.kernels import fourier, spectra
 from pdexplore.engines.memory_layout import aligned_zeros, flat
+from pdexplore.support import bands
+from pdexplore.support.checks import Array
 from pdexplore.terms.dual import Constraint
 
 _STANDSTILL = Steps(0.0, 0.0, 0.0, 0.0)

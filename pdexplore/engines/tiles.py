@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdexplore.checks import Array
+from pdexplore.support.checks import Array
 
 # Cuts within a plane fall between cache lines.
 _ALIGNMENT = 16

@@ -14,8 +14,8 @@ from typing import Literal
 
 import numpy as np
 
-from pdexplore import checks
-from pdexplore.files import PathLike
+from pdexplore.support import checks
+from pdexplore.support.files import PathLike
 
 Source = PathLike | bytes | bytearray | memoryview
 Kind = Literal["image", "array", "table", "projections", "scan"]

@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdexplore import display
-from pdexplore.checks import Array
 from pdexplore.io.images import write as images
 from pdexplore.io.images.pixels import AS_STORED, Depth, Scale
 from pdexplore.io.scans import write as scans
 from pdexplore.io.scans.scan import assembled
+from pdexplore.support import display
+from pdexplore.support.checks import Array
 
 SUFFIXES = (*images.SUFFIXES, *scans.NIFTI_SUFFIXES)
 _HOLD_FLOATS = (".npy", ".tif", ".tiff")

@@ -8,7 +8,6 @@ from typing import Any
 from urllib.parse import parse_qsl, urlencode
 from weakref import WeakKeyDictionary
 
-from pdexplore import checks
 from pdexplore.catalogue.option import spelled
 from pdexplore.catalogue.registry import linked_options
 from pdexplore.catalogue.settings import Settings
@@ -20,6 +19,7 @@ from pdexplore.live.problem_state import weights_of
 from pdexplore.live.state import State
 from pdexplore.methods.base import Method
 from pdexplore.methods.registry import METHODS, PAPER_METHODS
+from pdexplore.support import checks
 
 _MOST_REPORTED = 4
 _NOT_OURS = re.compile(r"bokeh-|live\d+$|theme$")

@@ -3,13 +3,13 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from pdexplore import checks
-from pdexplore.checks import Array
 from pdexplore.comparisons.jobs import described
 from pdexplore.comparisons.live_run import LiveRun
 from pdexplore.live.options import read_switch
 from pdexplore.methods.base import Method
 from pdexplore.model.problem import Problem
+from pdexplore.support import checks
+from pdexplore.support.checks import Array
 
 
 @dataclass(eq=False)

@@ -5,7 +5,7 @@ from typing import Any
 
 import param
 
-from pdexplore import checks
+from pdexplore.support import checks
 
 MOST_ITERATIONS = 10_000_000
 MOST_EVERY = 1000

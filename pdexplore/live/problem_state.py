@@ -16,7 +16,7 @@ from pdexplore.comparisons.study import Study
 from pdexplore.io.source import FileWarning
 from pdexplore.model.imaging import Imaging
 from pdexplore.model.problem import Problem
-from pdexplore.problems.lasso import Lasso
+from pdexplore.problems.lasso.task import Lasso
 from pdexplore.runs.run import require_memory
 from pdexplore.selection.variants import reweighted
 

@@ -14,7 +14,7 @@ from pdexplore.methods.base import Method
 from pdexplore.model.problem import Problem
 
 if TYPE_CHECKING:
-    from pdexplore.alpha_choice import AlphaSearch
+    from pdexplore.reports.alpha_choice import AlphaSearch
     from pdexplore.tuning.sweeps import Sweeper
     from pdexplore.tuning.tuner import Tuner
 
@@ -129,7 +129,7 @@ class Searches:
 
     def choose_alpha(self, problem: Problem) -> None:
         def make() -> "AlphaSearch":
-            from pdexplore.alpha_choice import AlphaSearch
+            from pdexplore.reports.alpha_choice import AlphaSearch
 
             return AlphaSearch(problem)
 

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
-from pdexplore.checks import Array
 from pdexplore.io.storage import Storage
 from pdexplore.model.problem import Problem
+from pdexplore.support.checks import Array
 
 _KINDS = {".png": "PNG", ".tif": "TIFF", ".nii.gz": "NIfTI", ".npy": ".npy"}
 

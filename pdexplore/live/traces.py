@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from pdexplore.checks import Array
 from pdexplore.comparisons.live_run import VALUE
 from pdexplore.live.method_entry import MethodEntry
 from pdexplore.live.state import State
 from pdexplore.plots.charts import Trace, on_dual_side
+from pdexplore.support.checks import Array
 
 # A value that has grown this much is taken as diverged, long before the run itself gives up.
 _GROWTH = 1e3

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from pdexplore.checks import Array
 from pdexplore.engines.engine import Residuals, Steps
 from pdexplore.methods.base import Iteration, Method
 from pdexplore.methods.parameters import delta_parameter, parameter, tau0_parameter
 from pdexplore.methods.pdhgm import constant_steps
 from pdexplore.model.problem import Problem
+from pdexplore.support.checks import Array
 
 
 class Adaptive(Method):

@@ -8,12 +8,12 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from pdexplore import bands
-from pdexplore.checks import Array
 from pdexplore.engines.engine import Steps
-from pdexplore.linalg import norm
 from pdexplore.methods.base import Iteration, Method
 from pdexplore.model.problem import Problem, Scheme
+from pdexplore.support import bands
+from pdexplore.support.checks import Array
+from pdexplore.support.linalg import norm
 
 _RHO = 1.9
 _MARGIN = 0.995

@@ -5,11 +5,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, ClassVar, Self, dataclass_transform
 
-from pdexplore.checks import Array
 from pdexplore.engines.engine import Engine, Steps
 from pdexplore.methods.parameters import Parameter
 from pdexplore.model.problem import Problem
 from pdexplore.model.swapped import Swapped
+from pdexplore.support.checks import Array
 
 
 class Caution(str):

@@ -3,11 +3,11 @@
 import math
 from typing import Any
 
-from pdexplore.checks import Array
 from pdexplore.engines.engine import Steps
 from pdexplore.methods.base import Iteration, Method
 from pdexplore.methods.parameters import Unit, parameter
 from pdexplore.model.problem import Problem
+from pdexplore.support.checks import Array
 
 
 def _ratio_of_diameters(_method: Any, problem: Problem) -> float:

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pdexplore import checks
-from pdexplore.checks import Array
 from pdexplore.engines.engine import Engine, Steps
-from pdexplore.linalg import norm
 from pdexplore.methods.base import Iteration, Method
 from pdexplore.model.problem import Problem
+from pdexplore.support import checks
+from pdexplore.support.checks import Array
+from pdexplore.support.linalg import norm
 
 _ACCURACY = 1e-13
 

@@ -5,9 +5,9 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-from pdexplore import checks
 from pdexplore.model.problem import Problem
 from pdexplore.model.swapped import Swapped
+from pdexplore.support import checks
 
 # The paper's choice of σ‖K‖ for the PDHGM.
 _SIGMA_STAR = 1.9

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from pdexplore.checks import Array
 from pdexplore.engines.engine import Engine, Steps
 from pdexplore.methods.base import Caution, Iteration, Method
 from pdexplore.methods.parameters import delta_parameter, parameter, tau0_parameter
 from pdexplore.methods.pdhgm import constant_steps
 from pdexplore.model.problem import Problem
+from pdexplore.support.checks import Array
 
 
 class Relaxed(Method):

@@ -4,11 +4,11 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping
 
-from pdexplore.checks import Array
 from pdexplore.engines.engine import Engine, Steps
 from pdexplore.methods.base import Caution, Iteration, Method
 from pdexplore.model.problem import Problem
 from pdexplore.model.swapped import Swapped
+from pdexplore.support.checks import Array
 
 
 class StepRule(Method):

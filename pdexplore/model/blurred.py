@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from pdexplore.checks import Array
-from pdexplore.linalg import norm
 from pdexplore.model.assembly import on_frequencies
 from pdexplore.model.borders import continued
 from pdexplore.model.dualised import DualisedMisfit
@@ -11,6 +9,8 @@ from pdexplore.model.imaging import Description, Imaging
 from pdexplore.model.noise import Noise
 from pdexplore.model.objective import Objective
 from pdexplore.operators.fourier import Fourier
+from pdexplore.support.checks import Array
+from pdexplore.support.linalg import norm
 from pdexplore.terms.quadratic import Quadratic
 
 

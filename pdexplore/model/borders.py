@@ -7,9 +7,9 @@ prediction the periodic problem would have the same minimiser as that one, and u
 import numpy as np
 from scipy.fft import next_fast_len
 
-from pdexplore.checks import Array
 from pdexplore.operators.differences import Gradient, magnitude
 from pdexplore.operators.fourier import Fourier
+from pdexplore.support.checks import Array
 
 # On photographs, 300 iterations give a border no better than these.
 _ITERATIONS = 50

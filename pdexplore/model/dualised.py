@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pdexplore.checks import Array
 from pdexplore.engines.engine import Steps
-from pdexplore.linalg import norm
 from pdexplore.model.imaging import LEAST_LAPLACIAN, Description, Imaging
 from pdexplore.model.objective import Objective
 from pdexplore.model.preconditioned import Preconditioned
 from pdexplore.model.problem import Blocks, Scheme
 from pdexplore.operators.forward import Identity
+from pdexplore.support.checks import Array
+from pdexplore.support.linalg import norm
 from pdexplore.terms.dual import Constraint, DualTerm
 from pdexplore.terms.primal import OnlyBounds, PrimalTerm
 from pdexplore.terms.quadratic import Quadratic

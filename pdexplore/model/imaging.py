@@ -7,14 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdexplore import bands
-from pdexplore.checks import Array
 from pdexplore.engines.ascent import dual_sums
 from pdexplore.engines.engine import Engine, Steps
 from pdexplore.engines.fused import Lengths, PixelEngine
 from pdexplore.engines.fused_terms import REGULARISERS, FusedTerms, Sums
 from pdexplore.engines.split import FourierEngine, SplitEngine
-from pdexplore.linalg import inner, norm, squared_norm
 from pdexplore.model.objective import Objective
 from pdexplore.model.problem import (
     Blocks,
@@ -31,6 +28,9 @@ from pdexplore.operators.differences import magnitude
 from pdexplore.operators.forward import Forward
 from pdexplore.operators.fourier import Fourier
 from pdexplore.operators.layout import Layout
+from pdexplore.support import bands
+from pdexplore.support.checks import Array
+from pdexplore.support.linalg import inner, norm, squared_norm
 from pdexplore.terms.dual import DualTerm
 from pdexplore.terms.primal import PrimalTerm
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdexplore.checks import Array
-from pdexplore.linalg import norm
 from pdexplore.operators.forward import Forward
 from pdexplore.operators.fourier import Fourier
 from pdexplore.operators.layout import Layout
+from pdexplore.support.checks import Array
+from pdexplore.support.linalg import norm
 from pdexplore.terms.misfit import Misfit
 
 _MEDIAN_OF_ABSOLUTE_NORMAL = 0.6745

@@ -8,10 +8,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from pdexplore import checks
-from pdexplore.checks import Array
 from pdexplore.model.noise import Noise
 from pdexplore.operators.layout import Layout
+from pdexplore.support import checks
+from pdexplore.support.checks import Array
 from pdexplore.terms import registry
 from pdexplore.terms.bounds import Bounds
 from pdexplore.terms.misfit import Misfit

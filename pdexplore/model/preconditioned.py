@@ -7,14 +7,14 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import linalg, ndimage
 
-from pdexplore import bands
-from pdexplore.checks import Array
 from pdexplore.engines.engine import Engine
 from pdexplore.engines.preconditioned import FusedPreconditionedEngine, PreconditionedEngine, StepOperator
-from pdexplore.linalg import inner, norm
 from pdexplore.model.imaging import Imaging
 from pdexplore.model.problem import Blocks, Scheme
 from pdexplore.operators.symbols import Symbol, bounding_symbol
+from pdexplore.support import bands
+from pdexplore.support.checks import Array
+from pdexplore.support.linalg import inner, norm
 from pdexplore.terms.misfit import Misfit
 from pdexplore.terms.poisson import Poisson
 

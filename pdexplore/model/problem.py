@@ -14,9 +14,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from pdexplore import bands, checks, display
-from pdexplore.checks import Array
 from pdexplore.engines.engine import Engine, Steps
+from pdexplore.support import bands, checks, display
+from pdexplore.support.checks import Array
 
 # A lock within a problem would keep it from being sent to a cluster.
 _SURVEY_LOCKS: "WeakKeyDictionary[Problem, Lock]" = WeakKeyDictionary()

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsqr
 
-from pdexplore.checks import Array
 from pdexplore.engines.engine import Engine
-from pdexplore.linalg import inner, norm, squared_norm
 from pdexplore.model.problem import Blocks, Problem, Scheme
 from pdexplore.operators.linear import norm_squared_bound
+from pdexplore.support.checks import Array
+from pdexplore.support.linalg import inner, norm, squared_norm
 
 #: A point and a step to the prox there.
 Prox = Callable[[Array, float], Array]

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdexplore.checks import Array
 from pdexplore.engines.dual_first import DualFirstEngine, FusedDualFirstEngine
 from pdexplore.engines.engine import Engine, Steps
 from pdexplore.model.dualised import DualisedMisfit
 from pdexplore.model.problem import Measures, Problem
+from pdexplore.support.checks import Array
 
 # τ* is this share of α over u's size. They were fitted once, to problems that are not among the demos.
 _SHARE, _SHARE_FOR_TGV = 0.4, 0.8

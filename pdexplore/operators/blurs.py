@@ -7,8 +7,8 @@ from functools import reduce
 import numpy as np
 from scipy import sparse
 
-from pdexplore import checks, memory
-from pdexplore.checks import Array
+from pdexplore.support import checks, memory
+from pdexplore.support.checks import Array
 
 _LARGEST = 1000
 _BYTES_PER_ENTRY = 200

@@ -6,8 +6,8 @@ from functools import reduce
 import numpy as np
 from scipy import fft
 
-from pdexplore.checks import Array
 from pdexplore.operators.layout import Layout
+from pdexplore.support.checks import Array
 
 
 class Sense:

@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 from scipy import fft
 
-from pdexplore.checks import Array
+from pdexplore.support.checks import Array
 
 _HALF_ROOT = math.sqrt(0.5)
 

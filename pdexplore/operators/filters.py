@@ -7,9 +7,9 @@ SciPy's, but must be compiled, which a signal is not worth.
 import numpy as np
 from scipy import fft
 
-from pdexplore import bands
-from pdexplore.checks import Array
 from pdexplore.operators import transforms
+from pdexplore.support import bands
+from pdexplore.support.checks import Array
 
 
 def fourier_filtered(u: Array, gain: Array) -> Array:

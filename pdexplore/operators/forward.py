@@ -6,12 +6,12 @@ from typing import Protocol
 
 import numpy as np
 
-from pdexplore import bands
-from pdexplore.checks import Array
 from pdexplore.operators.filters import fourier_filtered
 from pdexplore.operators.fourier import from_kspace, to_kspace
 from pdexplore.operators.layout import Layout
 from pdexplore.operators.linear import Operator, norm_squared_bound
+from pdexplore.support import bands
+from pdexplore.support.checks import Array
 
 
 class Forward(Protocol):

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pdexplore.checks import Array
+from pdexplore.support.checks import Array
 
 
 class Pixels:

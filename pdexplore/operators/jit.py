@@ -7,7 +7,7 @@ from typing import Any
 import rocket_fft
 from numba import njit
 
-from pdexplore.kernel_cache import Source
+from pdexplore.support.kernel_cache import Source
 
 _FILES = ("jit.py", "projection_loops.py", "transforms.py")
 SOURCE = Source(map(Path(__file__).with_name, _FILES), {"rocket_fft": rocket_fft.__version__})

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from pdexplore.checks import Array
+from pdexplore.support.checks import Array
 
 # An array with two sides this long is more often a picture than signals with channels.
 _PICTURE_SIDE = 32

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from pdexplore import checks
-from pdexplore.checks import Array
+from pdexplore.support import checks
+from pdexplore.support.checks import Array
 
 # ODL's operators keep scratch space and plans, and methods run side by side. A user's own may call another.
 _ODL_LOCK = threading.RLock()

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, eigsh
 
-from pdexplore import checks
-from pdexplore.checks import Array
-from pdexplore.linalg import inner, norm
 from pdexplore.operators.libraries import FromOdl, FromSigPy, adapted, as_pairs, flattened
+from pdexplore.support import checks
+from pdexplore.support.checks import Array
+from pdexplore.support.linalg import inner, norm
 
 # Lanczos approaches the largest eigenvalue from below, and too small a bound lets a run diverge.
 _MARGIN = 1.02

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdexplore import checks
+from pdexplore.support import checks
 
 _ROLES = {
     **{name: name for name in "tzcyx"},

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pdexplore.checks import Array
+from pdexplore.support.checks import Array
 
 # The views' totals must vary by this much, and this many times as much as the detectors', to suggest a transpose.
 _UNEVEN, _TIMES = 0.2, 5

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import fft, linalg, ndimage
 
-from pdexplore import bands
-from pdexplore.checks import Array
-from pdexplore.linalg import inner
 from pdexplore.operators.filters import cosine_filtered, fourier_filtered
+from pdexplore.support import bands
+from pdexplore.support.checks import Array
+from pdexplore.support.linalg import inner
 
 Normal = Callable[[Array], Array]
 

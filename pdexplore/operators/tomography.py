@@ -7,10 +7,10 @@ from functools import reduce
 import numpy as np
 from scipy import fft
 
-from pdexplore import bands
-from pdexplore.checks import Array
 from pdexplore.operators.layout import Layout
 from pdexplore.operators.projection_loops import backproject, project
+from pdexplore.support import bands
+from pdexplore.support.checks import Array
 
 _POWER_STEPS = 3
 # Covers the rounding of single precision.

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from pdexplore import checks
-from pdexplore.checks import Array
 from pdexplore.methods.base import Method
 from pdexplore.methods.operator_rule import OperatorRule, Operators, step_operators
 from pdexplore.methods.step_rule import StepRule
 from pdexplore.model.problem import Problem
 from pdexplore.runs.run import check_arguments
+from pdexplore.support import checks
+from pdexplore.support.checks import Array
 
 _LARGEST = 1500
 _ROUNDING = 1e-9

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdexplore import checks
-from pdexplore.checks import Array
 from pdexplore.model.problem import Problem
 from pdexplore.operators.blurs import gaussian_kernel
 from pdexplore.operators.layout import Layout
 from pdexplore.problems.deblurring import deblurring
 from pdexplore.problems.denoising import denoising
 from pdexplore.problems.simulation import Scene
+from pdexplore.support import checks
+from pdexplore.support.checks import Array
 from pdexplore.terms.regulariser import Regulariser
 from pdexplore.terms.tgv import TGV
 from pdexplore.terms.tv import TV

@@ -5,8 +5,6 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from pdexplore import checks
-from pdexplore.checks import Array
 from pdexplore.comparisons.study import Study
 from pdexplore.io.exports.text import one_line
 from pdexplore.methods.base import Method
@@ -15,6 +13,8 @@ from pdexplore.model.swapped import Swapped
 from pdexplore.plots.style import AXIS_TITLES, EITHER_SIDE_TITLES, colors_for
 from pdexplore.runs.metrics import curves
 from pdexplore.runs.result import Status
+from pdexplore.support import checks
+from pdexplore.support.checks import Array
 
 Metrics = str | Sequence[str] | None
 Dash = Literal["dashed", "dotted"]

@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from pdexplore import checks
 from pdexplore.comparisons.study import Study
 from pdexplore.plots.charts import CHANGE_LABEL, EXIT_LABEL, Chart, Metrics, charts
 from pdexplore.plots.style import AXIS_TITLES
+from pdexplore.support import checks
 
 _DRAWING = Lock()
 _WIDTH, _ROW_HEIGHT, _FONT = 7.0, 2.2, 8

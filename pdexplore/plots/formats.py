@@ -4,13 +4,13 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
-from pdexplore import checks
 from pdexplore.comparisons.study import Study
 from pdexplore.io.exports.script import python_script
 from pdexplore.io.exports.text import history_csv, table_latex, table_markdown
 from pdexplore.io.studies.file import encode_study
 from pdexplore.plots.figure import curves_file
 from pdexplore.plots.report import html_report
+from pdexplore.support import checks
 
 _LEVELS, _AXES = ("gap_db", "target_db", "value_db"), ("metrics", "x", "log_x")
 #: Each with the options that it takes.

@@ -8,12 +8,12 @@ import holoviews as hv
 import numpy as np
 from bokeh.models import CustomJSTicker, CustomJSTickFormatter, HoverTool, LogAxis
 
-from pdexplore import display
 from pdexplore.comparisons.study import Study
 from pdexplore.plots import notebook
 from pdexplore.plots.charts import CHANGE_LABEL, EXIT_LABEL, Chart, Line, Metrics, charts
 from pdexplore.plots.pictures import Picture, pictures
 from pdexplore.plots.style import AXIS_TITLES, LOG_LABELS, LOG_TICKS
+from pdexplore.support import display
 
 _FRAME, _LONGEST_LABEL = 205, 32
 _LARGEST_PICTURE = 1024

@@ -7,8 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image
 
-from pdexplore import checks, display
-from pdexplore.checks import Array
 from pdexplore.comparisons.study import Study
 from pdexplore.io.exports.text import one_line
 from pdexplore.model.imaging import Imaging
@@ -17,6 +15,8 @@ from pdexplore.plots.style import HEAT_COLORS, colors_for
 from pdexplore.runs.result import Status
 from pdexplore.runs.target import Target
 from pdexplore.selection.variants import kernel_of
+from pdexplore.support import checks, display
+from pdexplore.support.checks import Array
 
 _SAMPLED_VALUES = 100_000
 _HEAT_PALETTE = np.stack(

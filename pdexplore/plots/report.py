@@ -5,12 +5,13 @@ from html import escape
 
 import pandas as pd
 
-from pdexplore import __version__, display
+from pdexplore import __version__
 from pdexplore.comparisons.study import Study
 from pdexplore.io.exports.text import NEVER, table_cells
 from pdexplore.plots.figure import curves_file
 from pdexplore.plots.pictures import Picture, pictures
 from pdexplore.plots.style import colors_for
+from pdexplore.support import display
 
 _LARGEST_PICTURE = 768
 _ENDINGS = {

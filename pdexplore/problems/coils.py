@@ -6,9 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from pdexplore import checks
-from pdexplore.checks import Array
-from pdexplore.linalg import norm
 from pdexplore.model.dualised import DualisedMisfit
 from pdexplore.model.imaging import Description
 from pdexplore.model.noise import noise_through
@@ -17,6 +14,9 @@ from pdexplore.model.problem import Problem, Recipe
 from pdexplore.operators.coils import Sense, calibration_region, estimated_maps
 from pdexplore.operators.layout import Layout
 from pdexplore.problems.doubts.scales import finished
+from pdexplore.support import checks
+from pdexplore.support.checks import Array
+from pdexplore.support.linalg import norm
 from pdexplore.terms.misfit import Misfit
 
 #: The least and the most samples along each axis from which maps are estimated.

@@ -9,9 +9,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from pdexplore import checks, memory
-from pdexplore.checks import Array
-from pdexplore.linalg import norm
 from pdexplore.model.dualised import DualisedMisfit
 from pdexplore.model.imaging import Description
 from pdexplore.model.noise import noise_through
@@ -22,6 +19,9 @@ from pdexplore.operators.sinograms import fitted_center, notes_on_axis, notes_on
 from pdexplore.operators.tomography import ParallelBeams, Projection
 from pdexplore.problems.doubts.coordinates import named_sinogram
 from pdexplore.problems.doubts.scales import finished
+from pdexplore.support import checks, memory
+from pdexplore.support.checks import Array
+from pdexplore.support.linalg import norm
 from pdexplore.terms.fidelity import Fidelity, in_axes_of
 from pdexplore.terms.misfit import Misfit
 from pdexplore.terms.regulariser import Regulariser

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from pdexplore import checks
-from pdexplore.checks import Array
 from pdexplore.engines.engine import Steps
-from pdexplore.linalg import inner, norm, squared_norm
 from pdexplore.model.problem import Blocks, Measures, Problem, Scheme, checked_range, checked_truth, frozen
 from pdexplore.model.stacked import Part, Stacked, fitted, minimiser, settled, slope_size
 from pdexplore.operators.linear import Operator, check_adjoint, norm_squared_bound
+from pdexplore.support import checks
+from pdexplore.support.checks import Array
+from pdexplore.support.linalg import inner, norm, squared_norm
 
 
 def _evaluate(function: Any, point: Array) -> float:

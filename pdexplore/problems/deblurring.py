@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from pdexplore import checks
 from pdexplore.model.blurred import on_blurred
 from pdexplore.model.borders import margin_for
 from pdexplore.model.imaging import Description
@@ -19,6 +18,7 @@ from pdexplore.operators.layout import Layout
 from pdexplore.operators.named_axes import axes_of, in_order_of, notes_on_sampling
 from pdexplore.problems.doubts.kernels import keeps_brightness, notes_on_kernel
 from pdexplore.problems.doubts.scales import finished, notes_on_palette
+from pdexplore.support import checks
 from pdexplore.terms.fidelity import Fidelity, in_axes_of
 from pdexplore.terms.misfit import Misfit
 from pdexplore.terms.regulariser import Regulariser

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from pdexplore import checks
 from pdexplore.model.assembly import on_pixels
 from pdexplore.model.imaging import Description
 from pdexplore.model.noise import Noise, assessed, noise_level
@@ -17,6 +16,7 @@ from pdexplore.operators.named_axes import axes_of, in_order_of
 from pdexplore.problems.doubts.coordinates import aligned
 from pdexplore.problems.doubts.masks import as_mask, broadcast_mask, notes_on_known
 from pdexplore.problems.doubts.scales import finished, notes_on_palette
+from pdexplore.support import checks
 from pdexplore.terms.fidelity import Fidelity, in_axes_of
 from pdexplore.terms.misfit import Misfit
 from pdexplore.terms.regulariser import Regulariser

@@ -9,9 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 from scipy import sparse
 
-from pdexplore import checks
-from pdexplore.checks import Array
-from pdexplore.linalg import norm, squared_norm
 from pdexplore.model.dualised import DualisedMisfit
 from pdexplore.model.imaging import Description
 from pdexplore.model.noise import noise_through
@@ -22,6 +19,9 @@ from pdexplore.operators.layout import Layout
 from pdexplore.operators.linear import Operator, check_adjoint
 from pdexplore.problems.doubts.coordinates import notes_on_named_data
 from pdexplore.problems.doubts.scales import finished
+from pdexplore.support import checks
+from pdexplore.support.checks import Array
+from pdexplore.support.linalg import norm, squared_norm
 from pdexplore.terms.fidelity import Fidelity, in_axes_of
 from pdexplore.terms.misfit import Misfit
 from pdexplore.terms.regulariser import Regulariser

@@ -7,9 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from pdexplore import checks
-from pdexplore.checks import Array
-from pdexplore.linalg import norm
 from pdexplore.model.assembly import on_frequencies
 from pdexplore.model.dualised import DualisedMisfit
 from pdexplore.model.imaging import Description
@@ -32,6 +29,9 @@ from pdexplore.problems.doubts.kspace import (
 )
 from pdexplore.problems.doubts.masks import as_mask, broadcast_mask
 from pdexplore.problems.doubts.scales import finished
+from pdexplore.support import checks
+from pdexplore.support.checks import Array
+from pdexplore.support.linalg import norm
 from pdexplore.terms.fidelity import Fidelity, in_axes_of
 from pdexplore.terms.misfit import Misfit
 from pdexplore.terms.primal import strongly_convex_part

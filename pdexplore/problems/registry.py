@@ -2,15 +2,15 @@
 
 from collections.abc import Callable
 
-from pdexplore import checks
 from pdexplore.model.problem import WARNS, Problem, Recipe
 from pdexplore.problems.ct import ct
 from pdexplore.problems.deblurring import deblurring
 from pdexplore.problems.denoising import denoising
 from pdexplore.problems.inpainting import inpainting
 from pdexplore.problems.inverse import rebuilt_inverse
-from pdexplore.problems.lasso import rebuilt_lasso
+from pdexplore.problems.lasso.task import rebuilt_lasso
 from pdexplore.problems.mri import rebuilt_mri
+from pdexplore.support import checks
 from pdexplore.terms.registry import from_record
 
 PROBLEMS: dict[str, Callable[..., Problem]] = {

@@ -7,9 +7,9 @@ import imageio.v3 as iio
 import numpy as np
 from PIL import Image
 
-from pdexplore import checks
-from pdexplore.checks import Array
 from pdexplore.problems.sample_files import SAMPLES
+from pdexplore.support import checks
+from pdexplore.support.checks import Array
 
 _LUMA = np.array([0.299, 0.587, 0.114])
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from pdexplore import checks, memory
-from pdexplore.checks import Array
 from pdexplore.operators.blurs import block_means
 from pdexplore.operators.fourier import to_kspace
 from pdexplore.operators.layout import Layout
 from pdexplore.operators.tomography import ParallelBeams
+from pdexplore.support import checks, memory
+from pdexplore.support.checks import Array
 
 _BYTES_PER_SAMPLE = 200
 

@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from pdexplore.checks import Array
 from pdexplore.model.imaging import Imaging
 from pdexplore.model.problem import Problem
 from pdexplore.runs.certificates.lower_bound import repaired_bound, value_rounding
+from pdexplore.support.checks import Array
 
 # A repair takes this share of the run's iterations, and at least so many.
 _SHARE, _FEWEST = 0.14, 12

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from pdexplore.checks import Array
-from pdexplore.linalg import squared_norm
 from pdexplore.methods.base import Iteration
 from pdexplore.model.problem import Problem
 from pdexplore.runs.target import Target
+from pdexplore.support.checks import Array
+from pdexplore.support.linalg import squared_norm
 
 
 class ErgodicAverage:

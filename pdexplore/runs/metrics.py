@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdexplore.checks import Array
+from pdexplore.support.checks import Array
 
 # Where a metric is exactly zero. It lies below anything that float64 can resolve.
 FLOOR_DB = -350.0

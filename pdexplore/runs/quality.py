@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdexplore.checks import Array
+from pdexplore.support.checks import Array
 
 
 class Quality(NamedTuple):

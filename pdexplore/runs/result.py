@@ -8,14 +8,14 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from pdexplore import display
-from pdexplore.checks import Array
 from pdexplore.methods.base import Method
 from pdexplore.model.problem import Problem, checked_range
-from pdexplore.problems.lasso_forms import Finish, Lasso
+from pdexplore.problems.lasso.forms import Finish, Lasso
 from pdexplore.runs.accuracy import Accuracy, is_lost_in_rounding
 from pdexplore.runs.metrics import Sample, curves, largest_null_norm, without_unused
 from pdexplore.runs.quality import Quality, psnr, ssim
+from pdexplore.support import display
+from pdexplore.support.checks import Array
 
 
 class Status(StrEnum):

@@ -7,17 +7,17 @@ from typing import Any, Self
 
 import numpy as np
 
-from pdexplore import bands, checks, memory
-from pdexplore.checks import Array
 from pdexplore.methods.base import Method
 from pdexplore.model.problem import Measures, Problem
-from pdexplore.problems.lasso_forms import SparseLasso
+from pdexplore.problems.lasso.forms import SparseLasso
 from pdexplore.runs.accuracy import Accuracy, Proof
 from pdexplore.runs.ergodic import ErgodicAverage
 from pdexplore.runs.metrics import Sample
 from pdexplore.runs.result import Result, Status
 from pdexplore.runs.stopping import Stop
 from pdexplore.runs.target import Target
+from pdexplore.support import bands, checks, memory
+from pdexplore.support.checks import Array
 
 _BLOWN_UP = 1e10
 # The most iterations between two looks for a stop.

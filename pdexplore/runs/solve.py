@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from pdexplore import checks
 from pdexplore.methods.auto import Auto
 from pdexplore.methods.base import Method
 from pdexplore.model.problem import Problem
 from pdexplore.runs.result import Result, Status
 from pdexplore.runs.run import Run, check_arguments, suited
+from pdexplore.support import checks
 
 # For each precision, the default tolerance and the finest that its rounding lets a gap reach.
 TOLERANCES = {np.dtype("float64"): (1e-5, 0.0), np.dtype("float32"): (1e-4, 1e-5)}

@@ -6,15 +6,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pdexplore.checks import Array
 from pdexplore.engines.engine import Steps
-from pdexplore.linalg import norm
 from pdexplore.model.dualised import DualisedMisfit
 from pdexplore.model.imaging import Imaging
 from pdexplore.model.problem import Problem
 from pdexplore.runs.accuracy import Accuracy, LastRepair, Proof, proven_gap, repair_rounds
 from pdexplore.runs.certificates import lower_bound
 from pdexplore.runs.metrics import Sample
+from pdexplore.support.checks import Array
+from pdexplore.support.linalg import norm
 
 # The pseudo gap bounds value − optimum only once M ≥ ‖Nx̂‖, which the iterates approach from below.
 # While ‖Nx‖ still grows, M is also at least the problem's own estimate.

@@ -4,9 +4,9 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
-from pdexplore.checks import Array
 from pdexplore.engines.kernels.distance import squared_distance
-from pdexplore.linalg import norm
+from pdexplore.support.checks import Array
+from pdexplore.support.linalg import norm
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,11 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pdexplore.checks import Array
 from pdexplore.model.imaging import Imaging
 from pdexplore.model.noise import noise_through
 from pdexplore.selection.path import Fold, Plan
 from pdexplore.selection.variants import predicted, restricted, reweighted
+from pdexplore.support.checks import Array
 from pdexplore.terms.misfit import Misfit
 from pdexplore.terms.poisson import Poisson
 from pdexplore.terms.regulariser import Regulariser

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
-from pdexplore.checks import Array
 from pdexplore.model.noise import deviation, noise_level
+from pdexplore.support.checks import Array
 
 _MOST_PATCHES = 2000
 _FEWEST_PATCHES = 10

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdexplore.checks import Array
-from pdexplore.linalg import norm
 from pdexplore.methods.auto import Auto
 from pdexplore.model.problem import Problem
+from pdexplore.support.checks import Array
+from pdexplore.support.linalg import norm
 
 #: How many doublings the path may go from its first α.
 _FURTHEST = 14

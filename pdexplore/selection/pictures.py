@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 from scipy import fft, ndimage
 
-from pdexplore.checks import Array
 from pdexplore.model.imaging import Imaging
 from pdexplore.model.objective import Objective
 from pdexplore.operators.forward import transfer_function
@@ -22,6 +21,7 @@ from pdexplore.selection import patches
 from pdexplore.selection.measurements import SHARE, TOLERANCE, Weighting, fold_of, held_out, known_entries, tenths
 from pdexplore.selection.path import Fold, Plan
 from pdexplore.selection.variants import Window, cropped, kernel_of, predicted, with_picture
+from pdexplore.support.checks import Array
 from pdexplore.terms.poisson import Poisson
 
 # c², the share of the noise's variance that splitting adds.

@@ -4,7 +4,6 @@ import dataclasses
 
 import numpy as np
 
-from pdexplore.checks import Array
 from pdexplore.model.assembly import on_frequencies, on_pixels
 from pdexplore.model.blurred import on_blurred
 from pdexplore.model.borders import margin_for
@@ -13,6 +12,7 @@ from pdexplore.model.imaging import Imaging
 from pdexplore.model.noise import noise_in_blur
 from pdexplore.model.objective import Objective
 from pdexplore.operators.forward import Convolution, ToKSpace, transfer_function
+from pdexplore.support.checks import Array
 from pdexplore.terms.primal import strongly_convex_part
 from pdexplore.terms.quadratic import Quadratic
 from pdexplore.terms.regulariser import Regulariser

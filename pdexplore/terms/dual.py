@@ -5,9 +5,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from pdexplore import bands
-from pdexplore.checks import Array
 from pdexplore.operators.forward import Forward
+from pdexplore.support import bands
+from pdexplore.support.checks import Array
 from pdexplore.terms.bounds import Bounds
 
 

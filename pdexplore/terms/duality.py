@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pdexplore.checks import Array
-from pdexplore.linalg import inner, squared_norm
+from pdexplore.support.checks import Array
+from pdexplore.support.linalg import inner, squared_norm
 
 #: The minimiser of step·F(z) + ½‖z − point‖², from the point and the step.
 Prox = Callable[[Array, float], Array]

@@ -7,8 +7,8 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from pdexplore.checks import Array
 from pdexplore.operators.named_axes import is_named
+from pdexplore.support.checks import Array
 from pdexplore.terms import duality
 
 #: Checks that a named array fits the data, and returns it ready to broadcast.

@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from pdexplore.checks import Array
-from pdexplore.linalg import squared_norm
 from pdexplore.operators.differences import magnitude
+from pdexplore.support.checks import Array
+from pdexplore.support.linalg import squared_norm
 from pdexplore.terms.regulariser import Regulariser, Scales
 
 _EPSILON_SHARE = 1 / 16

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pdexplore.checks import Array
+from pdexplore.support.checks import Array
 from pdexplore.terms.fidelity import Fidelity
 
 _FAR = 1e150

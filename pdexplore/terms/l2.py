@@ -5,8 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from pdexplore import checks
-from pdexplore.checks import Array
+from pdexplore.support import checks
+from pdexplore.support.checks import Array
 from pdexplore.terms.fidelity import Fidelity, Fit
 
 # An entry with no weight is as good as missing.

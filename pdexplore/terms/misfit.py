@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from pdexplore import checks
-from pdexplore.checks import Array
-from pdexplore.linalg import inner, squared_norm
 from pdexplore.operators.layout import Layout
+from pdexplore.support import checks
+from pdexplore.support.checks import Array
+from pdexplore.support.linalg import inner, squared_norm
 from pdexplore.terms import duality
 from pdexplore.terms.bounds import Bounds
 from pdexplore.terms.fidelity import Fidelity

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pdexplore.checks import Array
 from pdexplore.operators.differences import magnitude
+from pdexplore.support.checks import Array
 from pdexplore.terms import duality
 from pdexplore.terms.regulariser import Regulariser
 from pdexplore.terms.tv import SumOfNorms

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from pdexplore.checks import Array
 from pdexplore.operators.layout import Layout
+from pdexplore.support.checks import Array
 from pdexplore.terms.bounds import Bounds
 from pdexplore.terms.misfit import Misfit
 from pdexplore.terms.primal import DataSums, strongly_convex_part

@@ -6,8 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from pdexplore import checks
-from pdexplore.checks import Array
+from pdexplore.support import checks
+from pdexplore.support.checks import Array
 from pdexplore.terms.fidelity import Fidelity, Fit
 
 #: The logarithm takes a mean as at least this share of its count, so that one rounded to zero keeps a finite value.

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from pdexplore import bands
-from pdexplore.checks import Array
-from pdexplore.linalg import inner, squared_norm
+from pdexplore.support import bands
+from pdexplore.support.checks import Array
+from pdexplore.support.linalg import inner, squared_norm
 from pdexplore.terms.bounds import Bounds
 
 # So many numbers, and what is computed from them, stay in the cache.

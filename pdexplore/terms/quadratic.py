@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from pdexplore.checks import Array
+from pdexplore.support.checks import Array
 from pdexplore.terms.primal import DataSums
 
 #: Below this share of the largest gain, a certificate treats a coefficient as if G said nothing about it.

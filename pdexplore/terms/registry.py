@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from pdexplore import checks
-from pdexplore.checks import Array
+from pdexplore.support import checks
+from pdexplore.support.checks import Array
 from pdexplore.terms.huber_tv import HuberTV
 from pdexplore.terms.l1 import L1
 from pdexplore.terms.l2 import L2

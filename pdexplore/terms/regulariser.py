@@ -8,10 +8,10 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from pdexplore import checks
-from pdexplore.checks import Array
-from pdexplore.linalg import inner
 from pdexplore.operators.differences import Gradient
+from pdexplore.support import checks
+from pdexplore.support.checks import Array
+from pdexplore.support.linalg import inner
 from pdexplore.terms import duality
 
 

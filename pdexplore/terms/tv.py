@@ -7,9 +7,9 @@ from typing import Self
 
 import numpy as np
 
-from pdexplore import checks
-from pdexplore.checks import Array
 from pdexplore.operators.differences import magnitude
+from pdexplore.support import checks
+from pdexplore.support.checks import Array
 from pdexplore.terms.regulariser import Regulariser, Scales
 
 # A sum over the axes is about a quarter larger than the Euclidean norm.

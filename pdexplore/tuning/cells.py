@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pdexplore.checks import Array
 from pdexplore.runs.metrics import Sample, curves
+from pdexplore.support.checks import Array
 from pdexplore.tuning.executors import RunRecord
 
 METRICS = ("gap_db", "target_db", "value_db", "value", "gap", "seconds")

@@ -12,14 +12,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdexplore.checks import Array
 from pdexplore.comparisons.jobs import Turn
 from pdexplore.methods.base import Method
 from pdexplore.model.problem import Problem
-from pdexplore.pool import TURN_SECONDS
 from pdexplore.runs.metrics import Sample
 from pdexplore.runs.run import Run
 from pdexplore.runs.target import Target
+from pdexplore.support.checks import Array
+from pdexplore.support.pool import TURN_SECONDS
 
 
 class ProblemAndTarget(NamedTuple):

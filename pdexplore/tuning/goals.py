@@ -7,10 +7,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from pdexplore import checks
-from pdexplore.checks import Array
 from pdexplore.runs.metrics import Sample, curves, decibels
 from pdexplore.runs.run import Run
+from pdexplore.support import checks
+from pdexplore.support.checks import Array
 from pdexplore.tuning.executors import RunRecord
 
 _DEFAULT_GAP_DB = -80.0

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from pdexplore import checks
 from pdexplore.methods.base import Method
 from pdexplore.model.problem import Problem
+from pdexplore.support import checks
 
 with warnings.catch_warnings():
     # In a notebook, Optuna's own progress bar, which is not used here, asks for ipywidgets.

@@ -7,7 +7,7 @@ from typing import Any
 
 import xarray as xr
 
-from pdexplore.files import PathLike, replacing
+from pdexplore.support.files import PathLike, replacing
 
 _FORMAT, _VERSION = "pdexplore sweep", 1
 

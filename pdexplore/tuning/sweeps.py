@@ -21,15 +21,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pdexplore import checks
-from pdexplore.checks import Array
 from pdexplore.comparisons.jobs import Stages, Turn, worker_count
-from pdexplore.files import PathLike
 from pdexplore.methods.base import Method
 from pdexplore.methods.pdhgm import PDHGM
 from pdexplore.model.problem import Problem
 from pdexplore.runs.solve import solve
 from pdexplore.runs.target import Target
+from pdexplore.support import checks
+from pdexplore.support.checks import Array
+from pdexplore.support.files import PathLike
 from pdexplore.tuning.arguments import Problems, WantedTarget, as_method, by_name, find_targets, wanted_targets
 from pdexplore.tuning.cells import RESERVED, Cell, Cells
 from pdexplore.tuning.executors import RunRecord, RunRequest, check_client, executor

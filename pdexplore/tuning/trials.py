@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from pdexplore import display
 from pdexplore.methods.base import Method
 from pdexplore.model.problem import Problem
+from pdexplore.support import display
 from pdexplore.tuning.goals import Goal, Score
 
 

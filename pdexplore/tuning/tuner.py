@@ -15,9 +15,9 @@ from functools import partial
 from threading import Event, Lock
 from typing import Any
 
-from pdexplore import checks
 from pdexplore.comparisons.jobs import Stages, worker_count
 from pdexplore.methods.base import Method
+from pdexplore.support import checks
 from pdexplore.tuning.arguments import Problems, as_method, by_name, find_targets, wanted_targets
 from pdexplore.tuning.executors import Executor, RunRecord, RunRequest, check_client, executor
 from pdexplore.tuning.goals import Goal, Scale, Score, StoppingRule

@@ -14,7 +14,7 @@ import pdexplore as pdx
 from pdexplore.comparisons.targets import TargetSearch
 from pdexplore.dashboard import frames
 from pdexplore.methods.parameters import tau_star
-from pdexplore.pool import cores
+from pdexplore.support.pool import cores
 
 #: The pool's workers, and the one clock.
 MOST_THREADS = cores() + 1

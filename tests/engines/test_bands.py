@@ -8,9 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pdexplore as pdx
-from pdexplore import bands
 from pdexplore.engines import fused_terms
 from pdexplore.engines.tiles import tiling
+from pdexplore.support import bands
 
 
 @settings(max_examples=150, derandomize=True, deadline=None)

@@ -15,8 +15,8 @@ import pytest
 from hatchling.builders.wheel import WheelBuilder
 
 from pdexplore.engines.kernels import jit
-from pdexplore.kernel_cache import Source
 from pdexplore.operators import jit as operators_jit
+from pdexplore.support.kernel_cache import Source
 
 ROOT = Path(__file__).parents[2]
 # The smallest kernel that inlines a helper from another file. It clips 5 to 1.
@@ -63,7 +63,7 @@ def test_an_upgrade_runs_the_new_code_and_removes_the_old(tmp_path):
 def test_all_that_the_kernels_import_from_the_package_is_in_their_key():
     for source in (jit.SOURCE, operators_jit.SOURCE):
         inside = {".".join(file.relative_to(ROOT).with_suffix("").parts) for file in source._files}
-        for file in set(source._files) - {ROOT / "pdexplore" / "kernel_cache.py"}:
+        for file in set(source._files) - {ROOT / "pdexplore" / "support" / "kernel_cache.py"}:
             for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
                 if isinstance(node, ast.Import):
                     assert not any(name.name.startswith("pdexplore") for name in node.names), file

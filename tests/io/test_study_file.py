@@ -14,12 +14,12 @@ from scipy.sparse.linalg import aslinearoperator
 from studies_to_keep import ODD_LABELS, eventful, picture, staged
 
 import pdexplore as pdx
-from pdexplore import memory
 from pdexplore.io.source import FileWarning
 from pdexplore.io.studies import netcdf
 from pdexplore.io.studies.file import encode_study
 from pdexplore.io.studies.layout import VERSION
 from pdexplore.methods.registry import METHODS
+from pdexplore.support import memory
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 MATRIX = np.random.default_rng(1).normal(size=(9, 12))

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import fft
 
-from pdexplore import bands
 from pdexplore.operators import filters
+from pdexplore.support import bands
 
 SHAPES = [(2, 17), (1, 1, 9), (1, 9, 1), (3, 170, 201), (1, 5, 1, 6), (2, 7, 12, 10)]
 

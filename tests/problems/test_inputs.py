@@ -6,9 +6,9 @@ from reference import case, picture
 from skimage.metrics import peak_signal_noise_ratio
 
 import pdexplore as pdx
-from pdexplore import memory
 from pdexplore.model.noise import noise_level
 from pdexplore.problems.registry import rebuild
+from pdexplore.support import memory
 
 F = picture((9, 8)).round().clip(0, 255)
 KNOWN = np.random.default_rng(0).random(F.shape) < 0.5

@@ -13,7 +13,7 @@ from sklearn.linear_model import lars_path
 import pdexplore as pdx
 from pdexplore.cli import main
 from pdexplore.comparisons.iterates import save_iterate
-from pdexplore.problems import lasso_support
+from pdexplore.problems.lasso import support as lasso_support
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 PREPARED = {"standardize": True, "intercept": True}

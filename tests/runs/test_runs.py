@@ -9,8 +9,8 @@ from reference import case
 
 import pdexplore as pdx
 from pdexplore.methods.registry import METHODS
-from pdexplore.pool import Pool
 from pdexplore.runs.run import Run
+from pdexplore.support.pool import Pool
 
 PROBLEM = case("denoising", (6.0, 5.0)).problem
 
@@ -79,7 +79,7 @@ def test_the_solvers_clock_stops_for_the_metrics(monkeypatch):
 
         return costly
 
-    monkeypatch.setattr("pdexplore.bands.clock", lambda: now[0])
+    monkeypatch.setattr("pdexplore.support.bands.clock", lambda: now[0])
     problem.primal_step, problem.measure = costing(problem.primal_step, 1), costing(problem.measure, 100)
     result = pdx.solve(problem, pdx.PDHGM(), iterations=20, tol=0)
     assert (list(result.history.seconds), result.metric_seconds) == ([0, 10, 20], 300)

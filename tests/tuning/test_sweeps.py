@@ -12,7 +12,7 @@ import xarray as xr
 
 import pdexplore as pdx
 from pdexplore.comparisons.jobs import Job
-from pdexplore.pool import Pool
+from pdexplore.support.pool import Pool
 from pdexplore.tuning.sweeps import Sweeper
 
 GRID = {"tau0": [0.5, 5.0, 20.0], "q": [0.5, 1.0]}

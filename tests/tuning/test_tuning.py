@@ -13,7 +13,7 @@ from rich.console import Console
 
 import pdexplore as pdx
 from pdexplore.comparisons.jobs import Job
-from pdexplore.pool import Pool
+from pdexplore.support.pool import Pool
 from pdexplore.tuning import progress
 from pdexplore.tuning.tuner import Tuner
 
@@ -141,7 +141,7 @@ def test_the_other_levels(problem, metric, level):
 
 def test_seconds_as_the_cost(problem, monkeypatch):
     ticks = itertools.count()
-    monkeypatch.setattr("pdexplore.bands.clock", lambda: next(ticks) / 8)  # Ten iterations take one tick.
+    monkeypatch.setattr("pdexplore.support.bands.clock", lambda: next(ticks) / 8)  # Ten iterations take one tick.
     tuning = pdx.tune(problem, pdx.PDHGM(tau0=3.0), cost="seconds", workers=1, **QUICK)
     monkeypatch.undo()
     assert tuning.improved

@@ -11,7 +11,7 @@ _PREPARATION: dict[str, Any] = {"group": "Lasso tables", "applies": lambda setti
 
 
 def _build(table: Any, **options: Any) -> Any:
-    from pdexplore.problems.lasso import with_notes
+    from pdexplore.problems.lasso.task import with_notes
 
     return with_notes(pdx.lasso(table.features, table.response, names=table.names, **options), table.changes)
 

@@ -20,8 +20,8 @@ from pdexplore.cli.batch.work import Outcome, Solving, Work
 from pdexplore.cli.cluster import client_of
 from pdexplore.cli.options import flag_of
 from pdexplore.comparisons.jobs import described, worker_count
-from pdexplore.files import suffix_of
 from pdexplore.model.imaging import Imaging
+from pdexplore.support.files import suffix_of
 from pdexplore.tuning.worker_check import ClusterError
 
 _POLL_SECONDS = 0.1

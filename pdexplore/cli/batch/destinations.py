@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from pdexplore.cli.solutions import SUFFIXES
-from pdexplore.files import stem_of, suffix_of
+from pdexplore.support.files import stem_of, suffix_of
 
 PLACEHOLDER = "{name}"
 #: For inputs whose own format is not written. Any other, such as DICOM, becomes NIfTI.

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from pdexplore.files import write_bytes
+from pdexplore.support.files import write_bytes
 
 
 def stamp(value: Any) -> Any:

@@ -11,7 +11,7 @@ from pdexplore.catalogue.files import InputFile
 from pdexplore.catalogue.scans import matched, storage_of
 from pdexplore.catalogue.settings import Settings
 from pdexplore.cli.solutions import with_remedy
-from pdexplore.files import suffix_of, write_bytes
+from pdexplore.support.files import suffix_of, write_bytes
 
 
 class Slices:

@@ -10,7 +10,6 @@ from typing import Any
 
 import panel as pn
 
-from pdexplore.checks import Array
 from pdexplore.comparisons.study import Study
 from pdexplore.dashboard.markup import tag
 from pdexplore.dashboard.widgets import Getter, Widgets, column, row
@@ -20,6 +19,7 @@ from pdexplore.live.solution_files import SolutionFiles
 from pdexplore.live.state import State
 from pdexplore.model.problem import Problem
 from pdexplore.runs.result import solution_to_keep
+from pdexplore.support.checks import Array
 
 _FILES = {
     "History": ("history", {".csv": "CSV"}, "Every sample of every run."),

@@ -7,13 +7,13 @@ from typing import Any
 from pdexplore.dashboard.markup import Html, swatch, tag
 from pdexplore.dashboard.views.legend import colors
 from pdexplore.dashboard.widgets import Widgets, column, row
-from pdexplore.display import number
 from pdexplore.live.method_entry import MethodEntry
 from pdexplore.live.state import State
 from pdexplore.methods.parameters import TAU_STAR
 from pdexplore.methods.partial import PartialAcceleration
 from pdexplore.model.problem import Problem
 from pdexplore.model.swapped import Swapped
+from pdexplore.support.display import number
 
 _TAU_STAR_HINT = "τ* is the PDHGM's usual step on this problem. The Guide tab says more."
 

@@ -6,7 +6,7 @@ from typing import Any
 from pdexplore.catalogue.option import Option
 from pdexplore.dashboard.markup import Html, tag
 from pdexplore.dashboard.widgets import STRETCH, Widgets, column, row
-from pdexplore.display import number
+from pdexplore.support.display import number
 
 # The longest title that fits into a menu of half the side bar's width.
 _NARROW_TITLE = 12

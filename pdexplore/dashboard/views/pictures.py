@@ -4,14 +4,12 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from pdexplore.checks import Array
 from pdexplore.comparisons.experiment import Experiment
 from pdexplore.comparisons.iterates import SavedIterate
 from pdexplore.dashboard.components import Gallery
 from pdexplore.dashboard.markup import Html, joined, swatch, tag
 from pdexplore.dashboard.views.signals import Signals, how_to_read
 from pdexplore.dashboard.widgets import Widgets, row
-from pdexplore.display import number
 from pdexplore.live.options import Options
 from pdexplore.live.state import State
 from pdexplore.model.problem import Problem
@@ -19,6 +17,8 @@ from pdexplore.plots.live.pictures import PictureStyle, picture_uri, shared_limi
 from pdexplore.plots.pictures import brightness_limits, error_of, given_arrays, up_to_the_peaks
 from pdexplore.plots.style import HEAT_COLORS
 from pdexplore.runs import quality
+from pdexplore.support.checks import Array
+from pdexplore.support.display import number
 
 _HEAT_STYLE = "background:linear-gradient(90deg," + ",".join(f"rgb({r},{g},{b})" for r, g, b in HEAT_COLORS) + ")"
 # The scrubber has a place for each iterate that a run can keep, and one for the latest.

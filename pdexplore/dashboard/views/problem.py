@@ -4,17 +4,17 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from pdexplore import checks
 from pdexplore.catalogue.common import DATA, SAMPLE, SIZE, SIZES
 from pdexplore.catalogue.option import Option
 from pdexplore.dashboard.markup import tag
 from pdexplore.dashboard.views import files
 from pdexplore.dashboard.views.option import control, menu, refusal
 from pdexplore.dashboard.widgets import Widgets, column, row
-from pdexplore.display import number
 from pdexplore.io.studies.placeholders import StoredProblem
 from pdexplore.live.problem_state import weights_of
 from pdexplore.live.state import State
+from pdexplore.support import checks
+from pdexplore.support.display import number
 
 _ENTERED = "number", "whole", "numbers", "text", "file"
 _SYMBOLS = {"alpha": "α", "beta": "β"}

@@ -6,11 +6,11 @@ from typing import Any
 from bokeh.models import Row
 
 from pdexplore.dashboard.widgets import Widgets
-from pdexplore.display import number
 from pdexplore.live.method_entry import MethodEntry
 from pdexplore.live.problem_state import weights_of
 from pdexplore.live.searches import MethodSearch
 from pdexplore.plots.live.searches import Axis, LandscapeFigure, PathFigure
+from pdexplore.support.display import number
 
 
 def axis_title(entry: MethodEntry, name: str) -> str:

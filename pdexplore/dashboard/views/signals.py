@@ -8,7 +8,7 @@ from pdexplore.comparisons.experiment import Experiment
 from pdexplore.live.state import State
 from pdexplore.plots.live.signals import Signal, SignalGraph
 from pdexplore.plots.pictures import error_of
-from pdexplore.problems.lasso import Lasso
+from pdexplore.problems.lasso.task import Lasso
 
 
 class Signals:

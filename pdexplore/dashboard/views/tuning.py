@@ -8,10 +8,10 @@ from pdexplore.comparisons.jobs import described
 from pdexplore.dashboard.markup import Html, swatch, tag
 from pdexplore.dashboard.views.search_figures import AlphaPath, Landscape, axis_title
 from pdexplore.dashboard.widgets import Widgets, column, row, shown_if
-from pdexplore.display import number
 from pdexplore.io.exports.text import NEVER
 from pdexplore.live.searches import MethodSearch, slider_parameters
 from pdexplore.live.state import State
+from pdexplore.support.display import number
 
 
 def view(ui: Widgets) -> list[Any]:
@@ -98,7 +98,7 @@ def _obstacle(state: State) -> str:
 
 
 def _obstacle_to_alpha(state: State) -> str | None:
-    from pdexplore.alpha_choice import refusal  # It is slow to import.
+    from pdexplore.reports.alpha_choice import refusal  # It is slow to import.
 
     return refusal(state.built.problem) if state.built else "There is no problem yet."
 

@@ -8,7 +8,7 @@ import rocket_fft
 from numba import extending, njit, types
 from numba.core.compiler import Compiler
 
-from pdexplore.kernel_cache import Source
+from pdexplore.support.kernel_cache import Source
 from pdexplore.terms.poisson import LEAST_RATIO
 
 # Whatever a kernel imports from outside this folder is compiled in, and so must be listed here.

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pdexplore.files import PathLike, write_bytes
 from pdexplore.io.images.pixels import Depth
 from pdexplore.io.source import describe_missing
+from pdexplore.support.files import PathLike, write_bytes
 
 SUFFIXES = (".png", ".tif", ".tiff", ".npy", ".jpg", ".jpeg", ".bmp", ".webp")
 _LONGEST_SIDE = {".jpg": 65500, ".jpeg": 65500, ".webp": 16383, ".png": 1_000_000}

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdexplore.checks import Array
 from pdexplore.io.scans.dicom_pixels import plane_of
 from pdexplore.io.scans.scan import Decoded, Step, assembled, rescaled
 from pdexplore.io.source import File, decoding, is_dicom
+from pdexplore.support.checks import Array
 
 _DEFLATED = "1.2.840.10008.1.2.1.99"
 # Positions are written to a few digits, and in millimetres.

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from pdexplore.checks import Array
 from pdexplore.io.source import File
+from pdexplore.support.checks import Array
 
 _JPEG_EXTENDED = "1.2.840.10008.1.2.4.51"
 _JPEG_LOSSLESS = ("1.2.840.10008.1.2.4.57", "1.2.840.10008.1.2.4.70")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from pdexplore.checks import Array
+from pdexplore.support.checks import Array
 
 if TYPE_CHECKING:
     from xarray import DataArray

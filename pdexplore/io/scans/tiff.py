@@ -6,10 +6,10 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from pdexplore.checks import Array
 from pdexplore.io.images.tiff import check_page, check_stackable, full_pages
 from pdexplore.io.scans.scan import Decoded, Step, assembled, unit_name
 from pdexplore.io.source import File, decoding
+from pdexplore.support.checks import Array
 
 _NAMES = {"T": "t", "Z": "z", "C": "c", "Y": "y", "X": "x"}
 _MIN_IS_BLACK, _RGB, _INCH, _CENTIMETRE = 1, 2, 2, 3

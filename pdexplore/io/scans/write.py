@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from pdexplore import checks
-from pdexplore.checks import Array
-from pdexplore.files import PathLike, suffix_of, write_bytes
 from pdexplore.io.scans import nifti
 from pdexplore.io.scans.scan import Step, assembled, usual_axes
 from pdexplore.io.source import FileWarning, describe_missing
 from pdexplore.operators.named_axes import axis_roles, is_named, step_along
+from pdexplore.support import checks
+from pdexplore.support.checks import Array
+from pdexplore.support.files import PathLike, suffix_of, write_bytes
 
 if TYPE_CHECKING:
     from xarray import DataArray

@@ -9,11 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from pdexplore import checks, memory
-from pdexplore.checks import Array
 from pdexplore.comparisons.race import Methods
 from pdexplore.comparisons.study import Study
-from pdexplore.files import PathLike, replacing
 from pdexplore.io.source import FileError, Source, decoding
 from pdexplore.io.studies import netcdf
 from pdexplore.io.studies.layout import FORMAT, TARGET_FACTS, VERSION, to_groups
@@ -26,6 +23,9 @@ from pdexplore.runs.accuracy import Accuracy
 from pdexplore.runs.metrics import Sample
 from pdexplore.runs.result import Result, Status
 from pdexplore.runs.target import Target
+from pdexplore.support import checks, memory
+from pdexplore.support.checks import Array
+from pdexplore.support.files import PathLike, replacing
 
 # The file's bytes, its arrays, and the problem that is built from them.
 _COPIES_TO_LOAD = 3

@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 
 from pdexplore import __version__
-from pdexplore.checks import Array
 from pdexplore.comparisons.study import Study
 from pdexplore.io.studies.method_records import to_record
 from pdexplore.io.studies.placeholders import FACTS
@@ -17,6 +16,7 @@ from pdexplore.model.swapped import dual_side
 from pdexplore.runs.metrics import Sample, curves
 from pdexplore.runs.result import Result
 from pdexplore.runs.target import Target
+from pdexplore.support.checks import Array
 
 FORMAT, VERSION = "pdexplore study", 1
 TARGET_FACTS: dict[str, type] = {"value": float, "iterations": int, "relative_gap": float, "drift_db": float}

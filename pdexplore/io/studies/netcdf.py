@@ -13,7 +13,7 @@ import h5py
 import numpy as np
 import xarray as xr
 
-from pdexplore.checks import Array
+from pdexplore.support.checks import Array
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _SEAL = b"\nsha256:"

@@ -5,11 +5,11 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from pdexplore import checks
-from pdexplore.checks import Array
 from pdexplore.methods.base import Iteration, Method
 from pdexplore.model.problem import Problem, Recipe, checked_range, frozen
 from pdexplore.model.swapped import DualSide, dual_side
+from pdexplore.support import checks
+from pdexplore.support.checks import Array
 
 #: The attributes that describe any problem, with their types. `lipschitz` may be None.
 FACTS: dict[str, type] = {

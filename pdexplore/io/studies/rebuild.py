@@ -7,7 +7,6 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pdexplore import memory
 from pdexplore.comparisons.race import Methods, labelled
 from pdexplore.comparisons.study import Study
 from pdexplore.io.source import FileWarning
@@ -16,12 +15,13 @@ from pdexplore.io.studies.placeholders import StoredMethod, StoredProblem
 from pdexplore.methods.auto import Auto, plain_iteration
 from pdexplore.methods.base import Method
 from pdexplore.model.problem import Problem, Recipe
-from pdexplore.problems.lasso_forms import SparseLasso
+from pdexplore.problems.lasso.forms import SparseLasso
 from pdexplore.problems.registry import rebuild
 from pdexplore.runs.ergodic import ErgodicAverage
 from pdexplore.runs.result import Result, Status
 from pdexplore.runs.run import check_arguments
 from pdexplore.runs.target import Target
+from pdexplore.support import memory
 
 _BYTES_PER_POINT = 200
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pdexplore import checks
 from pdexplore.io.source import File, Source, decoding, listing, open_file
 from pdexplore.io.tables.columns import Column, find_decimal
 from pdexplore.io.tables.delimited import read_text
@@ -13,7 +12,8 @@ from pdexplore.io.tables.headers import Layout, find_layout
 from pdexplore.io.tables.numerals import tidy
 from pdexplore.io.tables.rows import Grid
 from pdexplore.io.tables.workbook import read_workbook
-from pdexplore.problems.lasso_columns import MISSING, Features, dropped_note, listed
+from pdexplore.problems.lasso.columns import MISSING, Features, dropped_note, listed
+from pdexplore.support import checks
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,10 +8,10 @@ import numpy as np
 from bokeh.models import ColumnDataSource, CustomJS, HoverTool, NoOverlap, Range1d, Row
 from bokeh.models.annotations.labels import Label
 
-from pdexplore.checks import Array
 from pdexplore.plots.charts import GUIDES, RATES, Chart, extent
 from pdexplore.plots.live.figures import FONT, blank_figure, set_range
 from pdexplore.plots.style import AXIS_TITLES
+from pdexplore.support.checks import Array
 
 # Beyond these, a browser cannot place a point.
 _HUGE, _TINY, _MOST_DECIBELS = 1e100, 1e-100, 1e4

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pdexplore import display
-from pdexplore.checks import Array
 from pdexplore.model.problem import Problem
 from pdexplore.plots.pictures import Cut, Picture, drawable
 from pdexplore.runs.target import Target
+from pdexplore.support import display
+from pdexplore.support.checks import Array
 
 # The error is shown on a logarithmic scale, over this many decades below the picture's range.
 _DECADES = 7

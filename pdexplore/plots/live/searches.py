@@ -10,9 +10,9 @@ from bokeh.models.annotations.geometry import Span
 from bokeh.models.annotations.legends import ColorBar
 from bokeh.palettes import Viridis256
 
-from pdexplore.checks import Array
-from pdexplore.display import number
 from pdexplore.plots.live.figures import blank_figure, set_range
+from pdexplore.support.checks import Array
+from pdexplore.support.display import number
 
 if TYPE_CHECKING:
     import pandas as pd

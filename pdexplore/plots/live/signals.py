@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from bokeh.models import ColumnDataSource, HoverTool, PlainText
 
-from pdexplore.checks import Array
-from pdexplore.display import number
 from pdexplore.model.problem import Problem
 from pdexplore.plots.live.figures import blank_figure, set_range
 from pdexplore.plots.pictures import drawable, given_arrays, spatial_shape
-from pdexplore.problems.lasso import Lasso
+from pdexplore.problems.lasso.task import Lasso
+from pdexplore.support.checks import Array
+from pdexplore.support.display import number
 
 _POINTS = 1500
 _TITLES = {"error": "Error against the target", "w": "|w|", "dual": "Magnitude of the dual"}

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdexplore import checks
 from pdexplore.operators.layout import Layout
 from pdexplore.operators.named_axes import axis_roles, is_named, step_along
+from pdexplore.support import checks
 
 _ANGLES = ("angle", "angles", "theta", "θ", "view", "views", "projection", "projections")
 _COILS = ("coil", "coils")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pdexplore.checks import Array
+from pdexplore.support.checks import Array
 
 # Rounding a kernel's entries, or cutting off its tails, changes its sum by less than this.
 _TOLERANCE = 0.02

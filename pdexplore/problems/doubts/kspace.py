@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pdexplore.checks import Array
 from pdexplore.operators.fourier import from_kspace
+from pdexplore.support.checks import Array
 
 # How many times stronger than the middle of k-space its ends must be, to be taken for frequency zero.
 _OFF_CENTRE = 10

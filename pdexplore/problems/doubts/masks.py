@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from pdexplore import checks
-from pdexplore.checks import Array
 from pdexplore.operators.layout import Layout
+from pdexplore.support import checks
+from pdexplore.support.checks import Array
 
 _MEANING = (
     "The mask must be true, or white, at the known pixels. If it marks the holes, as scikit-image's does, "

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from pdexplore import checks
-from pdexplore.checks import Array
 from pdexplore.model.imaging import Imaging
 from pdexplore.model.noise import noise_level, spread_of
 from pdexplore.model.problem import noted
 from pdexplore.selection.automatic import with_automatic_alpha
+from pdexplore.support import checks
+from pdexplore.support.checks import Array
 
 _SAMPLED_POINTS = 100_000
 # Fewer values say too little about their scale.

@@ -8,14 +8,14 @@ import math
 
 import numpy as np
 
-from pdexplore.checks import Array
 from pdexplore.engines.engine import Engine
 from pdexplore.engines.preconditioned import FusedPreconditionedEngine, PreconditionedEngine
-from pdexplore.linalg import norm
 from pdexplore.methods.auto import balanced_steps
 from pdexplore.model.imaging import Imaging
 from pdexplore.model.preconditioned import Preconditioned
 from pdexplore.model.problem import Problem, Scheme
+from pdexplore.support.checks import Array
+from pdexplore.support.linalg import norm
 
 # How much τ grows in a round, and in all. Less leaves the residual oscillating, and more takes the momentum away.
 # A step operator that was found by probing is looser than an exact one, and needs the gentler pair.

@@ -16,10 +16,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdexplore.checks import Array
-from pdexplore.linalg import inner
 from pdexplore.model.imaging import Imaging
 from pdexplore.operators.fourier import Fourier
+from pdexplore.support.checks import Array
+from pdexplore.support.linalg import inner
 from pdexplore.terms.l1 import L1
 from pdexplore.terms.misfit import Misfit
 from pdexplore.terms.pointwise import Pointwise

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from pdexplore.checks import Array
 from pdexplore.model.imaging import Imaging
 from pdexplore.model.problem import Problem
-from pdexplore.problems.lasso import Lasso
+from pdexplore.problems.lasso.task import Lasso
 from pdexplore.runs.certificates.annealing import annealed
 from pdexplore.runs.certificates.dual_value import dual_value
 from pdexplore.runs.metrics import Sample
+from pdexplore.support.checks import Array
 from pdexplore.terms.pointwise import Pointwise
 
 

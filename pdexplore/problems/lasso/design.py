@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from pdexplore.checks import Array
+from pdexplore.support.checks import Array
 
 EPSILON = float(np.finfo(np.float64).eps)
 # A long sum, or the 15 digits that a spreadsheet keeps, moves a number by up to so many units of its last place.

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pdexplore import memory
-from pdexplore.checks import Array
+from pdexplore.support import memory
+from pdexplore.support.checks import Array
 
 MISSING = ("refuse", "drop")
 _MOST_LEVELS = 200

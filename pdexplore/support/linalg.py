@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pdexplore.checks import Array
+from pdexplore.support.checks import Array
 
 
 def inner(a: Array, b: Array) -> float:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pdexplore.checks import Array
-from pdexplore.problems.lasso import Lasso
+from pdexplore.problems.lasso.task import Lasso
 from pdexplore.selection.measurements import SHARE, tenths
 from pdexplore.selection.path import Fold, Plan
+from pdexplore.support.checks import Array
 
 
 def plan_for_lasso(problem: Lasso, generator: np.random.Generator) -> Plan:

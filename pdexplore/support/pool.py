@@ -9,7 +9,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache
 
-from pdexplore import cgroups
+from pdexplore.support import cgroups
 
 #: How long a turn should take: short enough to feel immediate, long enough to make switching cheap.
 TURN_SECONDS = 0.02

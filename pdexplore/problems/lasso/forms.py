@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 from scipy.sparse.linalg import LinearOperator, lsmr
 
-from pdexplore import checks, memory
-from pdexplore.checks import Array
 from pdexplore.engines.engine import Steps
-from pdexplore.linalg import inner, norm, squared_norm
 from pdexplore.model.problem import Measures, Problem, Recipe, checked_truth, frozen
 from pdexplore.operators.linear import norm_squared_bound
-from pdexplore.problems.lasso_design import EPSILON, prepared
-from pdexplore.problems.lasso_support import finished
+from pdexplore.problems.lasso.design import EPSILON, prepared
+from pdexplore.problems.lasso.support import finished
+from pdexplore.support import checks, memory
+from pdexplore.support.checks import Array
+from pdexplore.support.linalg import inner, norm, squared_norm
 from pdexplore.terms.quadratic import FAINT
 
 # An iterate whose value is within this share of the optimum has the minimiser's support.

@@ -9,7 +9,7 @@ from html import escape
 import numpy as np
 from PIL import Image
 
-from pdexplore.checks import Array
+from pdexplore.support.checks import Array
 
 _THUMBNAIL = 256
 

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from pdexplore.pool import Pool, cores
+from pdexplore.support.pool import Pool, cores
 
 Part = TypeVar("Part")
 Outcome = TypeVar("Outcome")

@@ -11,9 +11,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
-from pdexplore.checks import Array
-from pdexplore.linalg import inner, norm, squared_norm
-from pdexplore.problems.lasso_design import EPSILON, Design
+from pdexplore.problems.lasso.design import EPSILON, Design
+from pdexplore.support.checks import Array
+from pdexplore.support.linalg import inner, norm, squared_norm
 
 # A correlation may miss its condition by this share of the sizes of the response and the coefficients.
 _TOLERANCE = 1e-14

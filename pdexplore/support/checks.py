@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pdexplore import memory
+from pdexplore.support import memory
 
 Array = NDArray[Any]
 

@@ -17,7 +17,7 @@ import numba
 import numpy as np
 from numba.core import caching, serialize
 
-from pdexplore.files import write_bytes
+from pdexplore.support.files import write_bytes
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 

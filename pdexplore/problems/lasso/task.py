@@ -9,11 +9,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from pdexplore import checks, memory
-from pdexplore.checks import Array
 from pdexplore.model.problem import Problem
-from pdexplore.problems.lasso_columns import MISSING, dropped_note, features_of, listed
-from pdexplore.problems.lasso_forms import DenseLasso, Lasso, SparseLasso
+from pdexplore.problems.lasso.columns import MISSING, dropped_note, features_of, listed
+from pdexplore.problems.lasso.forms import DenseLasso, Lasso, SparseLasso
+from pdexplore.support import checks, memory
+from pdexplore.support.checks import Array
 
 __all__ = ["Lasso", "lasso", "rebuilt_lasso", "with_notes"]
 

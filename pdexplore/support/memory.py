@@ -6,7 +6,7 @@ import sys
 
 import psutil
 
-from pdexplore import cgroups
+from pdexplore.support import cgroups
 
 # Not worth asking the system about.
 _SMALL = 64 * 2**20

@@ -7,16 +7,16 @@ from pathlib import Path
 from threading import Event
 from typing import TYPE_CHECKING, Any, Self
 
-from pdexplore import checks
 from pdexplore.comparisons.race import Methods, RaceProgress, entrants, race
 from pdexplore.comparisons.study import Study
 from pdexplore.comparisons.targets import as_target
-from pdexplore.files import PathLike, write_bytes
 from pdexplore.io.images import write
 from pdexplore.io.source import Source
 from pdexplore.io.studies.rebuild import obstacles
 from pdexplore.model.problem import Problem
 from pdexplore.runs.run import Run, require_memory, starting_point
+from pdexplore.support import checks
+from pdexplore.support.files import PathLike, write_bytes
 
 if TYPE_CHECKING:
     from holoviews import Layout

@@ -10,17 +10,17 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from pdexplore import checks, display
 from pdexplore.comparisons.jobs import Stages
 from pdexplore.io.studies.placeholders import StoredProblem
 from pdexplore.model.imaging import Imaging
 from pdexplore.model.problem import Problem
-from pdexplore.problems.lasso import Lasso
-from pdexplore.problems.lasso_folds import plan_for_lasso
+from pdexplore.problems.lasso.folds import plan_for_lasso
+from pdexplore.problems.lasso.task import Lasso
 from pdexplore.runs.quality import psnr
 from pdexplore.selection.automatic import plan_for
 from pdexplore.selection.path import Fold, Path, generator_for
 from pdexplore.selection.variants import reweighted
+from pdexplore.support import checks, display
 from pdexplore.tuning.progress import Progress, run_with_progress
 
 if TYPE_CHECKING:

@@ -1,0 +1,1 @@
+"""What users hold when runs have ended, with its plots and files: a comparison, or a choice of α."""

@@ -1,0 +1,1 @@
+"""Helpers that know no problem: checks, threads, memory, files and the cache of kernels."""
