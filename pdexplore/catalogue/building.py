@@ -112,6 +112,7 @@ def build(settings: Settings) -> Built:
     if source:
         outside = [term.outside for term in map(settings.term, TERMS) if term.outside and not file]
         source = "".join(f"from {kind.__module__} import {kind.__name__}\n" for kind in outside) + source
+    vars(built.problem)["storage"] = built.storage
     return built._replace(source=source, notes=tuple(notes))
 
 

@@ -43,6 +43,7 @@ def solve(
     from pdexplore.cli.batch.destinations import PLACEHOLDER
     from pdexplore.cli.inputs import read_input
     from pdexplore.cli.specs import parse_method
+    from pdexplore.io.results import SUFFIXES, check_format
     from pdexplore.problems.lasso.task import Lasso
     from pdexplore.runs.solve import solve as run
 
@@ -60,17 +61,17 @@ def solve(
         )
         return
 
-    outputs = Outputs(output, solutions.SUFFIXES, force)
+    outputs = Outputs(output, SUFFIXES, force)
     built = read_input({**options, "data": files[0]} if files else options)
     problem, goal = built.problem, solutions.tolerance(built.problem, tol)
     for path in outputs.paths:
-        solutions.check_format(suffix_of(path), built)
+        check_format(problem, suffix_of(path))
     is_lasso = isinstance(problem, Lasso)
     if files and not (output or is_lasso):
         console.note("The result will not be kept. To keep it, add --output FILE.")
 
     def write(path: Path) -> None:
-        content, notes = solutions.encoded(suffix_of(path), result, built, floats)
+        content, notes = solutions.encoded(suffix_of(path), result, floats)
         write_bytes(path, content)
         for note in notes:
             console.note(f"{path}: {note}")

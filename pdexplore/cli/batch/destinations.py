@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from pdexplore.cli.solutions import SUFFIXES
+from pdexplore.io.results import SUFFIXES
 from pdexplore.support.files import stem_of, suffix_of
 
 PLACEHOLDER = "{name}"

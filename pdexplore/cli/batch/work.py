@@ -12,6 +12,7 @@ from pdexplore.cli import solutions
 from pdexplore.cli.options import flag_of
 from pdexplore.cli.specs import parse_method
 from pdexplore.io.images.write import encode_image
+from pdexplore.io.results import check_format
 from pdexplore.runs.result import Status
 from pdexplore.runs.solve import solve
 
@@ -55,7 +56,7 @@ class Work:
         built, (method, tol, iterations, every, floats) = checked_build(Settings(self.given), flag_of), self.solving
         problem, tol = built.problem, solutions.tolerance(built.problem, tol)
         if self.suffix:
-            solutions.check_format(self.suffix, built)
+            check_format(problem, self.suffix)
         limits: dict[str, Any] = {"iterations": iterations, "every": every, "stop": self.stop, "workers": self.workers}
         result = solve(problem, parse_method(method).on(problem), tol=tol, **limits)
         if result.status == Status.STOPPED:
@@ -66,7 +67,7 @@ class Work:
         if result.status == Status.ITERATION_LIMIT and tol:
             notes.append(f"A gap has not reached {tol:g}. To come closer, raise --iterations.")
         if self.suffix:
-            content, more = solutions.encoded(self.suffix, result, built, floats)
+            content, more = solutions.encoded(self.suffix, result, floats)
         else:
             content, more = encode_image(result.solution, ".npy"), []
         return Outcome(content, f"{result.status} after {result.iterations:,} iterations", notes + more)

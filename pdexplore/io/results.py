@@ -1,0 +1,39 @@
+"""The one writer of results, for Python, the command line, the page and a reopened study."""
+
+import pandas as pd
+
+from pdexplore.io import storage
+from pdexplore.io.exports.text import full_csv, spreadsheet_text
+from pdexplore.io.storage import Storage
+from pdexplore.model.problem import Problem
+from pdexplore.problems.lasso.task import Lasso
+from pdexplore.runs.result import Result, solution_to_keep
+
+SUFFIXES = (*storage.SUFFIXES, ".csv")
+
+
+def storage_of(problem: Problem) -> Storage:
+    """How its file stored the data. One that came from no file is written at full depth."""
+    return getattr(problem, "storage", None) or Storage()
+
+
+def check_format(problem: Problem, suffix: str) -> None:
+    """Raise ValueError unless a file with this extension can hold the problem's solution."""
+    if suffix != ".csv":
+        storage_of(problem).check(suffix, problem.shape, problem.channel_axis)
+    elif len(problem.shape) > 1:
+        raise ValueError(f"A .csv file holds a signal or coefficients, not shape {problem.shape}. Use .npy or .tif.")
+
+
+def encode_result(result: Result, suffix: str, *, floats: bool = False) -> tuple[bytes, list[str]]:
+    """The file's bytes, and what the user should know of them. `floats` keeps a scan's scale, but not its type."""
+    check_format(problem := result.problem, suffix)
+    if suffix == ".csv":
+        return _csv(result).encode(), []
+    return storage_of(problem).encode(suffix, solution_to_keep(result), problem.channel_axis, floats=floats)
+
+
+def _csv(result: Result) -> str:
+    if isinstance(result.problem, Lasso):
+        return full_csv(result.coefficients.rename(spreadsheet_text), index_label="name")
+    return full_csv(pd.Series(result.solution, name="value"), index=False)
