@@ -1,4 +1,4 @@
-"""What users could make with release 0.1 (commit f3e9395), in terms of that release's public interface alone."""
+"""What users could make with commit f3e9395, in terms of that release's public interface alone."""
 
 import inspect
 
@@ -45,7 +45,7 @@ COMMANDS = [
 ]
 
 
-def _values(shape, seed=0):
+def values(shape, seed=0):
     """Whole numbers, so that every machine hashes the same bytes."""
     return 20.0 + np.random.default_rng(seed).integers(0, 30, shape) + 100 * (np.indices(shape)[0] > shape[0] // 2)
 
@@ -71,27 +71,27 @@ class _Norm:
 
 def problems(alpha=4.0):
     """One of every kind. With `alpha` None, each chooses its own."""
-    grey, colour, tv, tgv = _values((6, 7)), _values((6, 7, 3)), pdx.TV(alpha), pdx.TGV(alpha)
-    mask, kernel = _values((6, 7), 1) % 3 > 0, [[0.25, 0.5, 0.25]]
-    matrix = _values((30, 42), 2) % 5 - 2
+    grey, colour, tv, tgv = values((6, 7)), values((6, 7, 3)), pdx.TV(alpha), pdx.TGV(alpha)
+    mask, kernel = values((6, 7), 1) % 3 > 0, [[0.25, 0.5, 0.25]]
+    matrix = values((30, 42), 2) % 5 - 2
     data = matrix @ grey.ravel()
     return {
         "denoising": pdx.denoising(grey, tgv, truth=grey.round(-2)),
         "denoising-colour": pdx.denoising(colour, tv, dtype=np.float32),
-        "denoising-signal": pdx.denoising(_values((20,)), tgv),
+        "denoising-signal": pdx.denoising(values((20,)), tgv),
         "denoising-volume": pdx.denoising(colour, tv, color=False),
-        "denoising-channels": pdx.denoising(_values((5, 4, 2)), tv, color=True),
+        "denoising-channels": pdx.denoising(values((5, 4, 2)), tv, color=True),
         "denoising-complex": pdx.denoising(grey + 1j * grey[::-1], tv),
         "deblurring": pdx.deblurring(colour, kernel, tgv),
         "deblurring-periodic": pdx.deblurring(grey, kernel, tv, boundary="periodic", cutoff=0.1, keep=0.5),
         "inpainting": pdx.inpainting(grey, mask, tgv),
-        "inpainting-by-channel": pdx.inpainting(colour, _values((6, 7, 3), 1) % 3 > 0, tv),
+        "inpainting-by-channel": pdx.inpainting(colour, values((6, 7, 3), 1) % 3 > 0, tv),
         "mri": pdx.mri(grey + 1j * grey[::-1], mask, tv),
         "inverse": pdx.inverse(matrix, data, tgv, shape=(6, 7)),
         "inverse-sparse": pdx.inverse(sparse.csr_array(matrix), data * (1 + 1j), tv, shape=(6, 7)),
         "inverse-operator": pdx.inverse(aslinearoperator(matrix), data, tv, shape=(6, 7)),
         "lasso": pdx.lasso(matrix[:, :8], data, alpha, standardize=True, intercept=True),
-        "custom": pdx.custom(_Square(_values((9,))), _Norm(), np.diff(np.eye(9), axis=0), convexity=1),
+        "custom": pdx.custom(_Square(values((9,))), _Norm(), np.diff(np.eye(9), axis=0), convexity=1),
     }
 
 
@@ -105,12 +105,12 @@ def sweep(path, **options):
 
 
 def write_inputs(folder):
-    colour, mask = _values((16, 20, 3)), _values((16, 20), 1) % 3 > 0
+    colour, mask = values((16, 20, 3)), values((16, 20), 1) % 3 > 0
     pdx.write_image(folder / "colour.png", colour, depth="uint8")
     pdx.write_image(folder / "mask.png", 255 * mask, depth="uint8")
     np.save(folder / "kernel.npy", [[0.25, 0.5, 0.25]])
     np.savez(folder / "arrays.npz", colour=colour, kspace=colour[..., 0] + 1j * colour[..., 1])
-    np.savetxt(folder / "table.csv", _values((20, 4)), "%g", ",", header="a,b,c,d", comments="")
+    np.savetxt(folder / "table.csv", values((20, 4)), "%g", ",", header="a,b,c,d", comments="")
 
 
 def signatures():
@@ -121,6 +121,11 @@ def signatures():
     returned = {"Result": pdx.solve(problem, iterations=1), "Comparison": comparison, "Tuning": tuning}
     returned |= {"Target": comparison.target, "Method": pdx.DualPenalty(), "Lasso": problem}
     found = {name: _parameters(getattr(pdx, name)) for name in pdx.__all__ if name != "FileWarning"}
+    return found | member_signatures(returned)
+
+
+def member_signatures(returned):
+    found = {}
     for owner, instance in returned.items():
         for name in (name for name in dir(instance) if not name.startswith("_")):
             member = getattr(type(instance), name, None)

@@ -1,4 +1,4 @@
-"""The promise to users: what they stored with release 0.1, and the programs they wrote against it, keep working."""
+"""The promise to users: what they stored with each release, and the programs they wrote against it, keep working."""
 
 import json
 import re
@@ -7,21 +7,25 @@ import shutil
 import time
 import warnings
 import zipfile
+from functools import cache
 from pathlib import Path
 from urllib.parse import parse_qs
 
 import numpy as np
 import pytest
 import released
+import released_038fcba
 import xarray as xr
 
 import pdexplore as pdx
 from pdexplore.cli import main, make_app
+from pdexplore.cli.batch.work import Work
 from pdexplore.live import links
 from pdexplore.live.state import State
 
-ARCHIVE = zipfile.ZipFile(Path(__file__).parent / "fixtures" / "release-0.1.zip")
-EXPECTED = json.loads(ARCHIVE.read("expected.json"))
+RELEASES = {"f3e9395": released, "038fcba": released_038fcba}
+ARCHIVES = {commit: zipfile.ZipFile(Path(__file__).parent / f"fixtures/release-{commit}.zip") for commit in RELEASES}
+EXPECTED = {commit: json.loads(archive.read("expected.json")) for commit, archive in ARCHIVES.items()}
 COLUMNS = ["value", "gap", "tau", "sigma"]
 
 
@@ -35,44 +39,51 @@ def assert_the_same(history, expected, dtype):
     np.testing.assert_array_less(abs(history - expected), rtol * abs(expected) + rounding + 1e-300)
 
 
-@pytest.fixture(scope="module")
-def problems():
-    return released.problems()
+@cache
+def problems(commit):
+    return RELEASES[commit].problems()
 
 
-@pytest.mark.parametrize("name", EXPECTED["studies"])
-def test_a_study_opens_and_goes_on_as_it_would_have(name, problems):
-    problem, expected = problems[name], EXPECTED["studies"][name]
+def each(kind):
+    return [(commit, name) for commit in RELEASES for name in EXPECTED[commit].get(kind, ())]
+
+
+@pytest.mark.parametrize(("commit", "name"), each("studies"))
+def test_a_study_opens_and_goes_on_as_it_would_have(commit, name):
+    problem, expected = problems(commit)[name], EXPECTED[commit]["studies"][name]
     with warnings.catch_warnings(action="error"):
-        study = pdx.load(ARCHIVE.read(f"{name}.nc"), problem=None if expected["fingerprint"] else problem)
+        study = pdx.load(ARCHIVES[commit].read(f"{name}.nc"), problem=None if expected["fingerprint"] else problem)
     assert study.problem.fingerprint == problem.fingerprint == expected["fingerprint"]
     history = study.resume(12).history
     assert_the_same(history[COLUMNS].to_numpy(), np.array(expected["history"]), problem.dtype)
 
-    # A new run of Auto on a general operator takes a step operator, which release 0.1 did not have.
-    same = {label: m for label, m in study.methods.items() if not (label == "Auto" and name.startswith("inverse"))}
+    # A new run of Auto on a general operator takes a step operator, which f3e9395 did not have.
+    renewed = "Auto" if commit == "f3e9395" and name.startswith("inverse") else None
+    same = {label: m for label, m in study.methods.items() if label != renewed}
     afresh = pdx.compare(problem, same, iterations=13, target=False).resume(12).history
     assert_the_same(afresh[COLUMNS].to_numpy(), np.array(expected["history"])[history.method.isin(same)], problem.dtype)
 
 
-def test_the_automatic_weights_are_the_same():
-    formulas = {name: problem.formula for name, problem in released.problems(None).items()}
-    assert formulas == {name: study["formula"] for name, study in EXPECTED["studies"].items()}
+@pytest.mark.parametrize("commit", RELEASES)
+def test_the_automatic_weights_are_the_same(commit):
+    formulas = {name: problem.formula for name, problem in RELEASES[commit].problems(None).items()}
+    assert formulas == {name: study["formula"] for name, study in EXPECTED[commit]["studies"].items()}
 
 
-def test_a_sweep_goes_on_from_its_file(tmp_path):
-    with ARCHIVE.open("sweep.nc") as stored, (path := tmp_path / "sweep.nc").open("wb") as copy:
+@pytest.mark.parametrize("commit", RELEASES)
+def test_a_sweep_goes_on_from_its_file(commit, tmp_path):
+    with ARCHIVES[commit].open("sweep.nc") as stored, (path := tmp_path / "sweep.nc").open("wb") as copy:
         shutil.copyfileobj(stored, copy)
-    before, after = xr.load_dataset(path, engine="h5netcdf", decode_timedelta=False), released.sweep(path)
+    before, after = xr.load_dataset(path, engine="h5netcdf", decode_timedelta=False), RELEASES[commit].sweep(path)
     kept = before.status.values == "finished"
     assert kept.any() and not kept.all()
     np.testing.assert_array_equal(after.seconds.values[kept], before.seconds.values[kept])
-    np.testing.assert_allclose(after.value, EXPECTED["sweep"], rtol=1e-5)
+    np.testing.assert_allclose(after.value, EXPECTED[commit]["sweep"], rtol=1e-5)
 
 
-@pytest.mark.parametrize("query", EXPECTED["links"])
-def test_a_link_opens_the_same_page(query):
-    state, expected = State(), EXPECTED["links"][query]
+@pytest.mark.parametrize(("commit", "query"), each("links"))
+def test_a_link_opens_the_same_page(commit, query):
+    state, expected = State(), EXPECTED[commit]["links"][query]
     links.follow(state, query)
     while state.built is None:
         time.sleep(0.05)
@@ -80,7 +91,7 @@ def test_a_link_opens_the_same_page(query):
     state.close()
     problem, entries = state.built.problem, state.method_list.ticked
     assert not state.notice and size_in(repr(problem)) == size_in(expected["problem"])
-    if "task=ct" in query:  # The demo now simulates the scanner of `pdx.ct`.
+    if commit == "f3e9395" and "task=ct" in query:  # The demo now simulates the scanner of `pdx.ct`.
         assert len(problem.recipe().arrays["angles"]) == 12
     else:
         assert repr(problem) == expected["problem"]
@@ -89,25 +100,39 @@ def test_a_link_opens_the_same_page(query):
     assert parse_qs(links.query_of(state)) == parse_qs(expected["query"])
 
 
-@pytest.mark.parametrize("text", EXPECTED["commands"])
-def test_a_command_solves_the_same_problem(text, tmp_path, monkeypatch, capsys):
+@pytest.mark.parametrize(("commit", "text"), each("commands"))
+def test_a_command_solves_the_same_problem(commit, text, tmp_path, monkeypatch, capsys):
     def numbers(line):
         return [float(number) for number in re.findall(r"(?:Value|PSNR) (-?[\d.]+(?:e[-+]\d+)?)", line)]
 
-    released.write_inputs(tmp_path)
+    RELEASES[commit].write_inputs(tmp_path)
     monkeypatch.chdir(tmp_path)
     assert main(["solve", *shlex.split(text), "--iterations", "3", "--method", "PDHGM"]) == 0
-    (problem, _, outcome, *_), expected = capsys.readouterr().out.splitlines(), EXPECTED["commands"][text]
-    if "--task ct" in text:  # The demo now simulates the scanner of `pdx.ct`.
+    (problem, _, outcome, *_), expected = capsys.readouterr().out.splitlines(), EXPECTED[commit]["commands"][text]
+    if commit == "f3e9395" and "--task ct" in text:  # The demo now simulates the scanner of `pdx.ct`.
         assert size_in(problem) == size_in(expected[0]) and ("--alpha 30" in text) == problem.endswith(" 30‖∇u‖₁")
         assert numbers(outcome) == pytest.approx(numbers(expected[1]), rel=0.1)
     else:
         assert problem == expected[0] and numbers(outcome) == pytest.approx(numbers(expected[1]), rel=1e-5)
 
 
-def test_every_call_that_was_valid_still_is():
-    now = released.signatures()
-    for name, before in EXPECTED["signatures"].items():
+@pytest.mark.parametrize(("commit", "name"), each("batches"))
+def test_a_batch_goes_on_from_its_journal(commit, name, tmp_path, monkeypatch):
+    release, expected, solves, solve = RELEASES[commit], EXPECTED[commit]["batches"][name], [], Work.__call__
+    release.write_inputs(tmp_path)
+    ARCHIVES[commit].extractall(tmp_path, [path for path in ARCHIVES[commit].namelist() if path.startswith(name)])
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(Work, "__call__", lambda work: solves.append(work) or solve(work))
+    assert main(["solve", *shlex.split(release.BATCHES[name])]) == 0
+    assert len(solves) == expected["left"]
+    for path, result in expected["results"].items():
+        np.testing.assert_allclose(np.load(path), result, rtol=1e-8)
+
+
+@pytest.mark.parametrize("commit", RELEASES)
+def test_every_call_that_was_valid_still_is(commit):
+    now = RELEASES[commit].signatures()
+    for name, before in EXPECTED[commit]["signatures"].items():
         assert name in now
         if before is not None:
             positional = [parameter for parameter in before if parameter[1].startswith("POSITIONAL")]
@@ -117,7 +142,8 @@ def test_every_call_that_was_valid_still_is():
             assert all(default != "required" for _, _, default in added), name
 
 
-def test_every_flag_is_still_there():
+@pytest.mark.parametrize("commit", RELEASES)
+def test_every_flag_is_still_there(commit):
     now = released.flags(make_app())
-    for command, before in EXPECTED["flags"].items():
+    for command, before in EXPECTED[commit]["flags"].items():
         assert {spelling: now[command].get(spelling) for spelling in before} == before
