@@ -1,6 +1,7 @@
 """What users could make with commit f3e9395, in terms of that release's public interface alone."""
 
 import inspect
+import re
 
 import numpy as np
 import typer
@@ -135,7 +136,7 @@ def member_signatures(returned):
 
 def _parameters(function):
     def default(parameter):
-        return "required" if parameter.default is parameter.empty else repr(parameter.default)
+        return "required" if parameter.default is parameter.empty else re.sub(r" at 0x\w+", "", repr(parameter.default))
 
     return [[p.name, p.kind.name, default(p)] for p in inspect.signature(function).parameters.values()]
 
