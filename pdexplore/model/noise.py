@@ -73,8 +73,14 @@ def assessed(noise: float, f: Array, factor: float, least: float) -> Noise:
     return Noise(level, spread, factor * math.sqrt(len(f)))
 
 
+def noise_passed(kernel: Array, dimensions: int) -> float:
+    """The share of white noise's deviation that a blur leaves. A further first axis holds each channel's kernel."""
+    return math.sqrt(np.sum(kernel**2) / math.prod(kernel.shape[:-dimensions]))
+
+
 def noise_in_blur(misfit: Misfit, kernel: Array) -> Noise:
-    seen, factor = misfit.channels(), (0.5 if misfit.is_quadratic else 0.7) * math.sqrt(np.sum(kernel**2))
+    seen = misfit.channels()
+    factor = (0.5 if misfit.is_quadratic else 0.7) * noise_passed(kernel, seen.ndim - 1)
     return assessed(noise_level(seen), seen, factor, least=0.005)
 
 

@@ -49,6 +49,7 @@ def reweighted(problem: Imaging, regulariser: Regulariser) -> Imaging:
     else:
         changed = Imaging(problem.description, objective, problem.data, problem.gain)
     changed.notes = tuple(note for note in problem.notes if note not in problem.notes_on_alpha)
+    vars(changed)["storage"] = getattr(problem, "storage", None)
     return changed
 
 

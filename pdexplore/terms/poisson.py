@@ -22,10 +22,17 @@ class Poisson(Fidelity):
     raw counts, with nothing subtracted. The term keeps z + b from going negative, but not the solution itself. For
     that, give the problem `bounds=(0, None)`.
 
+    A camera stores a count n as gain·n + offset. Then the counts are (f − offset)/gain, and their mean is (z + b)/gain.
+    So the solution and b stay in the data's units, without the offset.
+
     Parameters
     ----------
     background : float or array_like, default 0.0
-        b ≥ 0, the mean count where there is no signal. An array must broadcast to the data.
+        b ≥ 0, the mean where there is no signal, without the offset. An array must broadcast to the data.
+    gain : float, default 1.0
+        How much one count adds to the data.
+    offset : float, default 0.0
+        What the camera reads in the dark. Unlike a background, it has no noise. Data below it counts as no photons.
 
     Examples
     --------
@@ -39,16 +46,35 @@ class Poisson(Fidelity):
     """
 
     background: Any = 0.0
+    gain: float = 1.0
+    offset: float = 0.0
 
     def __post_init__(self) -> None:
         self._keep_axes("background", self.background)
         background = checks.non_negative("background", self.background)
         object.__setattr__(self, "background", background if background.ndim else float(background))
+        object.__setattr__(self, "gain", checks.number("gain", self.gain, at_least=1e-30, at_most=1e30))
+        object.__setattr__(self, "offset", checks.number("offset", self.offset, at_least=-1e30, at_most=1e30))
+
+    def signal(self, f: Array) -> Array:
+        """Take the offset off the data.
+
+        Parameters
+        ----------
+        f : ndarray
+            The data.
+
+        Returns
+        -------
+        ndarray
+            The counts times the gain. Where read noise has taken the data below the offset, they are 0.
+        """
+        return np.maximum(f - self.offset, 0) if self.offset else f
 
     def fitted(self, f: Array, fit: Fit) -> Self:
         if np.iscomplexobj(f):
             raise ValueError("The data is complex, and Poisson() is for counts, which are real. Use L2() or L1().")
-        if negative := np.count_nonzero(f < 0):
+        if not self.offset and (negative := np.count_nonzero(f < 0)):
             raise ValueError(
                 f"The data is negative in {negative} places, down to {f.min():g}, and Poisson() needs counts ≥ 0. "
                 "If a background was subtracted, give the raw counts and Poisson(background=…)."
@@ -57,19 +83,21 @@ class Poisson(Fidelity):
 
     def value(self, z: Array, f: Array) -> Array:
         # Added in z's precision, in which the prox has kept it from going negative.
-        mean, counts = (z + self.background).astype(np.float64), f.astype(np.float64, copy=False)
+        mean, counts = (z + self.background).astype(np.float64), self.signal(f).astype(np.float64, copy=False)
         ratio = np.divide(mean, counts, out=np.ones_like(mean), where=counts > 0)
-        return np.where(mean < 0, np.inf, mean - counts - counts * np.log(np.maximum(ratio, LEAST_RATIO)))
+        return np.where(mean < 0, np.inf, (mean - counts - counts * np.log(np.maximum(ratio, LEAST_RATIO))) / self.gain)
 
     def prox(self, z: Array, f: Array, step: Any) -> Array:
-        return _positive_root(z + self.background - step, step * f) - self.background
+        pull = step / self.gain
+        return _positive_root(z + self.background - pull, pull * self.signal(f)) - self.background
 
     def conjugate_prox(self, r: Array, f: Array, sigma: float) -> Array:
-        return 1 - _positive_root(1 - sigma * self.background - r, sigma * f)
+        gain = self.gain
+        return (1 - _positive_root(1 - gain * sigma * self.background - gain * r, gain * sigma * self.signal(f))) / gain
 
     def maximiser(self, slope: Array, f: Array) -> Array:
-        room = 1 - slope.astype(np.float64)
-        return np.divide(f, room, out=np.full_like(room, np.inf), where=room > 0) - self.background
+        room = 1 - self.gain * slope.astype(np.float64)
+        return np.divide(self.signal(f), room, out=np.full_like(room, np.inf), where=room > 0) - self.background
 
     def slope_noise(self, f: Array, level: float) -> float | None:
         """√variance/mean, at the brightness that most counts come from. The noisier they are, the more is added."""
@@ -82,7 +110,10 @@ class Poisson(Fidelity):
 
     def formula(self, prediction: str, residual: str) -> str:
         background = " + b" if np.ndim(self.background) else f" + {self.background:.4g}" * bool(self.background)
-        return f"KL(f, {prediction}{background})"
+        data, mean = "f", prediction + background
+        if self.offset:
+            data = f"f {'−' if self.offset > 0 else '+'} {abs(self.offset):.4g}"
+        return f"KL({data}, {mean})" + f"/{self.gain:.4g}" * (self.gain != 1)
 
 
 def _positive_root(b: Array, c: Array) -> Array:

@@ -1,21 +1,65 @@
-"""A blur's kernel that is not scaled, not centred, or sits on a background."""
+"""Kernels as users give them: one for each channel, or not scaled, not centred, or on a background."""
+
+import math
 
 import numpy as np
 
+from pdexplore.operators.layout import Layout
+from pdexplore.support import memory
 from pdexplore.support.checks import Array
 
 # Rounding a kernel's entries, or cutting off its tails, changes its sum by less than this.
 _TOLERANCE = 0.02
 # Entries below this share of the peak are noise or tails, and say little about where the centre is.
 _FAINT = 0.1
+# About how many arrays of the grid's size a solve holds at once.
+_COPIES = 20
 
 
-def keeps_brightness(kernel: Array) -> bool:
-    return bool(abs(kernel.sum() - 1) <= _TOLERANCE)
+def as_kernel(kernel: Array, layout: Layout) -> Array:
+    """Shaped (*space) if it serves all channels, and otherwise (channel, *space), with the solver's channels."""
+    dimensions, axis = len(layout.space), layout.channel_axis
+    if kernel.ndim == dimensions:
+        return kernel
+    if axis is None or kernel.ndim != dimensions + 1 or kernel.shape[axis] not in (1, layout.shape[axis]):
+        each = f" For one in each channel, stack {layout.shape[axis]} along axis {axis}." if axis is not None else ""
+        plane = " From a stack, take the plane that is in focus." * (kernel.ndim == 3 and dimensions == 2)
+        raise ValueError(f"kernel has shape {kernel.shape}. Give one with {dimensions} axes, like f.{each}{plane}")
+    parts = layout.channels_first(kernel)
+    return parts[0] if (parts == parts[0]).all() else np.concatenate([parts] * (1 + layout.is_complex))
 
 
-def notes_on_kernel(kernel: Array, transfer: Array) -> tuple[str, ...]:
-    """`transfer` is its â. Only a blur is judged: a derivative or another high-pass filter has no natural sum."""
+def require_room(kernel: Array, layout: Layout) -> None:
+    """Refuse a kernel whose margin is what makes the grid too large for the memory."""
+    points = math.prod(layout.grid)
+    needed = _COPIES * layout.channels * points * layout.dtype.itemsize
+    if points > 2 * math.prod(layout.space) and needed > (available := memory.available_bytes()):
+        raise ValueError(
+            f"kernel has shape {kernel.shape}, and its margin makes the grid {layout.grid}. That needs about "
+            f"{needed / 1e9:.3g} GB of memory, and {available / 1e9:.3g} GB is free. "
+            "Crop the kernel, or choose the periodic boundary."
+        )
+
+
+def keeps_brightness(kernel: Array, dimensions: int | None = None) -> bool:
+    return bool((abs(kernel.sum(axis=tuple(range(-(dimensions or kernel.ndim), 0))) - 1) <= _TOLERANCE).all())
+
+
+def notes_on_kernel(kernel: Array, transfer: Array, dimensions: int | None = None) -> tuple[str, ...]:
+    """`kernel` is from `as_kernel`, and `transfer` is its â. A note that is not true of all channels names its own."""
+    if kernel.ndim == (dimensions or kernel.ndim):
+        return _notes_on_blur(kernel, transfer)
+    found = [_notes_on_blur(*pair) for pair in zip(kernel, transfer, strict=True)]
+    notes = (
+        note if all(note in others for others in found) else f"Channel {channel}: {note}"
+        for channel, own in enumerate(found)
+        for note in own
+    )
+    return tuple(dict.fromkeys(notes))
+
+
+def _notes_on_blur(kernel: Array, transfer: Array) -> tuple[str, ...]:
+    """Only a blur is judged: a derivative or another high-pass filter has no natural sum."""
     if abs(total := float(kernel.sum())) < np.abs(transfer).max() / 2:
         return ()
     notes = (*_notes_on_centre(kernel / total), *_notes_on_background(kernel))
