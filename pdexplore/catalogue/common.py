@@ -10,7 +10,10 @@ from pdexplore.problems.sample_files import SAMPLES
 #: How many times a task's own shape each size is.
 SIZES = {"small": 1, "medium": 2, "large": 4}
 _WEIGHTS = ("alpha", "beta", "epsilon")
-_GEOMETRY = ("views", "center", "slice", "arc", "angle_list", "transposed", "coil_source", "coil_maps")
+_GEOMETRY = (
+    *("views", "center", "slice", "arc", "angle_list", "transposed", "shape", "source_distance", "estimate_center"),
+    *("air", "coil_source", "coil_maps", "coil_axis", "noise_samples"),
+)
 _SHARE: dict[str, Any] = {"limits": (0, 1), "span": (0, 1)}
 
 
@@ -145,7 +148,7 @@ MODEL = (
         applies=_has_file,
         offered=lambda settings: (
             (settings.data.loaded.array.ndim > 2 or settings.data.loaded.kind == "array")
-            and not (settings.measured and settings.task.reads_projections)
+            and not (settings.measured and settings.data.kind == "projections")
         ),
     ),
     Option(
