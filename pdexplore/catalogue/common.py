@@ -10,6 +10,7 @@ from pdexplore.problems.sample_files import SAMPLES
 #: How many times a task's own shape each size is.
 SIZES = {"small": 1, "medium": 2, "large": 4}
 _WEIGHTS = ("alpha", "beta", "epsilon")
+_OF_THE_FILE = ("color", "mask", "weights", "truth", "data_range", "channel_axis", "spacing", "gain", "offset")
 _GEOMETRY = (
     *("views", "center", "slice", "arc", "angle_list", "transposed", "shape", "source_distance", "estimate_center"),
     *("air", "coil_source", "coil_maps", "coil_axis", "noise_samples"),
@@ -56,7 +57,7 @@ DATA = Option(
     "A picture, a scan, an array or a table. Without it, a demo.",
     kind="file",
     flags=(),
-    resets=(*_WEIGHTS, "color", "mask", "weights", "truth", "data_range", "channel_axis", "spacing", *_GEOMETRY),
+    resets=(*_WEIGHTS, *_OF_THE_FILE, *_GEOMETRY),
 )
 NOISE = Option(
     "noise",

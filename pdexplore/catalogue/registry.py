@@ -7,8 +7,9 @@ from collections.abc import Iterable
 from functools import cache
 from importlib import metadata
 from typing import Any, TypeVar
+from weakref import WeakSet
 
-from pdexplore.catalogue import common
+from pdexplore.catalogue import common, kept_names
 from pdexplore.catalogue.option import Option
 from pdexplore.catalogue.task import Task, Term
 from pdexplore.catalogue.tasks.ct import CT
@@ -23,12 +24,8 @@ from pdexplore.catalogue.terms import FIDELITIES, REGULARISERS, TERMS
 _BUILT_IN = DENOISING, DEBLURRING, INPAINTING, MRI, CT, SUPER_RESOLUTION, LASSO, SALT_AND_PEPPER, POISSON_DEBLURRING
 TASKS = {task.name: task for task in _BUILT_IN}
 TASK = Option("task", "By default, as the file and the options suggest.", "denoising", choices=common.Titles(TASKS))
-# The commands and the page's links use these for other things.
-_RESERVED = (
-    *("output", "method", "methods", "tol", "iterations", "every", "force", "workers", "scheduler", "target", "grid"),
-    *("gap_db", "target_db", "value_db", "history", "parameter", "cost", "trials", "seed", "within_theory", "help"),
-    *("apply", "ergodic", "x", "log_x", "value", "tab", "show", "dtype", "file", "options"),
-)
+
+_REGISTERED: WeakSet[Option] = WeakSet()
 
 Extension = TypeVar("Extension")
 
@@ -39,14 +36,19 @@ def options_of(task: Task, terms: Iterable[Term]) -> list[Option]:
         return [TASK, common.DATA, *task.options, common.NOISE, *common.TABLE_READING]
     shared = common.DEGRADATION, task.options, common.MODEL, common.SWITCHES, common.FILE, common.PART
     groups = common.CHOICES, *(term.options for term in terms), *shared, common.ARRAY_READING
-    return [TASK, common.DATA, *(option for group in groups for option in group)]
+    return _unyielding([TASK, common.DATA, *(option for group in groups for option in group)])
+
+
+def _unyielding(options: list[Option]) -> list[Option]:
+    taken = {option.name for option in options if option in _REGISTERED}
+    return [option for option in options if not (option.name in taken and _yields(option))]
 
 
 def all_options() -> dict[str, Option]:
     load_extensions()
     terms = [term for offered in TERMS.values() for term in offered.values()]
     found: dict[str, Option] = {}
-    for option in (option for task in TASKS.values() for option in options_of(task, terms)):
+    for option in _unyielding([option for task in TASKS.values() for option in options_of(task, terms)]):
         found.setdefault(option.name, option)
     return found
 
@@ -76,7 +78,7 @@ def register(extension: Extension) -> Extension:
     Raises
     ------
     ValueError
-        If its name, or that of one of its options, is pdexplore's own.
+        If its name, or that of one of its options, is one that pdexplore keeps. Any other built-in one gives way.
 
     Examples
     --------
@@ -108,21 +110,23 @@ def register(extension: Extension) -> Extension:
     return extension
 
 
-#: By registry and name. Running a notebook's cell again replaces one of these, but never a built-in.
-_ADDED: set[tuple[int, str]] = set()
-
-
 def _add(registry: dict[str, Any], name: str, entry: Any, options: Iterable[Option]) -> None:
-    if name in registry and (id(registry), name) not in _ADDED:
+    """Running a notebook's cell again replaces the entry."""
+    if name in registry and name in kept_names.ENTRIES:
         raise ValueError(f"The name {name!r} is pdexplore's own. Give another.")
-    known, shared = all_options(), {option.name for option in options_of(Task("", "", None), ())}
+    known = all_options()
     for option in options:
         # Tasks and terms may each have an option of one name, as long as one flag can serve them all.
-        other = known.get(option.name, option)
-        if option.name in (*_RESERVED, *shared) or (other.kind, other.flags) != (option.kind, option.flags):
+        other = known[option.name] if option.name in known and not _yields(known[option.name]) else option
+        if option.name in kept_names.SHARED_OPTIONS or (other.kind, other.flags) != (option.kind, option.flags):
             raise ValueError(f"{name} has an option called {option.name!r}, and that name is taken. Give it another.")
+    _REGISTERED.update(options)
     registry[name] = entry
-    _ADDED.add((id(registry), name))
+
+
+def _yields(option: Option) -> bool:
+    """Whether it is a built-in one that gives way to an extension's of the same name."""
+    return not (option in _REGISTERED or option.name in kept_names.OWN_OPTIONS)
 
 
 def _fields_as_options(kind: type) -> list[Option]:
@@ -130,7 +134,7 @@ def _fields_as_options(kind: type) -> list[Option]:
     options = []
     for field in dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ():
         default = field.default
-        if field.name in inherited and default == inherited[field.name].default:
+        if field.name in kept_names.OWN_OPTIONS & inherited.keys() and default == inherited[field.name].default:
             options.append(inherited[field.name])
         elif isinstance(default, int | float):
             is_whole = isinstance(default, bool) or field.type in (int, "int")

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self
 
 from pdexplore.catalogue import common, registry
@@ -55,8 +56,17 @@ class Settings:
         """Tasks and terms may each have an option of one name, and this is the one in force."""
         if name in ("task", "degrade", *TERMS):  # These decide which terms are in force.
             return self._declared[name]
-        own = (*self.task.options, *(option for role in TERMS for option in self.term(role).options))
-        return next((option for option in own if option.name == name), self._declared[name])
+        return self._in_force.get(name) or self._declared[name]
+
+    @cached_property
+    def _possible(self) -> list[Option]:
+        return registry.options_of(self.task, map(self.term, TERMS))
+
+    @cached_property
+    def _in_force(self) -> dict[str, Option]:
+        """A task's own come first."""
+        own = [option for option in self.task.options if option in self._possible]
+        return {option.name: option for option in reversed([*own, *self._possible])}
 
     def default(self, name: str) -> Any:
         if name == "task":
@@ -109,11 +119,14 @@ class Settings:
     def term(self, role: str) -> Term:
         return TERMS[role][self[role]]
 
+    def term_options(self, role: str) -> list[Option]:
+        """Those of the chosen term that have an effect."""
+        return [option for option in self.term(role).options if option in self._possible and option.applies(self)]
+
     @property
     def options(self) -> list[Option]:
         """Those that have an effect on this problem."""
-        possible = registry.options_of(self.task, map(self.term, TERMS))
-        return [option for option in possible if option.applies(self)]
+        return [option for option in self._possible if option.applies(self)]
 
     @property
     def files(self) -> dict[str, InputFile]:

@@ -28,11 +28,17 @@ _ISOTROPIC = Option(
 _WEIGHTS = Option("weights", "L2's weight for each pixel, such as 1/variance.", kind="file", group="Model")
 _BACKGROUND = Option(
     "background",
-    "The mean count that Poisson data has without the signal.",
+    "The mean that Poisson data has without the signal, above the offset.",
     0.0,
     limits=(0, 1e12),
     unit="counts",
     group="Model",
+)
+_GAIN = Option(
+    "gain", "How much one count adds to Poisson data.", 1.0, limits=(1e-12, 1e12), unit="per count", group="Model"
+)
+_OFFSET = Option(
+    "offset", "What the camera reads in the dark. Unlike a background, it has no noise.", 0.0, group="Model"
 )
 
 REGULARISERS = {
@@ -43,7 +49,7 @@ REGULARISERS = {
 FIDELITIES = {
     "L2": Term("L2, for Gaussian noise", [_WEIGHTS]),
     "L1": Term("L1, for outliers"),
-    "Poisson": Term("Poisson, for counts", [_BACKGROUND]),
+    "Poisson": Term("Poisson, for counts", [_BACKGROUND, _GAIN, _OFFSET]),
 }
 #: By the option that chooses among them.
 TERMS = {"regulariser": REGULARISERS, "fidelity": FIDELITIES}
