@@ -49,6 +49,8 @@ def _file(name: str) -> str:
 
 def _members(cls: type) -> list[str]:
     """The methods and properties that have a docstring, but for those that another page or library describes."""
+    if shown := getattr(cls, "_shown", None):
+        return list(shown)
     elsewhere = {name for base in _public_bases(cls) for name in dir(base)}
     own = [base for base in cls.__mro__ if base.__module__.startswith("pdexplore.")]
     found = {name: value for base in reversed(own) for name, value in vars(base).items()}

@@ -38,7 +38,7 @@ def members(public):
                 if is_own and is_code and not name.startswith("_") and name not in hidden:
                     found[name] = member
                 hidden.add(name)
-    return found
+    return {name: member for name, member in found.items() if name in getattr(public, "_shown", found)}
 
 
 def documented(owner, name):

@@ -68,6 +68,11 @@ class DualisedMisfit(Dualised):
         self.primal_size = self.null_size = size
         self._set_negligible_value(norm(f))
 
+    data_is_dualised = True
+
+    def _with(self, objective: Objective) -> Imaging:
+        return DualisedMisfit(self.description, objective, self.primal_size)
+
     def _response(self) -> Array:
         return self.dual_term.operator.apply(np.ones((self.layout.channels, *self.layout.grid), self.dtype))
 

@@ -102,6 +102,9 @@ class Imaging(Problem):
         self.observed, self.truth = frozen(objective.observed), checked_truth(description.truth, layout.shape)
         self.data_range = checked_range(description.data_range)
         noted(self, objective.notes)
+        self.spacing, self.lowest, self.is_exact = objective.spacing, objective.bounds.lower, description.exact
+        self.measurements = objective.misfit.seen.size
+        self.kernel = description.recipe.arrays.get("kernel") if description.recipe else None
 
         self.points = math.prod(layout.grid)
         self.x_shape = (layout.channels, operator.primal_components, *layout.grid)
@@ -139,6 +142,22 @@ class Imaging(Problem):
         error = 8 * float(np.finfo(self.dtype).eps)
         floor = error * self.dual_size * self.primal_size + self.objective.curvature * (error * data_norm) ** 2
         self.negligible_value = self.data.constant + floor if self.objective.is_built_in else -math.inf
+
+    @property
+    def weights(self) -> dict[str, float]:
+        return dict(zip(("alpha", "beta"), self.regulariser.weights, strict=False))
+
+    def with_weights(self, **weights: float) -> "Imaging":
+        return self.reweighted(self.objective.scaled(**{"alpha": self.weights["alpha"], **weights}))
+
+    def reweighted(self, regulariser: Any) -> "Imaging":
+        changed = self._with(self.objective.replaced(regulariser))
+        changed.notes = tuple(note for note in self.notes if note not in self.notes_on_alpha)
+        changed.storage = self.storage
+        return changed
+
+    def _with(self, objective: Objective) -> "Imaging":
+        return type(self)(self.description, objective, self.data, self.gain)
 
     @property
     def has_auxiliary(self) -> bool:

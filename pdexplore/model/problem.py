@@ -5,7 +5,7 @@ import json
 import math
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextvars import ContextVar
 from functools import cached_property
 from threading import Lock
@@ -79,6 +79,15 @@ class Scheme:
     def samples(self, engine: Engine) -> list[Array]:
         """As `Problem.block_samples`, at the engine's point."""
         return self.problem.block_samples(*engine.point)
+
+
+class Finish(NamedTuple):
+    """The minimiser that was reached from the iterate `start`, in x's units."""
+
+    start: Array
+    x: Array
+    value: float
+    notes: tuple[str, ...]
 
 
 class Recipe(NamedTuple):
@@ -171,7 +180,81 @@ class Problem(ABC):
     data_range: float | None = None
     #: Warnings about arguments that are probably mistakes.
     notes: tuple[str, ...] = ()
+    #: How the data's file stored it, for the writer of results. The catalogue sets it, and it means nothing here.
+    storage: Any = None
+    #: Whether the solution is a regression's coefficients, each with one of the `names`, and not a picture.
+    has_coefficients = False
+    names: Sequence[str] = ()
+    #: The distance between samples along each spatial axis, the least value that the bounds allow, and any blur.
+    spacing: tuple[float, ...] | None = None
+    lowest = -math.inf
+    kernel: Array | None = None
+    #: How many entries of data it has, if it knows which of its terms is the data.
+    measurements = 0
+    #: Whether K's adjoint is exact. If not, the pseudo gap means nothing.
+    is_exact = True
+    #: Whether the data term is a block of F, so that an iteration applies a general operator.
+    data_is_dualised = False
     _surveyed: tuple[Any, float] | None = None
+    #: The members that the reference shows. The others serve the solver.
+    _shown = (
+        *("weights", "with_weights", "at", "color", "origin", "lift", "solution", "measure"),
+        *("forward", "adjoint", "project", "primal_step", "dual_step", "gradient"),
+    )
+
+    @property
+    def weights(self) -> dict[str, float]:
+        """The regularisers' weights by name: "alpha" and "beta", then "alpha2" and so on. A map gives its mean."""
+        return {}
+
+    def with_weights(self, **weights: float) -> "Problem":
+        """Make the same problem with other weights. It shares whatever was costly to build.
+
+        Parameters
+        ----------
+        **weights
+            Some of `weights`, by name. A β that is left out keeps its ratio to its α, and a map keeps its shape.
+
+        Returns
+        -------
+        Problem
+            The new problem.
+        """
+        raise ValueError(f"{self!r} has no weights that pdexplore knows of. Build it again with others.")
+
+    def at(self, alpha: float) -> "Problem":
+        """Make the same problem with all its weights scaled together.
+
+        Parameters
+        ----------
+        alpha : float
+            The first weight's new value.
+
+        Returns
+        -------
+        Problem
+            The new problem.
+        """
+        return self.with_weights(alpha=alpha)
+
+    def for_any_method(self) -> "Problem":
+        """The same problem in the form to which most methods apply, if it has another."""
+        return self
+
+    def finish(self, x: Array, y: Array) -> Finish | None:
+        """The exact minimiser, if the problem can go on to it from a point that has converged."""
+        return None
+
+    def support(self, x: Array, y: Array) -> Array | None:
+        """Which coefficients are not zero, if it `has_coefficients`."""
+        return None
+
+    def coefficients(self, x: Array, y: Array, *, exact: bool = True) -> Any:
+        raise AttributeError(f"Only Lasso has coefficients, and this is {self.title}. Use solution.")
+
+    def violation(self, x: Array) -> float:
+        """By what share of its size x breaks a constraint that the iterates meet only in the limit."""
+        return 0.0
 
     @property
     def color(self) -> bool:

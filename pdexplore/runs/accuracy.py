@@ -13,6 +13,10 @@ from pdexplore.support.checks import Array
 _SHARE, _FEWEST = 0.14, 12
 # A stream's snapshots share a repair until the run has grown by this factor.
 _STALE = 1.25
+_ROUNDING = (
+    "The data's detail is too faint beside its offset for {} to show how close the value is. "
+    "Subtract the offset, or raise the precision."
+)
 
 
 def repair_rounds(iterations: int) -> int:
@@ -68,3 +72,10 @@ def proven_gap(problem: Problem, value: float, lower: float) -> float:
 def is_lost_in_rounding(problem: Problem, value: float) -> bool:
     """Whether the value's own rounding hides even a coarse tolerance, although the fit is not perfect."""
     return isinstance(problem, Imaging) and 0 < 1e-4 * value < value_rounding(problem, value) < value
+
+
+def notes_on_accuracy(problem: Problem, x: Array, y: Array, value: float, *, at_limit: bool) -> list[str]:
+    """Why a run's end is less exact than its gap or its number of iterations suggests."""
+    if at_limit and is_lost_in_rounding(problem, value):
+        return [_ROUNDING.format(problem.dtype)]
+    return []

@@ -4,14 +4,14 @@ import copy
 import math
 import warnings
 from abc import abstractmethod
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from scipy.sparse.linalg import LinearOperator, lsmr
 
 from pdexplore.engines.engine import Steps
-from pdexplore.model.problem import Measures, Problem, Recipe, checked_truth, frozen
+from pdexplore.model.problem import Finish, Measures, Problem, Recipe, checked_truth, frozen
 from pdexplore.operators.linear import norm_squared_bound
 from pdexplore.problems.lasso.design import EPSILON, prepared
 from pdexplore.problems.lasso.support import finished
@@ -30,25 +30,17 @@ _INEXACT = (
 )
 
 
-class Finish(NamedTuple):
-    """The minimiser that was reached from the iterate `start`, in x's units."""
-
-    start: Array
-    x: Array
-    value: float
-    notes: tuple[str, ...]
-
-
 class Lasso(Problem):
     """What the two forms share. x holds coefficients in the form's own units; the solution is in the user's."""
 
     title = "Lasso"
+    has_coefficients = True
     #: x is this multiple of the prepared columns' coefficients.
     _units: Array | float = 1.0
     _finish: Finish | None = None
 
     def __init__(self, A: Any, b: Array, alpha: float | None, settings: dict[str, Any], truth: Any) -> None:
-        self.A, self.b, self.settings = A, b, settings
+        self.A, self.b, self.settings, self.measurements = A, b, settings, len(b)
         self.names: list[str] = settings["names"]
         self.notes = tuple(map(str, settings.get("notes", ())))
         self.shape = self.x_shape = (A.shape[1],)
@@ -90,6 +82,15 @@ class Lasso(Problem):
         columns = self.shape[0]
         level = noise * math.sqrt(2 * math.log(columns + 1) * squared_norm(self._design.norms) / columns)
         return float(np.clip(level, 1e-4 * self.largest_useful_alpha, 0.5 * self.largest_useful_alpha))
+
+    @property
+    def weights(self) -> dict[str, float]:
+        return {"alpha": self.alpha}
+
+    def with_weights(self, **weights: float) -> Self:
+        for name in weights:
+            checks.choice("weight", name, self.weights)
+        return self.at(checks.number("alpha", weights.get("alpha", self.alpha), at_least=0))
 
     def at(self, alpha: float) -> Self:
         """The same problem with another α. It shares the columns, and any singular vectors."""
@@ -244,6 +245,8 @@ class SparseLasso(Lasso):
         if self._dense is None or self._dense.alpha != self.alpha:
             self._dense = DenseLasso(self.A.toarray(order="C"), self.b, self.alpha, self.settings, self.truth)
         return self._dense
+
+    for_any_method = dense
 
     def _noise(self) -> float | None:
         rows = len(self.b)

@@ -70,3 +70,23 @@ def misfit_rounding(problem: Problem) -> float:
     """The misfit of an Au that is off by its rounding."""
     curvature = problem.gain * problem.objective.curvature if isinstance(problem, Imaging) else problem.lipschitz or 0.0
     return curvature * (float(np.finfo(problem.dtype).eps) * problem.primal_size) ** 2
+
+
+def has_slow_margin(problem: Problem) -> bool:
+    """Whether u is free in a blur's margin, which the data hardly sees, so that the dual is slow to settle."""
+    return isinstance(problem, Imaging) and problem.data_is_dualised and any(problem.layout.margin)
+
+
+def is_perfect(problem: Problem, x: Array, y: Array, value: float) -> bool:
+    """An optimum of zero has no relative error. It takes data that a constant fits, or no regulariser."""
+    if not value <= problem.negligible_value:
+        return False
+    if not isinstance(problem, Imaging) or value <= problem.data.constant + 16 * misfit_rounding(problem):
+        return True
+    if not all(problem.penalty.radii):
+        return True
+    # Faint detail on a large offset has a small value too. But there, a few ulps hardly change a constant's value.
+    flat, nudge = np.zeros_like(x), 1 + 4 * float(np.finfo(x.dtype).eps)
+    flat[:, 0] = x[:, 0].mean(axis=tuple(range(1, x.ndim - 1)), keepdims=True, dtype=np.float64)
+    here, beside = (problem.measure(factor * flat, y).value - problem.data.constant for factor in (1, nudge))
+    return here <= abs(beside - here)
