@@ -49,6 +49,8 @@ class Poisson(Fidelity):
     gain: float = 1.0
     offset: float = 0.0
 
+    certifiable = True
+
     def __post_init__(self) -> None:
         self._keep_axes("background", self.background)
         background = checks.non_negative("background", self.background)
@@ -101,12 +103,17 @@ class Poisson(Fidelity):
 
     def slope_noise(self, f: Array, level: float) -> float | None:
         """√variance/mean, at the brightness that most counts come from. The noisier they are, the more is added."""
-        if not (mean := float(f.mean(dtype=np.float64))):
+        if not (mean := float((f := self.signal(f)).mean(dtype=np.float64))):
             return None
-        # Whole numbers are counts. Anything else has been rescaled, and its variance with it.
-        variance = mean if (f == f.round()).all() else level**2
+        # With no gain stated, whole numbers are counts. Anything else has been rescaled, and its variance with it.
+        variance = self.gain * mean if self.gain != 1 or (f == f.round()).all() else level**2
         signal = max(float(f.var(dtype=np.float64)) - variance, variance / 9)
-        return 0.85 * math.sqrt(variance / (mean**2 + signal)) * (1 + math.sqrt(variance / (signal or 1.0)))
+        relative = math.sqrt(variance / (mean**2 + signal))
+        return 0.85 * relative * (1 + math.sqrt(variance / (signal or 1.0))) / self.gain
+
+    def _gauge(self, slope: Array) -> float:
+        """The least t for which the conjugate is finite at slope/t."""
+        return self.gain * float(slope.max())
 
     def formula(self, prediction: str, residual: str) -> str:
         background = " + b" if np.ndim(self.background) else f" + {self.background:.4g}" * bool(self.background)
