@@ -1,5 +1,6 @@
 """pdexplore compare"""
 
+import dataclasses
 from pathlib import Path
 from threading import Event
 from typing import TYPE_CHECKING, Annotated, Any
@@ -39,6 +40,10 @@ def compare(
     gap_db: Annotated[float, Option(help="The table's level for the gap.")] = -50,
     target_db: Annotated[float, Option(help="The table's level for the distance to the target.")] = -50,
     value_db: Annotated[float, Option(help="The table's level for the value.")] = 1,
+    bound: Annotated[
+        str | None,
+        Option(metavar="M", help="The gap's M: own, the default; shared, the paper's rule; or a number."),
+    ] = None,
     workers: Workers = None,
     force: Force = False,
 ) -> None:
@@ -47,11 +52,13 @@ def compare(
     If FILE is a saved study (.nc), its runs go on. With --iterations 0, it is only shown and exported.
     """
     from pdexplore.reports.comparison import load
+    from pdexplore.runs.gap_bound import bound_rule
     from pdexplore.support import checks
 
     outputs = Outputs(output, _SUFFIXES, force)
     given = {"gap_db": gap_db, "target_db": target_db, "value_db": value_db}
     levels = {name: checks.number(name, level) for name, level in given.items()}
+    rule = bound_rule(bound)
     saved = file if (file := options.get("data")) and file.suffix.lower() == ".nc" else None
     if saved:
         if method or len(options) > 1 or not target or every != 10:
@@ -65,6 +72,8 @@ def compare(
         if stop.is_set():
             console.note("Stopped before the methods began, so there is nothing to keep.")
             return
+        if bound is not None:
+            comparison = dataclasses.replace(comparison, rule=rule)
         if iterations:
             comparison = _continued(comparison, iterations, workers, stop)
         _tell(comparison, levels)

@@ -1,5 +1,6 @@
 """pdexplore reproduce"""
 
+import dataclasses
 from pathlib import Path
 from threading import Event
 from typing import TYPE_CHECKING, Annotated
@@ -80,7 +81,7 @@ def _experiment(
     from pdexplore.comparisons.race import race
     from pdexplore.comparisons.targets import find_target
     from pdexplore.paper.counts import ITERATIONS, methods_for
-    from pdexplore.reports.comparison import Comparison, compare, load
+    from pdexplore.reports.comparison import compare, load
     from pdexplore.runs.run import Run
 
     with console.progress_bar() as show:
@@ -92,7 +93,7 @@ def _experiment(
             finding = f"{path.stem}: finding the target"
             if (target := find_target(problem, stop, ITERATIONS[task], lambda done: show(done, finding))) is None:
                 return None
-            study = compare(problem, methods_for(task, resolution), iterations=0, target=target)
+            study = compare(problem, methods_for(task, resolution), iterations=0, target=target, bound="shared")
 
         def progress(done: dict[str, int]) -> None:
             show(sum(done.values()) / (iterations * len(done)), f"{path.stem}: running the methods")
@@ -103,9 +104,7 @@ def _experiment(
             if not any(left.values()):
                 return study
             further = {label: min(count, _SAVE_EVERY) for label, count in left.items()}
-            study = Comparison(
-                problem, race(runs, further, study.every, workers, progress, stop), study.target, study.every
-            )
+            study = dataclasses.replace(study, results=race(runs, further, study.every, workers, progress, stop))
             study.save(path)
             if stop.is_set():
                 return study

@@ -1,6 +1,7 @@
 """Several methods' runs on one problem, scored alike."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,7 +9,8 @@ import pandas as pd
 
 from pdexplore.methods.base import Method
 from pdexplore.model.problem import Problem
-from pdexplore.runs.metrics import curves, largest_null_norm, without_unused
+from pdexplore.runs.gap_bound import BoundRule, own_bound
+from pdexplore.runs.metrics import Sample, curves, largest_null_norm, without_unused
 from pdexplore.runs.result import Result, Status
 from pdexplore.runs.target import Target
 from pdexplore.support import checks
@@ -25,6 +27,8 @@ class Study:
     target: Target | None
     #: The iterations between samples.
     every: int
+    #: How M is chosen.
+    rule: BoundRule = "own"
 
     @property
     def methods(self) -> dict[str, Method]:
@@ -33,7 +37,10 @@ class Study:
 
     @cached_property
     def bound(self) -> float:
-        """M, the largest ‖Nx‖ of any run. One that diverged does not count, or it would drown the others."""
+        """M, the bound on ‖Nx‖ in every run's pseudo gap."""
+        if self.rule != "shared":
+            return own_bound(self.problem) if self.rule == "own" else self.rule
+        # A run that diverged does not count, or it would drown the others.
         sound = [result for result in self.results.values() if result.status != Status.DIVERGED]
         return max((largest_null_norm(result.samples) for result in sound), default=0.0)
 
@@ -102,9 +109,20 @@ class Study:
         ]
         diverged = [label for label, result in self.results.items() if result.status == Status.DIVERGED]
         notes += [f"{label}: {Status.DIVERGED.message}" for label in diverged]
+        notes += bound_notes(self.rule, [result.samples[-1] for result in self.results.values()])
         if self.target:
             notes += [self.target.accuracy] if self.problem.unique else [self.target.accuracy, MANY_MINIMISERS]
         return notes
+
+
+def bound_notes(rule: BoundRule, ends: Sequence[Sample]) -> list[str]:
+    """What a reader should know of an M that is not the problem's own, given each run's last sample."""
+    if rule == "shared":
+        return ["The gaps follow the paper's rule: M is the largest ‖Nx‖ of all runs, so each depends on the others."]
+    best = min((end for end in ends if math.isfinite(end.value)), key=lambda end: end.value, default=None)
+    if rule != "own" and best and rule < 0.99 * best.null_norm:
+        return [f"M = {rule:.4g} is below the best run's ‖Nx‖ = {best.null_norm:.4g}, so the gaps may be no bounds."]
+    return []
 
 
 def first_crossings(columns: Mapping[str, Mapping[str, Array]], **levels: float) -> pd.DataFrame:

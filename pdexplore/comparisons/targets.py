@@ -63,10 +63,9 @@ class TargetSearch:
         run, deadline = self._run, time.perf_counter() + TURN_SECONDS
         while time.perf_counter() < deadline:
             if not self._marks or run.iterations >= 1.5 * self._marks[-1][0]:
-                self._marks = [
-                    *self._marks[-1:],
-                    (run.iterations, np.array(self.problem.solution(run.point[0]))),
-                ]
+                if len(self._marks) > 1:
+                    self._pass_mark(run)
+                self._marks = [*self._marks[-1:], (run.iterations, np.array(self.problem.solution(run.point[0])))]
             run.advance(_EVERY)
             if run.diverged:
                 raise ValueError("The run for the target diverged. Check that the problem is convex and has a minimum.")
@@ -76,13 +75,18 @@ class TargetSearch:
                 return False
         return True
 
-    def _finish(self, run: Run) -> None:
-        x, y = run.point
+    def _pass_mark(self, run: Run) -> None:
+        """Called each time that the run has grown by half."""
+
+    def _as_target(self, run: Run, x: Array, y: Array) -> Target:
         if norm(x) < _ZERO * self.problem.primal_size:
             x = 0 * x
         solution, value = np.array(self.problem.solution(x)), run.samples[-1].value
         drift = float(decibels(np.array(norm(solution - self._marks[0][1]) / (norm(solution) or 1.0))))
-        self.target = Target(solution, value, x, y, run.iterations, run.relative_gap, drift)
+        return Target(solution, value, x, y, run.iterations, run.relative_gap, drift)
+
+    def _finish(self, run: Run) -> None:
+        self.target = self._as_target(run, *run.point)
         self._run, self._marks = None, []
         if self._cached:
             target_cache.store(self.problem, self.target)

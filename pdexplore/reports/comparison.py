@@ -1,5 +1,6 @@
 """Comparing methods, and what can be done with the outcome."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from html import escape
@@ -14,6 +15,7 @@ from pdexplore.io.images import write
 from pdexplore.io.source import Source
 from pdexplore.io.studies.rebuild import obstacles
 from pdexplore.model.problem import Problem
+from pdexplore.runs.gap_bound import bound_rule
 from pdexplore.runs.run import Run, require_memory, starting_point
 from pdexplore.support import checks
 from pdexplore.support.files import PathLike, write_bytes
@@ -42,6 +44,8 @@ class Comparison(Study):
         own `accuracy`.
     every : int
         The iterations between two samples.
+    rule : {"own", "shared"} or float
+        What `compare` was given as `bound`. The attribute `bound` is the M that follows from it.
 
     Examples
     --------
@@ -203,9 +207,7 @@ class Comparison(Study):
         if missing := obstacles(self):
             raise ValueError(" ".join(missing))
         runs = {label: Run.resumed(result, self.target) for label, result in self.results.items()}
-        return type(self)(
-            self.problem, race(runs, iterations, self.every, workers, progress, stop), self.target, self.every
-        )
+        return dataclasses.replace(self, results=race(runs, iterations, self.every, workers, progress, stop))
 
     def __repr__(self) -> str:
         return f"Comparison on {self.problem!r}\n{self.summary()}"
@@ -228,6 +230,7 @@ def compare(
     workers: int | None = None,
     progress: RaceProgress | None = None,
     stop: Event | None = None,
+    bound: str | float = "own",
 ) -> Comparison:
     """Run several methods on one problem, and score them alike.
 
@@ -257,6 +260,10 @@ def compare(
         Called now and then with a dict of the iterations that each label has made.
     stop : threading.Event, optional
         Set it from another thread to end the runs early, and keep what they have reached.
+    bound : {"own", "shared"} or float, default "own"
+        The pseudo gap's M, a bound on the part Nx of x that the data leaves free. With the problem's own, a run's gap
+        is the same whatever runs beside it. "shared" is the paper's rule: the largest ‖Nx‖ of all runs that did not
+        diverge. A number is M itself.
 
     Returns
     -------
@@ -284,11 +291,12 @@ def compare(
     """
     problem, named = entrants(problem, methods)
     iterations, every = checks.count("iterations", iterations, at_least=0), checks.count("every", every)
+    rule = bound_rule(bound)
     require_memory(problem, runs=len(named) + 1)
     starting_point(problem, start)  # A bad start should fail before the long wait for the target.
     goal = as_target(problem, target, stop)
     runs = {label: Run(problem, method, start=start, target=goal, ergodic=ergodic) for label, method in named.items()}
-    return Comparison(problem, race(runs, iterations, every, workers, progress, stop), goal, every)
+    return Comparison(problem, race(runs, iterations, every, workers, progress, stop), goal, every, rule)
 
 
 def load(source: Source, *, problem: Problem | None = None, methods: Methods = None) -> Comparison:
@@ -327,4 +335,4 @@ def load(source: Source, *, problem: Problem | None = None, methods: Methods = N
     from pdexplore.io.studies.file import load_study
 
     study = load_study(source, problem=problem, methods=methods)
-    return Comparison(study.problem, study.results, study.target, study.every)
+    return Comparison(study.problem, study.results, study.target, study.every, study.rule)

@@ -13,13 +13,13 @@ FLOOR_DB = -350.0
 
 
 class Sample(NamedTuple):
-    """A run at one iteration. The gap is kept in parts, so that it can be redrawn when M grows."""
+    """A run at one iteration. The gap is kept in parts, so that it can be drawn for any M."""
 
     iteration: int
     #: The solver's time so far, without the metrics'.
     seconds: float
     value: float
-    #: The gap is gap_base + M·gap_slope, where M is the largest null_norm in the comparison.
+    #: The gap is gap_base + M·gap_slope, for a bound M on the solution's null_norm.
     gap_base: float
     gap_slope: float
     null_norm: float

@@ -12,7 +12,7 @@ from pdexplore.methods.base import Method
 from pdexplore.model.problem import Problem, checked_range
 from pdexplore.problems.lasso.forms import Finish, Lasso
 from pdexplore.runs.accuracy import Accuracy, is_lost_in_rounding
-from pdexplore.runs.metrics import Sample, curves, largest_null_norm, without_unused
+from pdexplore.runs.metrics import Sample, curves, without_unused
 from pdexplore.runs.quality import Quality, psnr, ssim
 from pdexplore.support import display
 from pdexplore.support.checks import Array
@@ -149,7 +149,10 @@ class Result:
     @cached_property
     def history(self) -> pd.DataFrame:
         """A row for each sample: iteration, seconds, gap_db, value, gap and the steps."""
-        columns = without_unused(curves(list(self.samples), largest_null_norm(self.samples), None))
+        from pdexplore.runs.gap_bound import own_bound  # It makes a run, and a run makes results.
+
+        bound = own_bound(self.problem) if any(sample.gap_slope for sample in self.samples) else 0.0
+        columns = without_unused(curves(list(self.samples), bound, None))
         return pd.DataFrame(columns).drop(columns=["target_db", "value_db", "suboptimality"])
 
     @property

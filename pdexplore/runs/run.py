@@ -20,6 +20,9 @@ from pdexplore.support import bands, checks, memory
 from pdexplore.support.checks import Array
 
 _BLOWN_UP = 1e10
+# An overshoot comes early, or grows like a power of the iterations. So after this many, a value has blown up if it is
+# this many times the highest of their first half. Outside the theory, nothing promises that it will come back.
+_OVERSHOOT_ENDS, _RISE, _RISE_OUTSIDE_THEORY = 100, 100.0, 2.0
 # The most iterations between two looks for a stop.
 _STRETCH = 20
 # Beyond rounding and this share of the value, a negative gap cannot come from a prox that is merely inexact.
@@ -227,19 +230,29 @@ class Run:
     def _record(self, seconds: float) -> None:
         began, (x, y), steps = bands.clock(), self.point, self._iteration.steps
         measures = self.problem.measure(x, y)
-        if self.samples:
-            scale = abs(self.samples[0].value) + self.problem.primal_size * self.problem.dual_size
-            self.diverged = not all(map(math.isfinite, measures)) or measures.value > _BLOWN_UP * (scale or math.inf)
+        iteration = self.stages[-1][0] + self._iteration.done
+        self.diverged = bool(self.samples) and self._has_blown_up(measures, iteration)
         distance = self.target.distance(self.problem.solution(x)) if self.target else math.nan
         lengths = steps.tau, steps.tau_perp, steps.tau_tilde, steps.sigma
         optional = self._average.measure(x, y) if self._average else ()
-        iteration = self.stages[-1][0] + self._iteration.done
         sample = Sample(iteration, seconds, *measures, distance, *lengths, *optional)
         if not self.diverged:
             self._check_gap(measures, iteration)
             self._stop.note(sample)
         self.samples.append(sample)
         self.metric_seconds += bands.clock() - began
+
+    def _has_blown_up(self, measures: Measures, iteration: int) -> bool:
+        scale = abs(self.samples[0].value) + self.problem.primal_size * self.problem.dual_size or math.inf
+        if not all(map(math.isfinite, measures)) or measures.value > _BLOWN_UP * scale:
+            return True
+        # One high sample may be a spike, as Poisson's term has near zero.
+        height, (began, method) = min(measures.value, self.samples[-1].value), self.stages[-1]
+        if height <= scale or iteration - began < _OVERSHOOT_ENDS:
+            return False
+        earlier = [sample.value for sample in self.samples if 2 * sample.iteration <= began + iteration]
+        rise = _RISE_OUTSIDE_THEORY if method.cautions(self.problem) else _RISE
+        return len(earlier) > 1 and height > rise * max(scale, *earlier)
 
 
 class _Prefix(Sequence[Sample]):

@@ -7,6 +7,7 @@ from pdexplore.comparisons.jobs import Turn
 from pdexplore.comparisons.targets import TargetSearch, as_target
 from pdexplore.methods.base import Method
 from pdexplore.model.problem import Problem
+from pdexplore.runs.gap_bound import bound_turn, own_bound
 from pdexplore.runs.run import check_arguments, suited
 from pdexplore.runs.target import Target
 from pdexplore.tuning.executors import ProblemAndTarget
@@ -46,6 +47,15 @@ def wanted_targets(problems: Mapping[Any, Problem], target: Any) -> list[WantedT
         target = dict.fromkeys(problems, target)
     given = [(problem, target.get(name)) for name, problem in problems.items()]
     return [TargetSearch(p) if one is None or one is True else as_target(p, one) for p, one in given]
+
+
+def find_bounds(problems: Sequence[Problem], given: float | None) -> Generator[Sequence[Turn], None, list[float]]:
+    """The stages that find each problem's own M, unless one is given."""
+    if given is not None:
+        return [given] * len(problems)
+    for problem in problems:
+        yield [bound_turn(problem)]
+    return [own_bound(problem) for problem in problems]
 
 
 def find_targets(

@@ -19,7 +19,7 @@ Cell = tuple[int, ...]
 
 
 class Cells:
-    """Samples are kept raw, since the gap of every cell changes when a new cell raises M."""
+    """Samples are kept raw, so that a file's cells can be scored with any M."""
 
     def __init__(self, coords: Mapping[str, Array], iterations: int, every: int, history: bool) -> None:
         """The first of `coords` is the problem."""
@@ -28,27 +28,26 @@ class Cells:
         shape = tuple(map(len, coords.values()))
         self.status = np.full(shape, "pending", "U8")
         self.optima = np.full(shape[0], np.nan)
-        self._bounds = np.zeros(shape)
+        #: Each problem's M.
+        self.bounds = np.full(shape[0], np.nan)
         self._samples = np.full((*shape, len(self._iterations), len(Sample._fields)), np.nan)
 
     def add(self, cell: Cell, record: RunRecord) -> None:
         kept = record.samples if self._history else record.samples[[0] if record.diverged else [0, -1]]
         self._samples[cell][: len(kept)] = kept
-        self._bounds[cell] = record.bound
         self.status[cell] = "diverged" if record.diverged else "finished"
 
     def metrics(self) -> xr.Dataset:
-        bounds = self._bounds.reshape(len(self.optima), -1).max(axis=1)
         values = {name: np.full(self._samples.shape[:-1], np.nan) for name in METRICS}
         for cell in zip(*np.nonzero(self.status != "pending"), strict=True):
-            columns = curves(self._samples[cell], bounds[cell[0]], self.optima[cell[0]])
+            columns = curves(self._samples[cell], self.bounds[cell[0]], self.optima[cell[0]])
             for name in METRICS:
                 values[name][cell] = columns[name]
         dims, finished = tuple(self._coords), self.status == "finished"
         variables: dict[str, Any] = {
             name: (dims, np.where(finished, values[name][..., -1], np.nan)) for name in METRICS
         }
-        variables |= {"status": (dims, self.status.copy()), "bound": ("problem", bounds)}
+        variables |= {"status": (dims, self.status.copy()), "bound": ("problem", self.bounds.copy())}
         if self._history:
             variables |= {f"{name}_history": ((*dims, "iteration"), values[name]) for name in METRICS}
             variables["iteration"] = self._iterations
@@ -59,10 +58,11 @@ class Cells:
         dims = ("raw_problem", *list(self._coords)[1:])
         return {
             "raw_samples": ((*dims, "sample", "field"), self._samples.copy()),
-            "raw_bounds": (dims, self._bounds.copy()),
             "raw_optima": (dims[0], self.optima.copy()),
         }
 
     def restore(self, saved: xr.Dataset) -> None:
         self.status[...], self.optima[...] = saved["status"].values, saved["raw_optima"].values
-        self._samples[...], self._bounds[...] = saved["raw_samples"].values, saved["raw_bounds"].values
+        self._samples[...] = saved["raw_samples"].values
+        # Version 1 took M from the cells. Those are now scored with the problem's own, as the new ones will be.
+        self.bounds[...] = saved["bound"].values if saved.attrs["format_version"] > 1 else np.nan

@@ -42,8 +42,6 @@ class RunRequest(NamedTuple):
 class RunRecord(NamedTuple):
     #: A row for each sample, and a column for each field of `Sample`.
     samples: Array
-    #: The largest ‖Nx‖, or 0 if the run diverged: it would drown the others.
-    bound: float
     diverged: bool
 
 
@@ -59,7 +57,7 @@ def record_run(problem_and_target: ProblemAndTarget, request: RunRequest) -> Ite
     try:
         run = Run(problem, request.method, target=target)
     except ArithmeticError:  # The very first steps left the floating-point range.
-        yield RunRecord(np.full((1, len(Sample._fields)), np.nan), 0.0, True)
+        yield RunRecord(np.full((1, len(Sample._fields)), np.nan), True)
         return
     while (
         run.iterations < request.iterations
@@ -68,7 +66,7 @@ def record_run(problem_and_target: ProblemAndTarget, request: RunRequest) -> Ite
     ):
         yield None
         yield from run.stretches_to_sample(request.every, request.iterations)
-    yield RunRecord(np.array(run.samples), 0.0 if run.diverged else run.bound, run.diverged)
+    yield RunRecord(np.array(run.samples), run.diverged)
 
 
 def check_client(client: Any) -> None:

@@ -34,7 +34,7 @@ class Score(NamedTuple):
 class Scale(NamedTuple):
     """What the decibels of one problem are measured with."""
 
-    #: M. A run whose own ‖Nx‖ goes beyond it is charged for that, as it is in a comparison.
+    #: M.
     bound: float
     optimum: float | None
 
@@ -59,16 +59,16 @@ class Goal:
     def __str__(self) -> str:
         return f"{self.metric} ≤ {self.level:g}"
 
-    def progress(self, samples: Sequence[Sample] | Array, bound: float, scale: Scale) -> tuple[Array, Array]:
+    def progress(self, samples: Sequence[Sample] | Array, scale: Scale) -> tuple[Array, Array]:
         """At each sample, the cost so far and the lowest metric so far."""
-        columns = curves(samples, max(bound, scale.bound), scale.optimum)
+        columns = curves(samples, *scale)
         metric = np.where(np.isnan(columns[self.metric]), np.inf, columns[self.metric])
         return columns["iteration" if self.cost == "iterations" else "seconds"], np.minimum.accumulate(metric)
 
     def score(self, record: RunRecord, scale: Scale) -> Score:
         if record.diverged:
             return Score(math.inf, math.inf, math.inf)
-        costs, lowest = self.progress(record.samples, record.bound, scale)
+        costs, lowest = self.progress(record.samples, scale)
         # value_db is about proportional to the error, so it takes one more logarithm to fall like the others.
         short = decibels(lowest.clip(0) / self.level) if self.metric == "value_db" else lowest - self.level
         if lowest[-1] > self.level:
@@ -81,7 +81,7 @@ class Goal:
         """The rule that ends a trial, given the best run so far."""
         if leader.diverged:
             return StoppingRule(self, scale, ())
-        costs, lowest = self.progress(leader.samples, leader.bound, scale)
+        costs, lowest = self.progress(leader.samples, scale)
         cost = min(self.score(leader, scale).cost, float(costs[-1]))
         early = float(lowest[np.searchsorted(costs, _CHECKPOINT * cost / _SLOWER, "right") - 1])
         return StoppingRule(self, scale, ((_CHECKPOINT * cost, early), (_PATIENCE * cost, self.level)))
@@ -97,8 +97,8 @@ class StoppingRule:
     checkpoints: tuple[tuple[float, float], ...]
 
     def __call__(self, run: Run) -> bool:
-        (_, cost), (_, metric) = self.goal.progress([run.samples[0], run.samples[-1]], run.bound, self.scale)
+        (_, cost), (_, metric) = self.goal.progress([run.samples[0], run.samples[-1]], self.scale)
         if metric <= self.goal.level:
             return True
         due = min((level for deadline, level in self.checkpoints if cost >= deadline), default=math.inf)
-        return bool(metric > due and self.goal.progress(run.samples, run.bound, self.scale)[1][-1] > due)
+        return bool(metric > due and self.goal.progress(run.samples, self.scale)[1][-1] > due)

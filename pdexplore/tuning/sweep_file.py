@@ -9,7 +9,7 @@ import xarray as xr
 
 from pdexplore.support.files import PathLike, replacing
 
-_FORMAT, _VERSION = "pdexplore sweep", 1
+_FORMAT, _VERSION = "pdexplore sweep", 2
 
 
 class SweepFile:
@@ -27,8 +27,8 @@ class SweepFile:
             saved = xr.Dataset()
         if str(saved.attrs.get("format")) != _FORMAT:
             raise self._refusal("is not a sweep, or is damaged")
-        if (version := saved.attrs.get("format_version")) != _VERSION:
-            raise self._refusal(f"has format version {version}, and this pdexplore reads version {_VERSION}")
+        if (version := saved.attrs.get("format_version")) not in range(1, _VERSION + 1):
+            raise self._refusal(f"has format version {version}, and this pdexplore reads up to version {_VERSION}")
         ours, theirs = json.loads(self._identity), json.loads(saved.attrs["identity"])
         if different := [part for part in ours if ours[part] != theirs.get(part)]:
             raise self._refusal(f"holds another sweep, which differs in its {' and '.join(different)}")

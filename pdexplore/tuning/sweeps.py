@@ -30,7 +30,15 @@ from pdexplore.runs.target import Target
 from pdexplore.support import checks
 from pdexplore.support.checks import Array
 from pdexplore.support.files import PathLike
-from pdexplore.tuning.arguments import Problems, WantedTarget, as_method, by_name, find_targets, wanted_targets
+from pdexplore.tuning.arguments import (
+    Problems,
+    WantedTarget,
+    as_method,
+    by_name,
+    find_bounds,
+    find_targets,
+    wanted_targets,
+)
 from pdexplore.tuning.cells import RESERVED, Cell, Cells
 from pdexplore.tuning.executors import RunRecord, RunRequest, check_client, executor
 from pdexplore.tuning.progress import Progress, run_with_progress
@@ -58,10 +66,12 @@ class Sweeper:
         path: PathLike | None = None,
         workers: int | None = None,
         client: Any = None,
+        bound: float | None = None,
     ) -> None:
+        """`bound` is an M to use in place of the problem's own."""
         self.workers, self.activity, self._lock = worker_count(workers), "Starting", Lock()
         check_client(client)
-        self._method, self._multiples, self._client = as_method(method), multiples, client
+        self._method, self._multiples, self._client, self._bound = as_method(method), multiples, client, bound
         named = by_name("problem", problem, self._method)
         self._problems, self._several = list(named.values()), not isinstance(problem, Problem)
         self._axes = _axes(grid)
@@ -114,6 +124,8 @@ class Sweeper:
 
     def stages(self) -> Stages:
         pending = {cell: request for cell, request in self._requests.items() if self._cells.status[cell] == "pending"}
+        if np.isnan(self._cells.bounds).any():
+            self._cells.bounds[:] = yield from find_bounds(self._problems, self._bound)
         if pending:
             self.activity = "Finding the target"
             with_targets = yield from find_targets(self._problems, self._targets, self.workers)
@@ -250,7 +262,7 @@ def sweep(
     xarray.Dataset
         It has a dimension for each parameter of the grid. `status` is "finished", "diverged" or "pending". `gap_db`,
         `target_db`, `value_db`, `value`, `gap` and `seconds` are those of the last iteration, and NaN unless the cell
-        finished. `bound` is the M of the pseudo gap, which all cells of a problem share.
+        finished. `bound` is the problem's own M, with which `compare` measures the gap too.
 
     Raises
     ------

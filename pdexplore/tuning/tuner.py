@@ -11,14 +11,13 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from functools import partial
 from threading import Event, Lock
 from typing import Any
 
 from pdexplore.comparisons.jobs import Stages, worker_count
 from pdexplore.methods.base import Method
 from pdexplore.support import checks
-from pdexplore.tuning.arguments import Problems, as_method, by_name, find_targets, wanted_targets
+from pdexplore.tuning.arguments import Problems, as_method, by_name, find_bounds, find_targets, wanted_targets
 from pdexplore.tuning.executors import Executor, RunRecord, RunRequest, check_client, executor
 from pdexplore.tuning.goals import Goal, Scale, Score, StoppingRule
 from pdexplore.tuning.progress import Progress, run_with_progress
@@ -53,10 +52,12 @@ class Tuner:
         target: Any = None,
         workers: int | None = None,
         client: Any = None,
+        bound: float | None = None,
     ) -> None:
+        """`bound` is an M to use in place of the problem's own."""
         self.workers, self.activity, self._lock = worker_count(workers), "Starting", Lock()
         check_client(client)
-        self._baseline, self._client = as_method(method), client
+        self._baseline, self._client, self._bound = as_method(method), client, bound
         tuned = by_name("problem", problem, self._baseline)
         others = {} if held_out is None else by_name("held_out", held_out, self._baseline, len(tuned))
         if shared := [name for name in others if name in tuned]:
@@ -75,7 +76,7 @@ class Tuner:
         #: By the numbers of the trial and the problem.
         self._records: dict[tuple[int, int], RunRecord] = {}
         self._trials: dict[int, Trial] = {}
-        self._optima: list[float | None] = []
+        self._scales: list[Scale] = []
         self._winner: Trial | None = None
 
     @property
@@ -87,7 +88,7 @@ class Tuner:
             trials = [self._trials[number] for number in sorted(self._trials)]
             best = self._winner or (self._leader() if trials else None)
             baseline_and_best = {
-                name: (k in self._held_out, *self._scores_with_baseline(best.number, k))
+                name: (k in self._held_out, self._score(0, k), self._score(best.number, k))
                 for k, name in enumerate(self._names)
                 if best and {(0, k), (best.number, k)} <= self._records.keys()
             }
@@ -99,7 +100,8 @@ class Tuner:
     def stages(self) -> Stages:
         self.activity = "Finding the target"
         with_targets = yield from find_targets(self._problems, self._targets, self.workers)
-        self._optima = [target.value if target else None for _, target in with_targets]
+        bounds = yield from find_bounds(self._problems, self._bound if self._goal.metric == "gap_db" else 0.0)
+        self._scales = [Scale(m, t.value if t else None) for m, (_, t) in zip(bounds, with_targets, strict=True)]
         with executor(with_targets, self.workers, self._client) as execute:
             self.activity = "Running the baseline"
             yield execute(self._full_runs([0], self._tuned), self._receive)
@@ -113,7 +115,9 @@ class Tuner:
     def _batch(self, execute: Executor, proposer: Proposer, numbers: range) -> Stages:
         self.activity = self._best_so_far()
         self._proposals |= zip(numbers, proposer.ask(len(numbers)), strict=True)
-        rules = [self._goal.stopping_rule(self._records[self._leader().number, k], self._scale(k)) for k in self._tuned]
+        rules = [
+            self._goal.stopping_rule(self._records[self._leader().number, k], self._scales[k]) for k in self._tuned
+        ]
         requests: dict[tuple[int, int], RunRequest] = {}
         for number in numbers:
             if self._space.allows(multiples := self._proposals[number]):
@@ -125,7 +129,7 @@ class Tuner:
         proposer.tell([self._trials[number].estimate for number in numbers])
 
     def _final(self, execute: Executor) -> Stages:
-        """A trial ends at the level, but its ‖Nx‖ may grow, or it may diverge, further on. So run the best in full."""
+        """A trial ends at the level, but it may diverge further on. So run the best in full."""
         confirmed = {0}
         while (number := self._leader().number) not in confirmed and len(confirmed) <= _FINALISTS:
             confirmed.add(number)
@@ -147,7 +151,7 @@ class Tuner:
             number = key[0]
             if all((number, k) in self._records for k in self._tuned):
                 records = [self._records[number, k] for k in self._tuned]
-                scores = [self._goal.score(record, self._scale(k)) for k, record in enumerate(records)]
+                scores = [self._score(number, k) for k in self._tuned]
                 self._trials[number] = Trial(number, self._proposals[number], self._status(records, scores), scores)
 
     def _status(self, records: list[RunRecord], scores: list[Score]) -> str:
@@ -156,14 +160,8 @@ class Tuner:
         ends = [record.samples[-1, 0] for record, score in zip(records, scores, strict=True) if score.cost == math.inf]
         return "reached" if not ends else "cut short" if min(ends) < self._iterations else "not reached"
 
-    def _scale(self, k: int) -> Scale:
-        return Scale(self._records[0, k].bound, self._optima[k])
-
-    def _scores_with_baseline(self, number: int, k: int) -> tuple[Score, Score]:
-        """The baseline and a trial, as a comparison of the two scores them."""
-        baseline, trial = self._records[0, k], self._records[number, k]
-        score = partial(self._goal.score, scale=Scale(max(baseline.bound, trial.bound), self._optima[k]))
-        return score(baseline), score(trial)
+    def _score(self, number: int, k: int) -> Score:
+        return self._goal.score(self._records[number, k], self._scales[k])
 
     def _leader(self) -> Trial:
         return min(self._trials.values(), key=lambda trial: trial.rank)

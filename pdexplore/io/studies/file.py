@@ -20,6 +20,7 @@ from pdexplore.io.studies.placeholders import StoredProblem
 from pdexplore.io.studies.rebuild import rebuilt_study
 from pdexplore.model.problem import Problem, Recipe
 from pdexplore.runs.accuracy import Accuracy
+from pdexplore.runs.gap_bound import bound_rule, remember_bound
 from pdexplore.runs.metrics import Sample
 from pdexplore.runs.result import Result, Status
 from pdexplore.runs.target import Target
@@ -49,7 +50,10 @@ def load_study(
     _check_format(content, name)
     with decoding(name):
         stored = _study(netcdf.decode(content))
-    return rebuilt_study(stored, problem, methods, name)
+    study = rebuilt_study(stored, problem, methods, name)
+    if problem is None and study.rule == "own":
+        remember_bound(study.problem, stored.bound)
+    return study
 
 
 def _content(source: Source, name: str) -> bytes:
@@ -113,7 +117,14 @@ def _study(groups: Mapping[str, Group]) -> Study:
     if len(results) != len(runs):
         raise ValueError("two runs have one label")
     target = _target(groups["/target"], problem) if "/target" in groups else None
-    return Study(problem, results, target, checks.count("every", root.attributes["every"]))
+    # Version 1 knew only the paper's rule.
+    rule = bound_rule(root.attributes.get("bound_rule", "shared"))
+    study = Study(problem, results, target, checks.count("every", root.attributes["every"]), rule)
+    # A placeholder cannot find an M of its own.
+    remember_bound(
+        problem, checks.number("bound", root.attributes["bound"], at_least=0) if rule == "own" else study.bound
+    )
+    return study
 
 
 def _samples(columns: Mapping[str, Array], row: int, count: int) -> list[Sample]:

@@ -18,7 +18,7 @@ from pdexplore.runs.result import Result
 from pdexplore.runs.target import Target
 from pdexplore.support.checks import Array
 
-FORMAT, VERSION = "pdexplore study", 1
+FORMAT, VERSION = "pdexplore study", 2
 TARGET_FACTS: dict[str, type] = {"value": float, "iterations": int, "relative_gap": float, "drift_db": float}
 _SPACE = {1: ("position",), 2: ("row", "column"), 3: ("slice", "row", "column")}
 
@@ -52,6 +52,7 @@ def _root(study: Study) -> xr.Dataset:
     labels = [label.replace("\0", " ").encode(errors="replace").decode() for label in study.results]
     attributes = {"format": FORMAT, "format_version": VERSION, "written_by": f"pdexplore {__version__}"}
     attributes |= {"title": study.problem.title, "formula": study.problem.formula, "every": study.every}
+    attributes |= {"bound": float(study.bound), "bound_rule": str(study.rule)}
     return xr.Dataset(variables, {"label": labels}, attributes)
 
 
