@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pdexplore.model.problem import Problem
-from pdexplore.problems.lasso.task import Lasso
 from pdexplore.support.checks import Array
 
 BUDGET_BYTES = 16 * 2**20
@@ -30,8 +29,8 @@ class SavedIterate(NamedTuple):
 def save_iterate(problem: Problem, iteration: int, x: Array, y: Array) -> SavedIterate:
     with np.errstate(all="ignore"):
         fields = {name: _compact(field) for name, field in problem.fields(x, y).items()}
-        if isinstance(problem, Lasso):
-            fields["support"] = problem.support(x, y)
+        if (support := problem.support(x, y)) is not None:
+            fields["support"] = support
         return SavedIterate(iteration, _compact(problem.solution(x)), fields)
 
 

@@ -11,7 +11,6 @@ import numpy as np
 from pdexplore.comparisons import target_cache
 from pdexplore.comparisons.jobs import Job
 from pdexplore.methods.auto import Auto
-from pdexplore.model.dualised import DualisedMisfit
 from pdexplore.model.problem import Problem
 from pdexplore.runs.metrics import decibels
 from pdexplore.runs.result import Result
@@ -40,7 +39,7 @@ class TargetSearch:
     def __init__(self, problem: Problem, iterations: int | None = None) -> None:
         """A search with its own limit of `iterations` neither reads nor writes the cache."""
         self.problem, self._cached = problem, iterations is None
-        work, fewest = (_DUALISED_WORK, _DUALISED_FEWEST) if isinstance(problem, DualisedMisfit) else (_WORK, _FEWEST)
+        work, fewest = (_DUALISED_WORK, _DUALISED_FEWEST) if problem.data_is_dualised else (_WORK, _FEWEST)
         self.limit = iterations or int(np.clip(work / math.prod(problem.x_shape), fewest, _MOST))
         self.target: Target | None = None
         self._run: Run | None = None

@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from pdexplore.methods.base import Method
-from pdexplore.model.problem import Problem, checked_range
-from pdexplore.problems.lasso.forms import Finish, Lasso
-from pdexplore.runs.accuracy import Accuracy, is_lost_in_rounding
+from pdexplore.model.problem import Finish, Problem, checked_range
+from pdexplore.runs.accuracy import Accuracy, notes_on_accuracy
 from pdexplore.runs.metrics import Sample, curves, without_unused
 from pdexplore.runs.quality import Quality, psnr, ssim
 from pdexplore.support import display
@@ -37,10 +36,6 @@ _MESSAGES = {
     Status.STOPPED: "The run was stopped. It can be resumed.",
     Status.DIVERGED: "The iterates blew up. Bring the parameters back within the theory, or use Auto.",
 }
-_ROUNDING = (
-    "The data's detail is too faint beside its offset for {} to show how close the value is. "
-    "Subtract the offset, or raise the precision."
-)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,8 +101,7 @@ class Result:
     @cached_property
     def _finish(self) -> Finish | None:
         """A Lasso run that has converged goes on to the exact minimiser."""
-        converged = self.status == Status.CONVERGED
-        return self.problem.finish(self.x, self.y) if converged and isinstance(self.problem, Lasso) else None
+        return self.problem.finish(self.x, self.y) if self.status == Status.CONVERGED else None
 
     @property
     def value(self) -> float:
@@ -142,9 +136,8 @@ class Result:
         """Warnings about the problem, and the conditions of the theory that the method's settings break."""
         notes = [*self.problem.notes, *self.method.cautions(self.problem)]
         notes += self._finish.notes if self._finish else ()
-        if self.status == Status.ITERATION_LIMIT and is_lost_in_rounding(self.problem, self.value):
-            notes.append(_ROUNDING.format(self.problem.dtype))
-        return notes
+        at_limit = self.status == Status.ITERATION_LIMIT
+        return notes + notes_on_accuracy(self.problem, self.x, self.y, self.value, at_limit=at_limit)
 
     @cached_property
     def history(self) -> pd.DataFrame:
@@ -208,8 +201,6 @@ class Result:
     @property
     def coefficients(self) -> pd.Series:
         """Lasso's coefficients by name, exactly zero off the support, after the intercept if there is one."""
-        if not isinstance(self.problem, Lasso):
-            raise AttributeError(f"Only Lasso has coefficients, and this is {self.problem.title}. Use solution.")
         has_ended = self.status in (Status.CONVERGED, Status.ITERATION_LIMIT)
         return self.problem.coefficients(self.x, self.y, exact=has_ended)
 
@@ -238,4 +229,4 @@ class Result:
 def solution_to_keep(result: Result) -> Array:
     """What a file gets. For Lasso that has exact zeros off the support, however the run ended."""
     solution = result.solution
-    return result.coefficients.to_numpy()[-len(solution) :] if isinstance(result.problem, Lasso) else solution
+    return result.coefficients.to_numpy()[-len(solution) :] if result.problem.has_coefficients else solution

@@ -9,7 +9,6 @@ import numpy as np
 
 from pdexplore.methods.base import Method
 from pdexplore.model.problem import Measures, Problem
-from pdexplore.problems.lasso.forms import SparseLasso
 from pdexplore.runs.accuracy import Accuracy, Proof
 from pdexplore.runs.ergodic import ErgodicAverage
 from pdexplore.runs.metrics import Sample
@@ -40,9 +39,10 @@ def check_arguments(problem: Any, method: Any) -> None:
 
 def suited(problem: Problem, methods: Iterable[Any]) -> Problem:
     """The problem in a form on which these methods run. Only a sparse Lasso has a second one."""
-    if isinstance(problem, SparseLasso) and any(isinstance(m, Method) and m.refusal(problem) for m in methods):
-        return problem.dense()
-    return problem
+    refused = isinstance(problem, Problem) and any(
+        isinstance(method, Method) and method.refusal(problem) for method in methods
+    )
+    return problem.for_any_method() if refused else problem
 
 
 def require_memory(problem: Problem, runs: int = 1) -> None:

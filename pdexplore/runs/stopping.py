@@ -7,8 +7,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from pdexplore.engines.engine import Steps
-from pdexplore.model.dualised import DualisedMisfit
-from pdexplore.model.imaging import Imaging
 from pdexplore.model.problem import Problem
 from pdexplore.runs.accuracy import Accuracy, LastRepair, Proof, proven_gap, repair_rounds
 from pdexplore.runs.certificates import lower_bound
@@ -42,7 +40,7 @@ class Stop:
         self._can_certify = lower_bound.why_no_certificate(problem) is None
         self._is_free = self._can_certify and lower_bound.pseudo_gap_is_true(problem)
         #: Whether the adjoint is exact. If not, the pseudo gap means nothing.
-        self.is_exact = not isinstance(problem, Imaging) or problem.description.exact
+        self.is_exact = problem.is_exact
         #: The largest ‖Nx‖ so far.
         self.null_norm = 0.0
         self.proof, self._shared, self._gave_up = Proof(), LastRepair(), False
@@ -90,17 +88,19 @@ class Stop:
         """Whether value − optimum ≤ tol·value, or nothing but rounding is left. It may make a repair."""
         if not self._can_certify:
             return self.seems_converged(x, y, tol)
+        if self._problem.violation(x) > tol:
+            return False
         goal, proof = tol * self._samples[-1].value, self.proof
         if self._proven <= goal or self._is_perfect(x, y):
             return True
         age = proof.head_start + self._samples[-1].iteration
         problem = self._problem
-        lead = _DUALISED_LEAD if isinstance(problem, DualisedMisfit) else _LEAD
+        lead = _DUALISED_LEAD if problem.data_is_dualised else _LEAD
         if self._needs_no_repair or age < proof.next_repair or (self._error > lead * tol and self.estimate > goal):
             return False
         wait = _WAITS[min(proof.repairs, len(_WAITS) - 1)]
         self.proof = proof._replace(repairs=proof.repairs + 1, next_repair=wait * age)
-        is_slow = proof.repairs > 0 and isinstance(problem, DualisedMisfit) and any(problem.layout.margin)
+        is_slow = proof.repairs > 0 and lower_bound.has_slow_margin(problem)
         self._raise(lower_bound.repaired_bound(problem, x, y, repair_rounds(age) * (_LONGER if is_slow else 1), tol))
         if self._proven <= goal:
             return True
@@ -109,6 +109,8 @@ class Stop:
 
     def seems_converged(self, x: Array, y: Array, tol: float) -> bool:
         """The same with no proof: the pseudo gap is small, and so are the residuals."""
+        if self._problem.violation(x) > tol:
+            return False
         within = self.estimate <= tol * abs(self._samples[-1].value)
         return (within and residual(self._problem, x, y) <= _RESIDUAL * math.sqrt(tol)) or self._is_perfect(x, y)
 
@@ -147,21 +149,7 @@ class Stop:
         return max(values) - min(values) if last > first else math.inf
 
     def _is_perfect(self, x: Array, y: Array) -> bool:
-        """An optimum of zero has no relative error. It takes data that a constant fits, or no regulariser."""
-        problem, value = self._problem, self._samples[-1].value
-        if not value <= problem.negligible_value:
-            return False
-        if not isinstance(problem, Imaging) or value <= problem.data.constant + 16 * lower_bound.misfit_rounding(
-            problem
-        ):
-            return True
-        if not all(problem.penalty.radii):
-            return True
-        # Faint detail on a large offset has a small value too. But there, a few ulps hardly change a constant's value.
-        flat, nudge = np.zeros_like(x), 1 + 4 * float(np.finfo(x.dtype).eps)
-        flat[:, 0] = x[:, 0].mean(axis=tuple(range(1, x.ndim - 1)), keepdims=True, dtype=np.float64)
-        here, beside = (problem.measure(factor * flat, y).value - problem.data.constant for factor in (1, nudge))
-        return here <= abs(beside - here)
+        return lower_bound.is_perfect(self._problem, x, y, self._samples[-1].value)
 
 
 def residual(problem: Problem, x: Array, y: Array) -> float:

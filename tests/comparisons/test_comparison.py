@@ -10,12 +10,16 @@ REFERENCE = case("denoising", (6.0, 5.0))
 PROBLEM = REFERENCE.problem
 
 
-def test_the_curves_follow_their_definitions_with_one_bound():
+@pytest.mark.parametrize("rule", ["own", "shared", 1000])
+def test_the_curves_follow_their_definitions_with_one_bound(rule):
     methods = {"plain": pdx.PDHGM(), "wild": pdx.DualPenalty(tau0_perp=30)}
-    comparison = pdx.compare(PROBLEM, methods, iterations=30)
+    comparison = pdx.compare(PROBLEM, methods, iterations=30, bound=rule)
     f, K, n = REFERENCE.f[:, 0], REFERENCE.K, REFERENCE.f.size
     points = {label: list(pdx.stream(PROBLEM, method, iterations=30)) for label, method in methods.items()}
-    bound = max(np.linalg.norm(point.x.ravel()[n:]) for run in points.values() for point in run)
+    largest = max(np.linalg.norm(point.x.ravel()[n:]) for run in points.values() for point in run)
+    bound = {"own": comparison.bound, "shared": largest}.get(rule, rule)
+    if rule == "own":
+        assert 1 < bound / np.linalg.norm(comparison.target.x.ravel()[n:]) < 2
     assert comparison.target.value == pytest.approx(REFERENCE.optimum(), rel=1e-7)
 
     for label, run in points.items():

@@ -50,7 +50,7 @@ def test_a_replay_that_differs_invents_no_distances():
     problem = small_problem()
     saved = pdx.solve(problem, pdx.PDHGM(), iterations=30, tol=0, start=problem.observed)
     live = rested(LiveRun(Experiment(problem, 50, 10, find_target(problem)), saved.method, saved), 50)
-    assert np.isnan(live.table[:, DISTANCE]).tolist() == [True] * 4 + [False] * 2
+    assert np.isnan(live.table[:, DISTANCE]).tolist() == [True] * 3 + [False] * 3
 
 
 def test_a_long_run_keeps_a_bounded_number_of_samples_and_iterates(monkeypatch):

@@ -170,9 +170,9 @@ def test_a_foreign_file_is_refused_and_kept(problem, tmp_path, kind):
         xr.Dataset({"rain": ("day", [1.0])}).to_netcdf(path, engine="h5netcdf")
     else:
         with h5py.File(path, "w" if kind == "HDF5" else "a") as file:
-            file.attrs["format_version"], file["numbers"] = 2, np.arange(3)
+            file.attrs["format_version"], file["numbers"] = 3, np.arange(3)
     before = path.read_bytes()
-    with pytest.raises(ValueError, match="format version 2" if kind == "newer" else "is not a sweep"):
+    with pytest.raises(ValueError, match="format version 3" if kind == "newer" else "is not a sweep"):
         pdx.sweep(problem, pdx.PDHGM, **call)
     assert path.read_bytes() == before
 
