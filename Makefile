@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: run lab docs test check lowest
 
 run: .venv/with-app
-	$(BIN)/panel serve apps/compare.py --address 127.0.0.1 --port $(or $(PORT),5006) --show \
+	$(BIN)/panel serve apps/compare.py --index compare --address 127.0.0.1 --port $(or $(PORT),5006) --show \
 		--allow-websocket-origin localhost:$(or $(PORT),5006) --allow-websocket-origin 127.0.0.1:$(or $(PORT),5006)
 
 lab: .venv/with-lab

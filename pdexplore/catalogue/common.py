@@ -10,7 +10,10 @@ from pdexplore.problems.sample_files import SAMPLES
 #: How many times a task's own shape each size is.
 SIZES = {"small": 1, "medium": 2, "large": 4}
 _WEIGHTS = ("alpha", "beta", "epsilon")
-_OF_THE_FILE = ("color", "mask", "weights", "truth", "data_range", "channel_axis", "spacing", "gain", "offset")
+_OF_THE_FILE = (
+    *("color", "mask", "weights", "truth", "data_range", "channel_axis", "spacing", "gain", "offset", "degrade"),
+    *("across", "down", "deep"),
+)
 _GEOMETRY = (
     *("views", "center", "slice", "arc", "angle_list", "transposed", "shape", "source_distance", "estimate_center"),
     *("air", "coil_source", "coil_maps", "coil_axis", "noise_samples"),
