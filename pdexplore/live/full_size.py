@@ -1,38 +1,108 @@
 """Solving the whole of an upload that is explored on a crop or a reduction."""
 
-from pdexplore.catalogue.building import build
+import time
+from typing import Any
+
+from pdexplore.catalogue.building import Built, build
+from pdexplore.catalogue.common import PART, SIZE
+from pdexplore.catalogue.option import Option
 from pdexplore.catalogue.settings import Settings
-from pdexplore.comparisons.jobs import Job, described
-from pdexplore.io.storage import Storage
+from pdexplore.comparisons.jobs import Job, Stages, described
+from pdexplore.live.slicing import Slicing
+from pdexplore.live.snapshots import ProblemSnapshot
 from pdexplore.methods.auto import Auto
+from pdexplore.model.problem import Problem
+from pdexplore.runs.result import Result, Status
 from pdexplore.runs.run import Run
 from pdexplore.runs.solve import ITERATIONS, TOLERANCES
+from pdexplore.support.checks import Array
 
 _EVERY = 10
+#: Between two pictures of a run that goes on.
+_PICTURE_SECONDS = 2.0
+_ENDINGS = {Status.CONVERGED: "Solved", Status.STOPPED: "Stopped", Status.DIVERGED: "Diverged"}
+
+
+def shown_value(settings: Settings, built: Built | None, option: Option) -> Any:
+    """The user's value, or else the one that the problem chose."""
+    if option.automatic and settings[option.name] is None and built:
+        return built.problem.weights.get(option.name, getattr(_prior(built.problem), option.name, None))
+    return settings[option.name]
+
+
+def _prior(problem: Problem) -> Any:
+    return getattr(problem, "regulariser", None)
+
+
+def whole(settings: Settings, built: Built) -> Settings:
+    """For the whole file, with the weights that the user has judged on its part."""
+    of_part = {option.name for option in (*PART, SIZE)}
+    given = {name: value for name, value in settings.given.items() if name not in of_part}
+    judged = {option.name: shown_value(settings, built, option) for option in settings.options if option.automatic}
+    return Settings(given | judged | {"fit": None}, on_page=True)
 
 
 class FullSizeJob(Job):
-    """Builds the problem, and runs Auto on it as `solve` would."""
+    """Builds the problem, and runs Auto on it as `solve` would. It goes on from an `earlier` one that was stopped."""
 
-    def __init__(self, settings: Settings) -> None:
-        super().__init__([self._turn])
-        self._settings = settings
-        self.run: Run | None = None
-        self.storage, self.converged = Storage(), False
+    def __init__(self, settings: Settings, earlier: "FullSizeJob | None" = None) -> None:
+        assert settings.data
+        self.asked, self.file, self.name = ProblemSnapshot.of(settings), id(settings.data.source), settings.data.name
+        self.problem: Problem | None = None
+        self.slicing: Slicing | None = None
+        #: The latest picture of it, and what it has come to once the job has ended.
+        self.solution: Array | None = None
+        self.result: Result | None = None
+        self._reached, self._stopping = "", False
+        if earlier and earlier.can_go_on(settings):
+            self.problem, self.slicing, self.solution = earlier.problem, earlier.slicing, earlier.solution
+            self.result = earlier.result
+        super().__init__(self._solve(settings))
+
+    def can_go_on(self, settings: Settings) -> bool:
+        return bool(self.result and self.result.status == Status.STOPPED) and self.is_for(settings)
+
+    def is_for(self, settings: Settings) -> bool:
+        return self.asked == ProblemSnapshot.of(settings)
+
+    def stop(self) -> None:
+        """It ends after the turn in hand, and keeps what it has reached."""
+        self._stopping = True
+
+    @property
+    def size(self) -> int:
+        """About how many bytes it holds, with its problem."""
+        return 2 * (self.result.x.nbytes + self.result.y.nbytes) if self.result else 0
 
     @property
     def progress(self) -> str:
         if self.error:
             return described(self.error)
-        if (run := self.run) is None:
-            return "Building the problem…"
-        reached = f"{run.iterations:,} iterations, gap {run.relative_gap:.0e} of the value"
-        return reached if self.busy else f"{'Solved' if self.converged else 'Ended'}: {reached}."
+        if self.busy or self.result is None:
+            return "Stopping…" if self._stopping else self._reached or "Building the problem…"
+        return f"{_ENDINGS.get(self.result.status, 'Ended')}: {self._reached}."
 
-    def _turn(self) -> bool:
-        if (run := self.run) is None:
-            built = build(self._settings.changed(fit=None))
-            self.storage, self.run = built.storage, (run := Run(built.problem, Auto(), workers=None))
-        run.advance(_EVERY)
-        self.converged = run.converged(TOLERANCES[run.problem.dtype][0])
-        return not (self.converged or run.diverged or run.iterations >= ITERATIONS)
+    def _solve(self, settings: Settings) -> Stages:
+        if self.result:
+            run = Run.resumed(self.result, workers=None)
+        else:
+            built = build(settings)
+            run = Run(built.problem, Auto(), workers=None)
+            self.problem, self.slicing = built.problem, Slicing(built)
+        status, due = Status.RUNNING, 0.0
+
+        def turn() -> bool:
+            nonlocal status, due
+            run.advance(_EVERY)
+            if run.converged(TOLERANCES[run.problem.dtype][0]):
+                status = Status.CONVERGED
+            elif self._stopping or run.diverged or run.iterations >= ITERATIONS:
+                status = Status.STOPPED if self._stopping else Status.ITERATION_LIMIT
+            elif time.monotonic() > due:
+                self.solution, due = run.problem.solution(run.point[0]).copy(), time.monotonic() + _PICTURE_SECONDS
+            self._reached = f"{run.iterations:,} iterations, gap {run.relative_gap:.0e} of the value"
+            return status == Status.RUNNING
+
+        yield [turn]
+        self.result = run.result(status, final=True)
+        self.solution = self.result.solution

@@ -4,7 +4,7 @@ import math
 import time
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Set
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -14,11 +14,12 @@ from pdexplore.catalogue.settings import Settings, suggested_task
 from pdexplore.comparisons.jobs import Job
 from pdexplore.comparisons.study import Study
 from pdexplore.io.source import FileWarning
-from pdexplore.model.imaging import Imaging
+from pdexplore.live.full_size import FullSizeJob, whole
+from pdexplore.live.opening import opened
+from pdexplore.live.snapshots import ProblemSnapshot
+from pdexplore.live.uploads import SHELF, Uploads
 from pdexplore.model.problem import Problem
-from pdexplore.problems.lasso.task import Lasso
 from pdexplore.runs.run import require_memory
-from pdexplore.selection.variants import reweighted
 
 
 class PendingJob(NamedTuple):
@@ -46,7 +47,13 @@ class ProblemState(ABC):
         #: A problem that was given, and what the controls show of its α and β.
         self.given: Problem | None = None
         self.weights: dict[str, float] = {}
+        #: The study that it came from, if any, and the name of that file.
         self.opened_study: Study | None = None
+        self.study_name = ""
+        #: The user's own files, and the secret of the browser that sent them.
+        self.uploads, self.visitor = Uploads(), ""
+        #: Whether the pictures show the full-size result, in place of the runs.
+        self.shows_full_size = False
         #: Settings that could not be built, why, and the name of the control that asked for it.
         self.refused: tuple[Settings | None, str, str] | None = None
         #: A message across the page, and the lesson of the chosen preset.
@@ -54,6 +61,8 @@ class ProblemState(ABC):
         #: At most one of each kind.
         self.pending: dict[str, PendingJob] = {}
         self._tentative: tuple[PendingJob, Settings, str] | None = None
+        #: The files that go once the problem in hand has been built.
+        self._replaced: set[int] = set()
 
     @property
     @abstractmethod
@@ -83,64 +92,159 @@ class ProblemState(ABC):
         self.pending[kind] = PendingJob(what, job, accept, refuse or partial(setattr, self, "notice"), time.monotonic())
 
     def change(self, name: str, value: Any) -> None:
-        assert self.settings
-        self.lesson = ""
-        if (waiting := self._waiting) and waiting[0].data:  # A file that is still being built must not be dropped.
-            self.propose(waiting[0].changed(**{name: value}), waiting[1], tentative=True)
-        elif value != self.settings[name]:
-            self.propose(self.settings.changed(**{name: value}), name)
+        self.lesson, waiting = "", self._waiting
+        if waiting and not waiting[0].files:  # But a file that is still being built must not be dropped.
+            waiting = None
+        settings = waiting[0] if waiting else self.settings
+        assert settings
+        if value == settings[name]:
+            return
+        changed = self.uploads.with_task(settings, value) if name == "task" else settings.changed(**{name: value})
+        replacing = self._replaced | _key_of(settings[name])
+        # The controls of a file that comes back need it decoded.
+        is_unread = changed.data is not None and changed.data is not settings.data
+        self.propose(
+            changed, waiting[1] if waiting else name, tentative=bool(waiting) or is_unread, replacing=replacing
+        )
 
     @property
     def _waiting(self) -> tuple[Settings, str] | None:
         """The tentative settings that are being built, and their control."""
         return self._tentative[1:] if self._tentative and self.pending.get("problem") is self._tentative[0] else None
 
-    def propose(self, settings: Settings, control: str = "", *, tentative: bool = False) -> None:
+    def propose(
+        self, settings: Settings, control: str = "", *, tentative: bool = False, replacing: Set[int] = frozenset()
+    ) -> None:
         """Build the settings' problem, and move to it. If that fails, the runs go on as they were.
 
         The controls show `tentative` settings only once they have been built.
         """
-        runs, self.refused = self._run_count, None
+        runs, self.refused, self._replaced = self._run_count, None, set(replacing)
         if not tentative:
             self.settings = settings
 
-        def compute() -> Built:
-            built = build(settings)
+        def compute() -> tuple[Built, Settings]:
+            final, built = opened(settings) if control == "data" and settings.data else (settings, build(settings))
             require_memory(built.problem, runs)
-            return built
+            return built, final
 
         def refuse(message: str) -> None:
+            self._replaced = set()
             if self.built is None and control != "default":
                 self.notice = f"{message} The default problem is shown instead."
                 self.propose(Settings(on_page=True), "default")
             else:
                 self.settings, self.refused = self._built_settings, (settings, message, control)
 
-        self.begin("problem", "Building the problem", compute, lambda built: self.enter(built, settings), refuse)
+        self.begin("problem", "Building the problem", compute, lambda made: self._arrive(*made), refuse)
         self._tentative = (self.pending["problem"], settings, control) if tentative else None
 
     def take_problem(self, problem: Problem, study: Study | None = None) -> None:
-        if earlier := self.pending.pop("problem", None):
-            earlier.job.cancel()
-        self.given, self.weights, self.refused = problem, weights_of(problem), None
-        self.enter(Built(problem), study=study)
+        self._drop_pending()
+        self.given, self.weights = problem, dict(problem.weights)
+        if study is not self.opened_study:
+            self.opened_study = None
+        self._arrive(Built(problem), study=study)
 
     def reweigh(self, **changes: float) -> None:
         """Move a given problem to another α or β."""
-        assert self.built
-        problem, weights = self.built.problem, self.weights | changes
+        assert self.built and self.given
+        problem, before, weights = self.given, dict(self.built.problem.weights), self.weights | changes
         self.weights, self.refused = weights, None
 
         def compute() -> Built:
-            if isinstance(problem, Lasso):
-                return Built(problem.at(weights["alpha"]))
-            assert isinstance(problem, Imaging)
-            return Built(reweighted(problem, problem.objective.scaled(**weights)))
+            return Built(problem if weights == problem.weights else problem.with_weights(**weights))
 
         def refuse(message: str) -> None:
-            self.weights, self.refused = weights_of(problem), (None, message, min(changes))
+            self.weights, self.refused = before, (None, message, min(changes))
 
-        self.begin("problem", "Building the problem", compute, partial(self.enter, reweighed=True), refuse)
+        self.begin("problem", "Building the problem", compute, partial(self._arrive, reweighed=True), refuse)
+
+    def _arrive(self, built: Built, settings: Settings | None = None, **more: Any) -> None:
+        earlier = self.uploads.present
+        self.enter(built, settings, **more)
+        self.uploads.enter(present := self.problem_snapshot())
+        for key in self._replaced - present.uploads.keys():
+            self.uploads.forget(key)
+        if earlier and earlier.uploads.keys() != present.uploads.keys():
+            self.notice = ""
+        self._replaced, self.shows_full_size = set(), False
+
+    def _drop_pending(self) -> None:
+        if earlier := self.pending.pop("problem", None):
+            earlier.job.cancel()
+        self.refused, self._replaced = None, set()
+
+    def problem_snapshot(self) -> ProblemSnapshot:
+        """What the controls show. A file counts only once it has been read."""
+        if self.settings is None and self.given:
+            return ProblemSnapshot.of_given(self.given, self.weights, self.opened_study, self.study_name)
+        return ProblemSnapshot.of(self.settings or Settings(on_page=True))
+
+    def restore_problem(self, snapshot: ProblemSnapshot) -> None:
+        """Go back to it. If the runs are on that problem already, they go on. The methods stay as they are."""
+        self._drop_pending()
+        if snapshot == self.uploads.present and self.built:
+            self.settings, self.weights = self._built_settings, dict(snapshot.weights)
+        elif snapshot.given is None:
+            settings = snapshot.settings_beside(self._built_settings)
+            is_unread = settings.data not in (None, self._built_settings and self._built_settings.data)
+            self.propose(settings, "data" if is_unread else "", tentative=is_unread)
+        else:
+            self.settings = None
+            if snapshot.given is not self.given:
+                self.opened_study = snapshot.study
+                self.study_name = next((upload.name for upload in snapshot.uploads.values()), "")
+                self.take_problem(snapshot.given, snapshot.study)
+            self.weights = dict(snapshot.weights)
+            if self.built and self.weights != self.built.problem.weights:
+                self.reweigh(**self.weights)
+
+    def return_to(self, snapshot: ProblemSnapshot) -> None:
+        """Take up files that were set aside. A study brings its runs."""
+        self.lesson = ""
+        if snapshot.study:
+            self._take_opened_study(snapshot.uploads[id(snapshot.study)].name, snapshot.study)
+        self.restore_problem(snapshot)
+
+    def upload_pairs(self) -> dict[str, str]:
+        """The part of the address by which a reloaded page finds its files: "file" if it is on them, or else "kept"."""
+        if not (self.uploads.kept and self.visitor):
+            return {}
+        is_on_them = self.settings.files if self.settings else self.opened_study or not self.given
+        return {"file" if is_on_them else "kept": SHELF.put(self, self.visitor, self.uploads)}
+
+    def take_uploads(self, token: str, *, use: bool) -> None:
+        """Take the files of this visitor's earlier page, and `use` those that it was on."""
+        if uploads := SHELF.take(self.visitor, token):
+            uploads.present, self.uploads = self.uploads.present, uploads
+        if use and not self.uploads.kept:
+            raise ValueError(
+                "It needs a file, which is kept only for the browser that sent it, and only for a while. Open it here."
+            )
+        if use:
+            self.return_to(self.uploads.kept[0])
+
+    @property
+    def full_size(self) -> FullSizeJob | None:
+        return self.uploads.full_size
+
+    @full_size.setter
+    def full_size(self, job: FullSizeJob | None) -> None:
+        self.uploads.full_size = job
+
+    @property
+    def whole_settings(self) -> Settings | None:
+        """Those for the whole file, if the runs are on a part of it."""
+        built, settings = self.built, self._built_settings
+        return whole(settings, built) if settings and built and built.full_shape else None
+
+    def solve_whole(self) -> None:
+        if self.outdated or (settings := self.whole_settings) is None:
+            raise ValueError("The problem is still being built. Try again in a moment.")
+        if earlier := self.full_size:
+            earlier.stop()
+        self.uploads.full_size, self.shows_full_size = FullSizeJob(settings, earlier).start(), True
 
     def take_alpha(self, alpha: float) -> None:
         """Move to an α of the path. TGV's β keeps its ratio to α, as it does along the path."""
@@ -161,15 +265,16 @@ class ProblemState(ABC):
         if slot == "data" and file.is_table != settings.task.reads_table:
             changes["task"] = suggested_task(changes)
         self.lesson = ""
-        self.propose(settings.changed(**changes), slot, tentative=True)
+        replacing = self._replaced | _key_of(None if "task" in changes else settings[slot])
+        self.propose(settings.changed(**changes), slot, tentative=True, replacing=replacing)
 
     def continue_from(self, earlier: "ProblemState") -> None:
         """Take the file that was open on a page before it was reloaded."""
         assert earlier.built
         if earlier.settings is None and earlier.opened_study:
-            self._take_opened_study(earlier.opened_study)
+            self._take_opened_study(earlier.study_name, earlier.opened_study)
         else:
-            self.enter(earlier.built, earlier._built_settings)
+            self._arrive(earlier.built, earlier._built_settings)
 
     def leave(self) -> None:
         """Go from a given problem to the samples."""
@@ -195,18 +300,19 @@ class ProblemState(ABC):
             self.settings, self.refused = self._built_settings, (None, message, "data")
 
         self.refused = None
-        self.begin("problem", "Opening the study", load, self._take_opened_study, refuse)
+        self.begin("problem", "Opening the study", load, partial(self._take_opened_study, name), refuse)
 
-    def _take_opened_study(self, study: Study) -> None:
-        self.opened_study = study
+    def _take_opened_study(self, name: str, study: Study) -> None:
+        self.opened_study, self.study_name = study, name
         self._take_study(study)
 
 
 def weights_of(problem: Problem) -> dict[str, float]:
-    """Its α and β, as far as it has them."""
-    if isinstance(problem, Imaging):
-        return dict(zip(("alpha", "beta"), problem.regulariser.weights, strict=False))
-    return {"alpha": problem.alpha} if isinstance(problem, Lasso) else {}
+    return dict(problem.weights)
+
+
+def _key_of(value: Any) -> set[int]:
+    return {id(value.source)} if isinstance(value, InputFile) else set()
 
 
 def _is_study(content: bytes) -> bool:
@@ -218,4 +324,5 @@ def _is_study(content: bytes) -> bool:
 
 
 def _beta_ratio(built: Built) -> float | None:
-    return built.problem.objective.beta_ratio if isinstance(built.problem, Imaging) else None
+    weights = built.problem.weights
+    return weights["beta"] / weights["alpha"] if "beta" in weights and weights.get("alpha") else None

@@ -3,6 +3,7 @@
 from functools import partial
 from typing import Any
 
+import numpy as np
 import panel as pn
 
 from pdexplore.catalogue.building import lacking
@@ -10,14 +11,22 @@ from pdexplore.catalogue.common import DATA, FILE, PART, READING
 from pdexplore.catalogue.option import Option
 from pdexplore.catalogue.settings import Settings
 from pdexplore.dashboard.markup import tag
+from pdexplore.dashboard.views import full_size
 from pdexplore.dashboard.views.option import control, refusal
 from pdexplore.dashboard.widgets import STRETCH, Widgets, row
+from pdexplore.live.snapshots import ProblemSnapshot
 from pdexplore.live.state import State
 
 #: The options that are shown here, beside the file.
 OPTIONS = (DATA, *FILE, *PART, *READING.values())
 _MOST_COLUMNS = 200
 _DECIMALS = {"": "as found", ".": "point", ",": "comma"}
+#: What is offered for a file that the present task has refused.
+_OTHER_TASKS = {
+    "mri": ("mri", "Open it as k-space, for MRI"),
+    "inpainting": ("inpaint", "Inpaint it"),
+    "denoising": ("denoise", "Denoise it"),
+}
 
 
 def shape(state: State, options: list[Option]) -> list[Any]:
@@ -56,6 +65,7 @@ def view(ui: Widgets) -> list[Any]:
             used, lambda ui: _data(ui) if used() else [], style="stack card"
         ),
         slow.text(notes),
+        slow.section(lambda: state.uploads.aside, _set_aside),
     ]
 
 
@@ -69,10 +79,32 @@ def _remedies(ui: Widgets) -> list[Any]:
     refused, _, slot = ui.state.refused
     assert refused
     remedies = _choices(ui, lambda: refused, slot, "retry:")
-    if slot == DATA.name and refused.files[slot].has_missing:
-        again = partial(ui.state.propose, refused.changed(task="inpainting", degrade=False), slot, tentative=True)
-        remedies.append(ui.button("retry:inpaint", "Inpaint it", again))
+    if slot != DATA.name or not (file := refused.files[slot]).shape:
+        return remedies
+    suited = "mri" if np.iscomplexobj(file.loaded.array) else "inpainting" if file.has_missing else "denoising"
+    if suited != refused["task"] and file.kind != "projections":
+        name, label = _OTHER_TASKS[suited]
+        again = partial(ui.state.propose, refused.changed(task=suited, degrade=False), slot, tentative=True)
+        remedies.append(ui.button(f"retry:{name}", label, again))
     return remedies
+
+
+def _set_aside(ui: Widgets) -> list[Any]:
+    """Files that a preset, a sample or another task has no use for."""
+    state = ui.state
+    used = state.uploads.present.uploads if state.uploads.present else {}
+
+    def card(number: int, snapshot: ProblemSnapshot) -> Any:
+        names = ", ".join(upload.name for key, upload in snapshot.uploads.items() if key not in used)
+        where = snapshot.settings.task.title if snapshot.settings else "A study"
+        return row(
+            ui.text([tag("p.name", tag("b", names), title=names), tag("p.hint.line", f"Set aside · {where}")]),
+            ui.button(f"aside{number}", "Go back", partial(state.return_to, snapshot)),
+            ui.button(f"aside{number}:remove", "Remove", partial(state.uploads.dismiss, snapshot)),
+            style="row tight close card",
+        )
+
+    return [card(number, snapshot) for number, snapshot in enumerate(state.uploads.aside, start=1)]
 
 
 def _data(ui: Widgets) -> list[Any]:
@@ -84,7 +116,7 @@ def _data(ui: Widgets) -> list[Any]:
         *_choices(ui, lambda: state.settings, DATA.name),
         *(control(ui, option) for option in _own(state)),
         ui.text(lambda: [refusal(ui, name) for name in plain]),
-        _full_size(ui, state.built.full_shape) if state.built and state.built.full_shape else None,
+        full_size.button(ui, state.built.full_shape) if state.built and state.built.full_shape else None,
     ]
 
 
@@ -134,24 +166,3 @@ def _choices(ui: Widgets, settings: Any, slot: str, prefix: str = "") -> list[An
     if not prefix and settings()[slot].has_pages:
         shown.append(ui.switch("stack", READING["stack"].label, partial(chosen, "stack"), lambda on: choose(stack=on)))
     return shown
-
-
-def _full_size(ui: Widgets, shape: tuple[int, ...]) -> Any:
-    state = ui.state
-
-    def busy() -> bool:
-        return bool(state.full_size and state.full_size.busy)
-
-    def progress() -> Any:
-        if (job := state.full_size) is None:
-            return tag("p.hint", " × ".join(map(str, shape[::-1])))
-        return tag("p.hint", job.progress, " It is in the Export tab." if job.run and not job.busy else "")
-
-    def press() -> None:
-        state.stop_full_size() if busy() else state.solve_at_full_size()
-
-    return row(
-        ui.button("full", lambda: "Stop" if busy() else "Solve at full size", press),
-        ui.text(progress),
-        style="row tight",
-    )

@@ -1,15 +1,19 @@
 """The control of one of the catalogue's options, which follows from its declaration."""
 
+import math
 from functools import partial
 from typing import Any
 
 from pdexplore.catalogue.option import Option
 from pdexplore.dashboard.markup import Html, tag
-from pdexplore.dashboard.widgets import STRETCH, Widgets, column, row
+from pdexplore.dashboard.widgets import STRETCH, Getter, Widgets, column, row
+from pdexplore.live.full_size import shown_value
 from pdexplore.support.display import number
 
 # The longest title that fits into a menu of half the side bar's width.
 _NARROW_TITLE = 12
+# A weight's slider reaches at least this many times below and above the data's own.
+_MARGIN = 10
 
 
 def refusal(ui: Widgets, name: str) -> Html | None:
@@ -44,10 +48,8 @@ def control(ui: Widgets, option: Option) -> Any:
         change(option.read(text))
 
     def chosen() -> Any:
-        """The control shows the value that the problem chose, until the user sets one."""
-        if option.automatic and value() is None and state.built:
-            return getattr(getattr(state.built.problem, "regulariser", state.built.problem), name, None)
-        return value()
+        assert state.settings
+        return shown_value(state.settings, state.built, option)
 
     def automate(on: bool) -> None:
         change(None if on or chosen() is None else float(number(chosen(), 4)))
@@ -71,6 +73,19 @@ def control(ui: Widgets, option: Option) -> Any:
         hint = "Let the problem choose it"
         widgets.append(ui.switch(f"{name}:auto", "auto", lambda: value() is None, automate, hint, css_classes=["auto"]))
     return column(*widgets, style="knob", css_classes=[] if option.span else ["typed"])
+
+
+def _span(declared: tuple[float, float], value: Getter, is_automatic: Getter) -> Getter:
+    """A weight has the data's units. So its slider moves by whole decades to lie round the value that the data gave."""
+    (low, high), spans = declared, [declared]
+
+    def span() -> tuple[float, float]:
+        if (now := value()) and (is_automatic() or not spans[0][0] <= now <= spans[0][1]):
+            decades = 0 if low * _MARGIN <= now <= high / _MARGIN else round(math.log10(now / math.sqrt(low * high)))
+            spans[0] = float(f"{low * 10.0**decades:.3g}"), float(f"{high * 10.0**decades:.3g}")
+        return spans[0]
+
+    return span
 
 
 def _file_slot(ui: Widgets, option: Option, file: Any) -> Any:

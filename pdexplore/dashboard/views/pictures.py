@@ -8,8 +8,10 @@ from pdexplore.comparisons.experiment import Experiment
 from pdexplore.comparisons.iterates import SavedIterate
 from pdexplore.dashboard.components import Gallery
 from pdexplore.dashboard.markup import Html, joined, swatch, tag
+from pdexplore.dashboard.views import full_size
 from pdexplore.dashboard.views.signals import Signals, how_to_read
-from pdexplore.dashboard.widgets import Widgets, row
+from pdexplore.dashboard.widgets import Getter, Widgets, row
+from pdexplore.live.full_size import FullSizeJob
 from pdexplore.live.options import Options
 from pdexplore.live.state import State
 from pdexplore.model.problem import Problem
@@ -31,10 +33,42 @@ Content = tuple[Html, str, str]
 
 
 def view(ui: Widgets) -> list[Any]:
-    def axes() -> list[str]:
-        return ui.state.slicing.names if ui.state.slicing else ["y", "x"]
+    state = ui.state
 
-    return [ui.section(axes, lambda ui: _content(ui, len(axes())), style="fill")]
+    def whole() -> FullSizeJob | None:
+        return job if (job := state.full_size) and job.slicing and state.shows_full_size else None
+
+    def axes() -> list[str]:
+        return state.slicing.names if state.slicing else ["y", "x"]
+
+    def content(ui: Widgets) -> list[Any]:
+        return _whole(ui, job) if (job := whole()) else _content(ui, len(axes()))
+
+    return [_extent(ui), ui.section(lambda: whole() or axes(), content, style="fill")]
+
+
+def _extent(ui: Widgets) -> Any:
+    """The choice between the runs and the full-size result, once there is one."""
+    state = ui.state
+
+    def is_offered() -> bool:
+        return bool(state.full_size and state.full_size.slicing)
+
+    def choice(ui: Widgets) -> list[Any]:
+        def choose(extent: str) -> None:
+            state.shows_full_size = extent == "whole"
+
+        titles = {"runs": "Runs", "whole": "Full size"}
+        return [ui.segments("extent", "", titles, lambda: "whole" if state.shows_full_size else "runs", choose)]
+
+    return ui.section(is_offered, lambda ui: choice(ui) if is_offered() else [], sizing_mode=None)
+
+
+def _whole(ui: Widgets, job: FullSizeJob) -> list[Any]:
+    assert job.slicing
+    dimensions, words = len(job.slicing.names), ui.text(lambda: tag("p.hint", full_size.account(ui.state)))
+    shown = ui.figures(partial(full_size.graph, job)) if dimensions < 2 else full_size.gallery(ui, job)
+    return [row(words, *(_slicer(ui, lambda: job.slicing) if dimensions > 2 else ()), style="row tight"), shown]
 
 
 def _content(ui: Widgets, dimensions: int) -> list[Any]:
@@ -52,7 +86,8 @@ def _content(ui: Widgets, dimensions: int) -> list[Any]:
     (draw := Pictures(state, gallery))()
     ui.updates.append(draw)
     key = ui.text(lambda: _key(state.show, draw.limits, draw.is_apart))
-    return [row(chooser, key, *(_slicer(ui) if dimensions > 2 else ()), *_scrubber(ui), style="row tight"), gallery]
+    slicer = _slicer(ui, lambda: state.slicing) if dimensions > 2 else []
+    return [row(chooser, key, *slicer, *_scrubber(ui), style="row tight"), gallery]
 
 
 class Pictures:
@@ -134,15 +169,13 @@ def _key(show: str, limits: tuple[float, float], is_apart: bool) -> Html:
     return tag("p.hint.line.key", low, tag("i", style=_HEAT_STYLE), high, tag("span", _MEANINGS[show]))
 
 
-def _slicer(ui: Widgets) -> list[Any]:
-    state: Any = ui.state
-
+def _slicer(ui: Widgets, slicing: Getter) -> list[Any]:
     def choose(name: str) -> Any:
-        return lambda: getattr(state.slicing, name), lambda value: setattr(state.slicing, name, value)
+        return lambda: getattr(slicing(), name), lambda value: setattr(slicing(), name, value)
 
-    axes = ui.segments("axis", "", {name: name for name in state.slicing.names}, *choose("axis"))
+    axes = ui.segments("axis", "", {name: name for name in slicing().names}, *choose("axis"))
     place, move = choose("place")
-    return [axes, *_readout(ui, "slice", "Slice", place, move, lambda: max(state.slicing.length - 1, 1), place)]
+    return [axes, *_readout(ui, "slice", "Slice", place, move, lambda: max(slicing().length - 1, 1), place)]
 
 
 def _scrubber(ui: Widgets) -> list[Any]:

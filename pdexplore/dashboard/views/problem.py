@@ -11,7 +11,6 @@ from pdexplore.dashboard.views import files
 from pdexplore.dashboard.views.option import control, menu, refusal
 from pdexplore.dashboard.widgets import Widgets, column, row
 from pdexplore.io.studies.placeholders import StoredProblem
-from pdexplore.live.problem_state import weights_of
 from pdexplore.live.state import State
 from pdexplore.support import checks
 from pdexplore.support.display import number
@@ -125,7 +124,7 @@ def _given(ui: Widgets, with_files: bool) -> list[Any]:
 
     return [
         ui.text(facts),
-        *(_weight(ui, name, own) for name, own in weights_of(state.given).items()),
+        *(_weight(ui, name, own) for name, own in state.given.weights.items()),
         row(ui.button("samples", "Go to the samples", state.leave), _opener(ui)) if with_files else None,
     ]
 
@@ -134,7 +133,7 @@ def weights(ui: Widgets, names: Sequence[str]) -> list[Any]:
     """Only these sliders of a given problem."""
 
     def card(ui: Widgets) -> list[Any]:
-        own = weights_of(ui.state.given) if ui.state.given else {}
+        own = ui.state.given.weights if ui.state.given else {}
         return [_weight(ui, name, own[name]) for name in names if name in own]
 
     return [ui.section(lambda: ui.state.given, card, style="stack card")]

@@ -8,7 +8,6 @@ from pdexplore.comparisons.experiment import Experiment
 from pdexplore.live.state import State
 from pdexplore.plots.live.signals import Signal, SignalGraph
 from pdexplore.plots.pictures import error_of
-from pdexplore.problems.lasso.task import Lasso
 
 
 class Signals:
@@ -23,7 +22,7 @@ class Signals:
         if (experiment := state.method_list.experiment) is None:
             return
         problem, target, lines = experiment.problem, experiment.target, []
-        if not isinstance(problem, Lasso):
+        if not problem.has_coefficients:
             iterates = dict(sorted(iterates.items(), key=lambda item: item[0] is state.method_list.selected))
         if experiment is not self._experiment:
             self._experiment, self._drawn, self._graph = experiment, [], SignalGraph(problem)
@@ -45,7 +44,7 @@ def how_to_read(state: State) -> str:
     problem, selected, show = experiment.problem, state.method_list.selected, state.show
     if show == "error" and experiment.target is None:
         return "There is no target yet."
-    if isinstance(problem, Lasso):
+    if problem.has_coefficients:
         iterate = state.iterates().get(selected)
         counted = f": {iterate.fields['support'].sum()} of {problem.shape[0]} for {selected.label}" if iterate else ""
         truth = " Grey bars are the truth." if problem.truth is not None and show == "result" else ""

@@ -3,6 +3,7 @@
 import json
 import math
 import re
+from collections.abc import Mapping
 
 from pdexplore.comparisons.study import Study
 from pdexplore.io.exports.text import one_line
@@ -12,18 +13,30 @@ from pdexplore.methods.base import Method
 from pdexplore.runs.result import Result, Status
 
 
-def python_script(study: Study, problem_source: str | None = None, *, study_file: str = "study.nc") -> str:
+def python_script(
+    study: Study,
+    problem_source: str | None = None,
+    *,
+    study_file: str = "study.nc",
+    levels: Mapping[str, float] | None = None,
+    advice: str = "",
+) -> str:
     """`problem_source` is the statements that set `problem`, which may use `pdx` and `np`.
 
-    Without it, the script takes the problem and the target from the saved `study_file`.
+    Without it, the script takes the problem and the target from the saved `study_file`. `levels` are the table's,
+    and `advice` says what the script needs.
     """
-    source = problem_source or f"saved = pdx.load({_quoted(study_file)})\nproblem = saved.problem"
+    source = problem_source or _loading(study, study_file)
     imports = ["import numpy as np"] * bool(re.search(r"\bnp\.", source)) + ["import pdexplore as pdx"]
     steady = {label: result for label, result in study.results.items() if len(result.stages) == 1}
     changed = {label: result for label, result in study.results.items() if label not in steady}
-    blocks = [imports, [source.strip()], _caveats(study, from_file=not problem_source)]
+    blocks = [
+        [f"# {one_line(advice)}"] * bool(advice) + imports,
+        [source.strip()],
+        _caveats(study, from_file=not problem_source),
+    ]
     if steady:
-        blocks.append(_comparison(study, steady, from_file=not problem_source))
+        blocks.append(_comparison(study, steady, levels or {}, from_file=not problem_source))
     if changed:
         blocks.append(
             ["# These runs changed their settings part-way. Each stage starts where the last ended.", "changed = {}"]
@@ -33,13 +46,29 @@ def python_script(study: Study, problem_source: str | None = None, *, study_file
     return "\n\n".join("\n".join(block) for block in blocks if block) + "\n"
 
 
-def _comparison(study: Study, results: dict[str, Result], from_file: bool) -> list[str]:
+def reweighted_source(study_file: str, weights: Mapping[str, float]) -> str:
+    """The problem of a saved study, with other weights."""
+    written = ", ".join(f"{name}={float(weight)!r}" for name, weight in weights.items())
+    return f"problem = pdx.load({_quoted(study_file)}).problem.with_weights({written})"
+
+
+def _loading(study: Study, study_file: str) -> str:
+    """An older file of that name would give other numbers in silence."""
+    lines = [f"saved = pdx.load({_quoted(study_file)})", "problem = saved.problem"]
+    if fingerprint := study.problem.fingerprint:
+        lines.append(f'assert problem.fingerprint.startswith("{fingerprint[:12]}"), "That file holds another problem."')
+    return "\n".join(lines)
+
+
+def _comparison(study: Study, results: dict[str, Result], levels: Mapping[str, float], from_file: bool) -> list[str]:
     iterations = max(result.iterations for result in results.values())
     options = [f"iterations={iterations}", f"every={study.every}"]
     if study.target is None:
         options.append("target=False")
     elif from_file:
         options.append("target=saved.target")
+    if study.rule != "own":  # The shared M also depends on the runs that are left out here.
+        options.append(f"bound={study.rule if len(results) == len(study.results) else study.bound!r}")
     if any("ergodic_x" in result.hidden_state for result in results.values()):
         options.append("ergodic=True")
     lines = ["methods = {"]
@@ -51,7 +80,7 @@ def _comparison(study: Study, results: dict[str, Result], from_file: bool) -> li
         *lines,
         "}",
         f"comparison = pdx.compare(problem, methods, {', '.join(options)})",
-        "print(comparison.table())",
+        f"print(comparison.table({', '.join(f'{name}={level!r}' for name, level in levels.items())}))",
     ]
 
 
