@@ -1,4 +1,4 @@
-"""The live comparison. Serve it with: panel serve apps/compare.py
+"""The live comparison. Serve it with: panel serve apps/compare.py --index compare
 
 Copy it to make your own: give it your problem and methods, drop a view, or add any Panel object to either list.
 """

@@ -3,7 +3,6 @@
 import asyncio
 import gc
 import importlib
-import logging
 import socket
 from threading import Thread
 from typing import TYPE_CHECKING, Any
@@ -13,12 +12,12 @@ import psutil
 from bokeh.server.auth_provider import NullAuth
 from panel.io.server import get_server
 from tornado.web import HTTPError
-from tornado.websocket import WebSocketClosedError
 
 import pdexplore as pdx
 
 # A browser learns of custom components only when it loads the page.
 import pdexplore.dashboard.components
+from pdexplore.dashboard import closed_tabs
 
 if TYPE_CHECKING:
     from pdexplore.reports.comparison import Comparison
@@ -86,8 +85,7 @@ def serve(
         server = get_server(page, port=port, address=address, title="pdexplore", location=False, **guards)
     except OSError as error:
         raise ValueError(f"Cannot listen on {address}, port {port}: {error.strerror}. Choose another.") from None
-    for name in ("asyncio", "bokeh.server.views.ws", "panel.io.document"):
-        logging.getLogger(name).addFilter(_is_not_a_closed_tab)
+    closed_tabs.keep_out_of_the_log()
     try:
         server.start()
         host = "localhost" if address in _EVERY_INTERFACE else address
@@ -100,12 +98,6 @@ def serve(
     finally:
         server.unlisten()
         gc.freeze()  # Or Python would take seconds to collect a class's pages before it exits.
-
-
-def _is_not_a_closed_tab(record: logging.LogRecord) -> bool:
-    """A tab that closes in the middle of a frame is no error, and deserves no traceback."""
-    error = record.exc_info[1] if record.exc_info else None
-    return not (isinstance(error, WebSocketClosedError) or "connection was closed" in str(record.msg))
 
 
 def _free_port(address: str) -> int:
