@@ -19,7 +19,7 @@ class Sense:
 
     def __init__(self, maps: Array, sampled: Array, layout: Layout) -> None:
         """`sampled` is shaped like u, and each map broadcasts to that."""
-        self._layout, self._dtype = layout, np.result_type(layout.dtype, np.complex64)
+        self._layout, self._sampled, self._dtype = layout, sampled, np.result_type(layout.dtype, np.complex64)
         self._maps = np.ascontiguousarray(maps, self._dtype)
         places, turns = list(np.nonzero(sampled)), np.zeros(1)
         for axis, n in zip(layout.spatial_axes, layout.space, strict=True):
@@ -53,6 +53,11 @@ class Sense:
         u[: len(parts)] = parts.real
         np.negative(parts.imag, out=u[len(parts) :])
         return u
+
+    def subsets(self, count: int) -> list[tuple["Sense", tuple[slice, ...]]]:
+        """At most so many operators of interleaved coils, each with the index of its part of the data."""
+        parts = (slice(first, None, count) for first in range(min(count, len(self._maps))))
+        return [(Sense(self._maps[part], self._sampled, self._layout), (part,)) for part in parts]
 
     def _transformed(self, work: Array) -> Array:
         return fft.fftn(work, axes=self._layout.spatial_axes, overwrite_x=True)

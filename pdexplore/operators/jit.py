@@ -9,7 +9,7 @@ from numba import njit
 
 from pdexplore.support.kernel_cache import Source
 
-_FILES = ("jit.py", "projection_loops.py", "transforms.py")
+_FILES = ("fan_loops.py", "jit.py", "projection_loops.py", "transforms.py")
 SOURCE = Source(map(Path(__file__).with_name, _FILES), {"rocket_fft": rocket_fft.__version__})
 
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
