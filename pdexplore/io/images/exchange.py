@@ -29,7 +29,7 @@ def decode_exchange(file: File) -> Sinograms:
         if _text(group["data"], "axes") == "y:theta:x":
             order = [1, 0, 2]
         data, white, dark = (a.transpose(order) if a is not None and a.ndim == 3 else a for a in (data, white, dark))
-        notes = ["It has no white field, so its values are taken as line integrals."]
+        notes = ["It has no white field, so its values are taken as line integrals. For a volume, give its task."]
         if white is not None:
             notes = _to_line_integrals(data, _mean_frame(file, white, data), _mean_frame(file, dark, data))
         if angles is not None:
@@ -61,8 +61,9 @@ def _read(file: File, group: Any, name: str) -> Any:
 
 
 def _text(dataset: Any, attribute: str) -> str:
-    value = dataset.attrs.get(attribute, "")
-    return (value.decode() if isinstance(value, bytes) else str(value)).lower()
+    """It may be a list of texts, often of one."""
+    values = np.ravel(dataset.attrs.get(attribute, ""))
+    return ":".join(value.decode() if isinstance(value, bytes) else str(value) for value in values).strip().lower()
 
 
 def _mean_frame(file: File, frames: np.ndarray | None, data: np.ndarray) -> np.ndarray:
