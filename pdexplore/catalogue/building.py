@@ -10,7 +10,7 @@ import numpy as np
 from pdexplore.catalogue.expressions import Expression, call, value_of
 from pdexplore.catalogue.files import InputFile
 from pdexplore.catalogue.parts import Part
-from pdexplore.catalogue.scans import matched, scan_arguments, storage_of
+from pdexplore.catalogue.scans import matched, scan_arguments, storage_for, without_padding
 from pdexplore.catalogue.settings import Settings, Spelling
 from pdexplore.catalogue.terms import TERMS
 from pdexplore.io.images.pixels import AS_STORED
@@ -30,8 +30,10 @@ class Built(NamedTuple):
     notes: tuple[str, ...] = ()
     #: The spatial shape of the file, if only a part of it was taken.
     full_shape: tuple[int, ...] | None = None
-    #: How to write a result back.
-    storage: Storage = Storage()
+
+    @property
+    def storage(self) -> Storage:
+        return self.problem.storage or Storage()
 
 
 def from_file(data: Any, **options: Any) -> Problem:
@@ -102,8 +104,6 @@ def build(settings: Settings) -> Built:
     notes = [note for own in files for note in own.read(as_table=task.reads_table)]
     if settings.measured and task.build is None:
         raise ValueError(lacking(settings, _as_keyword))
-    if file and file.kind == "projections" and not task.reads_projections:
-        raise ValueError(f"{file.name} is a CT scan, which {task.name} does not read. Choose the task ct.")
     if task.reads_table:
         built = _from_table(settings)
     else:
@@ -112,7 +112,6 @@ def build(settings: Settings) -> Built:
     if source:
         outside = [term.outside for term in map(settings.term, TERMS) if term.outside and not file]
         source = "".join(f"from {kind.__module__} import {kind.__name__}\n" for kind in outside) + source
-    vars(built.problem)["storage"] = built.storage
     return built._replace(source=source, notes=tuple(notes))
 
 
@@ -160,13 +159,18 @@ def _from_measurement(settings: Settings, notes: list[str]) -> Built:
     if truth := settings["truth"]:
         arguments["truth"] = truth.array(color=False)
     problem = task.build(measured.data, **{name: value_of(value) for name, value in arguments.items()})
-    return Built(problem, full_shape=measured.full_shape, storage=storage_of(settings))
+    problem.storage = storage_for(settings, problem.shape, problem.channel_axis)
+    return Built(problem, full_shape=measured.full_shape)
 
 
 def _from_array(settings: Settings, notes: list[str]) -> Built:
     task, file, counted = settings.task, settings.data, settings.counted
-    picture = _sample(settings) if file is None else Expression(_data(settings, file, counted, notes))
-    scan = (storage := storage_of(settings)).scan
+    if file is None:
+        picture, scan = _sample(settings), None
+    else:
+        picture = Expression(without_padding(settings, _data(settings, file, counted, notes), notes))
+        if (scan := file.loaded.scan) is not None and scan.ndim > picture.value.ndim:  # Its colours were dropped.
+            scan = scan[..., 0]
     axes = _axes(settings, picture.value) | (scan_arguments(settings, file, scan, notes) if file else {})
     if "channel_axis" in axes:
         axes.pop("color", None)
@@ -197,8 +201,8 @@ def _from_array(settings: Settings, notes: list[str]) -> Built:
             "demo", task.name, Expression(data, "truth"), regulariser, **degradation, **arguments, **axes
         )
         source = f"truth = {picture.source}\nproblem = {expression}"
-    storage = storage if scan is None else storage._replace(scan=part.of(scan))
-    return Built(noted(problem, tuple(doubts)), source, (), None if part.is_whole else layout.space, storage)
+    problem.storage = storage_for(settings, problem.shape, problem.channel_axis, part)
+    return Built(noted(problem, tuple(doubts)), source, (), None if part.is_whole else layout.space)
 
 
 def _data(settings: Settings, file: InputFile, counted: bool, notes: list[str]) -> Array:
@@ -213,7 +217,8 @@ def _data(settings: Settings, file: InputFile, counted: bool, notes: list[str]) 
             f"{file.name}: It looks like k-space, and is taken as a picture. For k-space, choose the task MRI."
         )
     color = file.kind != "image" if settings.measured and settings.task.measurement else settings.keeps_color
-    return file.array(color=color, allow_missing=settings.task.takes_missing and settings.measured, as_stored=counted)
+    takes_missing = settings.measured and (settings.task.takes_missing or "weights" in settings.files)
+    return file.array(color=color, allow_missing=takes_missing, as_stored=counted)
 
 
 def _seems_kspace(array: Array) -> bool:

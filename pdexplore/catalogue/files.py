@@ -11,13 +11,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from pdexplore.io.data import Loaded, read_data, sniff
+from pdexplore.io.data import Loaded, read_data, read_volume, sniff
 from pdexplore.io.images.pixels import AS_STORED, to_grey
 from pdexplore.io.source import ChoiceError, Kind, Source, describe_missing, open_file, wide_encoding
 from pdexplore.io.tables.read import Table, decode_table, table_columns
 from pdexplore.operators.named_axes import is_named
 from pdexplore.support import checks
 from pdexplore.support.checks import Array
+from pdexplore.support.geometry import Geometry
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +33,6 @@ class InputFile:
     #: What there is to choose from, as far as reading has shown.
     offers: dict[str, tuple[str, ...]] = field(default_factory=dict)
     max_megabytes: float | None = None
-    #: The order in which to give its axes, if it names them.
-    axes: tuple[Any, ...] = ()
-    _besides: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def of(cls, name: str, source: Any, max_megabytes: float | None = None) -> Self:
@@ -49,14 +47,23 @@ class InputFile:
             source = buffer.getvalue()
         return cls(name, source, sniff(source, name=name, max_megabytes=max_megabytes), max_megabytes=max_megabytes)
 
-    def beside(self, is_volume: bool, axes: tuple[Any, ...]) -> Self:
-        """As it must be read to go with data that has these axes. It is still decoded only once."""
-        if self.kind not in ("image", "scan") or not (is_volume or axes):
+    def beside(self, is_volume: bool, data: Geometry | None, *, is_kernel: bool = False) -> "InputFile":
+        """As it must be read and turned to go with data of this geometry. It is still decoded only once."""
+        if self.kind not in ("image", "scan"):
             return self
-        if (key := (is_volume, axes)) not in self._besides:
-            stack = {"stack": True} if is_volume else {}
-            self._besides[key] = replace(self, choices={**self.choices, **stack}, axes=axes)
-        return self._besides[key]  # type: ignore[no-any-return]
+        file = self._stacked if is_volume else self
+        file.read()
+        return file if data is None else replace(file, source=file.loaded.beside(data, is_kernel))
+
+    @cached_property
+    def _stacked(self) -> Self:
+        return replace(self, choices={**self.choices, "stack": True})
+
+    @cached_property
+    def as_volume(self) -> Self:
+        """A file in the layout of a CT scan may hold the finished volume."""
+        loaded = read_volume(self._text, self.name, self.choices.get("variable"), self.max_megabytes)
+        return replace(self, source=loaded, kind="scan")
 
     def portable(self) -> Self:
         """With its content in place of its path."""
@@ -81,12 +88,10 @@ class InputFile:
 
     @cached_property
     def loaded(self) -> Loaded:
-        if self.is_table:
-            raise ValueError(f"Cannot use {self.name}: it is text or a table. Give an image or an array.")
         if isinstance(self.source, Loaded):
-            return self.source.in_order(self.axes)
+            return self.source
         options: dict[str, Any] = {"name": self.name, "allow_missing": True, "max_megabytes": self.max_megabytes}
-        return read_data(self.source, **options, **self.choices).in_order(self.axes)
+        return read_data(self.source, **options, **self.choices)
 
     @property
     def _text(self) -> Source:
@@ -136,8 +141,8 @@ class InputFile:
         loaded = self.loaded
         if not allow_missing and (missing := self._missing):
             raise ValueError(
-                f"Cannot use {self.name}: {missing[0]} Replace them, or inpaint it as measured data, "
-                "which treats them as missing."
+                f"Cannot use {self.name}: {missing[0]} Replace them. In measured data, they count as missing "
+                "for inpainting, or with weights that are 0 there."
             )
         keeps_color = loaded.kind == "array" if color is None else color
         array = to_grey(loaded.array) if loaded.color and not keeps_color else loaded.array

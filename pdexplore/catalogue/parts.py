@@ -10,6 +10,7 @@ from pdexplore.catalogue.settings import Settings
 from pdexplore.operators.layout import Layout
 from pdexplore.support import checks
 from pdexplore.support.checks import Array
+from pdexplore.support.geometry import Geometry
 
 _PLACES = {"z": "deep", "y": "down", "x": "across"}
 
@@ -46,6 +47,16 @@ class Part:
             data = np.add.reduceat(data.take(np.arange(min(n, starts[-1] + window.step)), axis), starts, axis)
             data /= min(n, window.step)
         return data
+
+    def of_geometry(self, geometry: Geometry) -> Geometry:
+        """The mean of a block lies at its middle."""
+        if self.is_whole or geometry.shape != self._layout.shape:
+            return geometry
+        for axis, n, window in zip(self._layout.spatial_axes, self._layout.space, self._window, strict=True):
+            kept = range(n)[window]
+            first = kept.start + self._averages * (min(n, kept.step) - 1) / 2
+            geometry = geometry.resampled(axis, first, kept.step, len(kept))
+        return geometry
 
     def of(self, array: Array) -> Array:
         """Of an array with a value for each point or for each entry of the data. Any other is left as it is."""

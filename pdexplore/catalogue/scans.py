@@ -1,50 +1,98 @@
-"""What a scan's own axes and spacing mean for its problem, and for the files that go with it."""
+"""What a scan's geometry means for its problem, for the files that go with it, and for its result."""
 
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from pdexplore.catalogue.files import InputFile
+from pdexplore.catalogue.parts import Part
 from pdexplore.catalogue.settings import Settings
-from pdexplore.io.images.pixels import AS_STORED
-from pdexplore.io.storage import Storage
+from pdexplore.io.scans.scan import Packing
+from pdexplore.io.storage import Padding, Storage
 from pdexplore.operators.named_axes import axes_of, notes_on_sampling
+from pdexplore.support.checks import Array
+from pdexplore.support.geometry import Axis, Geometry
 
 
 def matched(settings: Settings) -> Settings:
-    """A kernel, a mask or a truth is read as a volume if the data is one, and with its axes in the data's order."""
+    """A kernel, a mask or a truth is read as a volume if the data is one, and turned to lie as the data does."""
     if settings.task.reads_table:
         return settings
-    is_volume, axes = settings["sample"] == "volume", ()
+    is_volume, geometry, given = settings["sample"] == "volume", None, dict(settings.given)
     if data := settings.data:
+        if data.kind == "projections" and not settings.task.reads_projections:
+            given["data"] = data = data.as_volume
         data.read()
-        is_volume = data.loaded.array.ndim - data.loaded.color > 2
-        axes = () if data.loaded.scan is None else data.loaded.scan.dims
-    others = {name: file for name, file in settings.files.items() if file is not data}
-    return replace(settings, given={**settings.given, **{n: f.beside(is_volume, axes) for n, f in others.items()}})
+        is_volume, geometry = data.loaded.array.ndim - data.loaded.color > 2, data.loaded.geometry
+    for name, file in settings.files.items():
+        if name != "data":
+            given[name] = file.beside(is_volume, geometry, is_kernel=name == "taps")
+    return replace(settings, given=given)
 
 
-def storage_of(settings: Settings) -> Storage:
-    """For the whole file."""
+def without_padding(settings: Settings, data: Array, notes: list[str]) -> Array:
+    """Padding would drag at its neighbours, so for the solve it takes their usual value."""
+    if (padding := _padding(settings)) is None:
+        return data
+    from scipy.ndimage import binary_dilation
+
+    notes.append(f"{settings['data'].name}: Its padding is filled in for the solve, and put back in the written file.")
+    return np.where(padding.where, np.median(data[binary_dilation(padding.where) & ~padding.where]), data)
+
+
+def _padding(settings: Settings) -> Padding | None:
+    scan = settings["data"].loaded.scan if settings.measured else None
+    if scan is None or "padding" not in scan.attrs:
+        return None
+    low, high = scan.attrs["padding"]
+    where = (low <= scan.values) & (scan.values <= high)
+    return Padding(where, low) if where.any() and not where.all() else None
+
+
+def storage_for(
+    settings: Settings, shape: tuple[int, ...], channel_axis: int | None, part: Part | None = None, each: int = -1
+) -> Storage:
+    """For a solution of this shape. `part` is what was taken of the file, and `each` the axis of a batch's slices."""
     if (file := settings.data) is None or settings.task.reads_table:
         return Storage()
-    if settings.measured and settings.task.measurement:  # The solution is not on the data's grid, nor on its scale.
-        return Storage("float")
-    loaded, scan = file.loaded, file.loaded.scan
-    if scan is not None and loaded.color and not settings.keeps_color:
-        scan = scan.isel({scan.dims[-1]: 0})
-    if settings.counted:
-        return Storage(loaded.depth, loaded.scale, scan)
-    if scan is None:
-        return Storage(loaded.depth)
-    return Storage(loaded.depth, AS_STORED, scan, loaded.scale.gain, loaded.kind == "image" and scan.dtype.kind == "i")
+    loaded, task, storage = file.loaded, settings.task, Storage("float")
+    geometry, scan = Geometry.bare(shape, channel_axis), loaded.scan
+    if settings.measured and task.measurement:  # The solution is not on the data's grid, nor on its scale.
+        scan = None
+    elif settings.counted:
+        storage = Storage(loaded.depth, loaded.scale)
+    elif scan is None:
+        storage = Storage(loaded.depth)
+    else:
+        is_signed = loaded.kind == "image" and scan.dtype.kind == "i"
+        storage = Storage(loaded.depth, gain=loaded.scale.gain, is_signed=is_signed)
+    if scan is not None and len(shape) == scan.ndim - (is_grey := loaded.color and not settings.keeps_color):
+        own = Geometry.of(scan[..., 0] if is_grey else scan)
+        if settings.measured and task.in_frequencies and own.affine is None:  # Its coordinates may be frequencies.
+            own = Geometry(tuple(Axis(axis.name, axis.size) for axis in own.axes))
+        geometry, storage = own, storage._replace(packing=Packing.of(scan))
+    elif scan is None and not task.measurement and len(shape) == loaded.array.ndim:
+        geometry = Geometry.bare(loaded.array.shape, channel_axis)
+    space = [k for k, axis in enumerate(geometry.axes) if k not in (channel_axis, each) and axis.role != "c"]
+    if is_typed := settings["spacing"] is not None and np.size(settings["spacing"]) in (1, len(space)) and space[1:]:
+        geometry = geometry.spaced(dict(zip(space, np.broadcast_to(settings["spacing"], len(space)), strict=True)))
+    geometry = part.of_geometry(geometry) if part else geometry
+    magnifies = any(option.name == "magnification" for option in task.options)
+    covered = geometry.covering(shape) if magnifies or geometry.shape == shape else None
+    if covered is None or not (storage.packing or is_typed):
+        return storage._replace(packing=None)
+    if storage.packing and (padding := _padding(settings)) and geometry.shape == shape:
+        storage = storage._replace(padding=padding._replace(where=part.of(padding.where)) if part else padding)
+    return storage._replace(geometry=covered)
 
 
 def scan_arguments(settings: Settings, file: InputFile, scan: Any, notes: list[str]) -> dict[str, Any]:
     """The keywords that its axes give, where the user has left them open."""
     if scan is None or (settings.measured and settings.task.in_frequencies):
         return {}
-    axes = axes_of("It", scan, settings["spacing"], settings["channel_axis"], None)
-    notes += [f"{file.name}: {note}" for note in axes.notes]
+    axes = axes_of(f"{file.name}: It", scan, settings["spacing"], settings["channel_axis"], None)
+    notes += axes.notes
     if "taps" in settings.files:
         notes += [
             f"{settings['taps'].name}: The {note}" for note in notes_on_sampling(scan, settings["taps"].loaded.scan)

@@ -1,8 +1,8 @@
 """How closely pdexplore solve solves, and what it says of the files that it writes."""
 
 from pdexplore.io.results import encode_result
+from pdexplore.io.scans import write as scans
 from pdexplore.model.problem import Problem
-from pdexplore.problems.lasso.task import Lasso
 from pdexplore.runs.result import Result
 
 # By then a denoised photograph is within about one 8-bit level of the minimiser.
@@ -11,7 +11,7 @@ _LASSO_TOLERANCE = 1e-8
 
 
 def tolerance(problem: Problem, given: float | None) -> float:
-    return given if given is not None else _LASSO_TOLERANCE if isinstance(problem, Lasso) else _PICTURE_TOLERANCE
+    return given if given is not None else _LASSO_TOLERANCE if problem.has_coefficients else _PICTURE_TOLERANCE
 
 
 def encoded(suffix: str, result: Result, floats: bool) -> tuple[bytes, list[str]]:
@@ -23,4 +23,4 @@ def encoded(suffix: str, result: Result, floats: bool) -> tuple[bytes, list[str]
 def with_remedy(notes: list[str], suffix: str) -> list[str]:
     """A format that could have held the values has clipped them."""
     holds_floats = suffix.startswith((".tif", ".nii", ".npy"))
-    return [f"{note} To keep them, add --floats." if holds_floats else note for note in notes]
+    return scans.with_remedy(notes, "To keep them, add --floats.") if holds_floats else notes

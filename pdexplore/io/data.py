@@ -1,7 +1,7 @@
 """The one reader of images, arrays and scans behind the dashboard and the command line."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, get_args
 
 import numpy as np
 
@@ -11,9 +11,12 @@ from pdexplore.io.images.pixels import AS_STORED, Depth, Scale, to_grey
 from pdexplore.io.images.read import decode_image
 from pdexplore.io.scans.read import decode_scan
 from pdexplore.io.scans.tiff import decode_stack, holds_measurements
-from pdexplore.io.source import File, Kind, Source, describe_missing, open_file
+from pdexplore.io.signals import decode_signal, is_signal
+from pdexplore.io.source import File, Kind, Source, describe_missing, has_member, open_file
+from pdexplore.support.alignment import align
+from pdexplore.support.geometry import Geometry
 
-_ARRAYS: tuple[Kind, ...] = ("image", "array", "scan", "projections")
+_KINDS: tuple[Kind, ...] = get_args(Kind)
 _DEPTHS: dict[str, Depth] = {"uint8": "uint8", "uint16": "uint16"}
 
 
@@ -39,13 +42,16 @@ class Loaded:
         color = scan.dims[2:] == ("c",) and scan.shape[-1] == 3
         return cls(_widened(scan.values), "scan", color, "float", notes, scan=scan)
 
-    def in_order(self, axes: tuple[Any, ...]) -> Self:
-        """With its axes in this order, if it has those names."""
-        if self.scan is None or not set(self.scan.dims) <= set(axes):
+    @property
+    def geometry(self) -> Geometry | None:
+        return None if self.scan is None else Geometry.of(self.scan)
+
+    def beside(self, data: Geometry, is_kernel: bool) -> Self:
+        """Turned to lie as data of this geometry does."""
+        if (own := self.geometry) is None:
             return self
-        order = [self.scan.dims.index(axis) for axis in axes if axis in self.scan.dims]
-        scan = self.scan.transpose(*(self.scan.dims[k] for k in order))
-        return replace(self, array=self.array.transpose(order), scan=scan)
+        array, geometry, doubts = align(self.array, own, data, is_kernel=is_kernel)
+        return replace(self, array=array, scan=geometry.labelled(array), notes=(*self.notes, *doubts))
 
     def slice_at(self, axis: int, index: int) -> Self:
         array = self.array.take(index, axis)
@@ -55,8 +61,18 @@ class Loaded:
 
 
 def sniff(source: Source, *, name: str | None = None, max_megabytes: float | None = None) -> Kind:
-    """Whether the content is an image, an array, a scan, a CT scan or a table. Any text counts as a table."""
-    return open_file(source, name, *_ARRAYS, "table", max_megabytes=max_megabytes).kind
+    """Whether the content is an image, an array, a scan, a CT scan or a table. A table of one column is an array."""
+    file = open_file(source, name, *_KINDS, max_megabytes=max_megabytes)
+    return "array" if is_signal(file) else file.kind
+
+
+def read_volume(source: Source, name: str, variable: str | None, max_megabytes: float | None) -> Loaded:
+    """The values that a file in the Data Exchange layout stores, unless they are surely a scanner's raw counts."""
+    file = open_file(source, name, "projections", max_megabytes=max_megabytes)
+    if variable is None and has_member(file.content, "exchange", "data_white"):
+        raise ValueError(f"{name} is a CT scan, with a white field. Choose the task ct.")
+    scan, notes, _ = decode_scan(file, variable)
+    return Loaded.of_scan(scan, (*notes, *describe_missing(scan.values)))
 
 
 def read_data(
@@ -74,7 +90,7 @@ def read_data(
     `stack` reads all pages of a TIFF, by its own axes. NaN and infinity are refused unless `allow_missing`.
     A CT scan comes as its sinograms, shaped (slice, detector, angle).
     """
-    file = open_file(source, name, *_ARRAYS, max_megabytes=max_megabytes)
+    file = open_file(source, name, *_KINDS, max_megabytes=max_megabytes)
     if file.format == "TIFF" and holds_measurements(file):
         loaded = _from_tiff(file, variable, stack)
     elif file.kind == "image":
@@ -86,6 +102,9 @@ def read_data(
     elif file.kind == "scan":
         decoded = decode_scan(file, variable)
         loaded = Loaded.of_scan(decoded.scan, tuple(decoded.notes))
+    elif file.kind == "table":
+        array, remarks = decode_signal(file, variable)
+        loaded = Loaded(array, "array", False, "float", tuple(remarks))
     else:
         array = decode_array(file, variable)
         if array.ndim == 0:

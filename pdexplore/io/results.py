@@ -6,7 +6,6 @@ from pdexplore.io import storage
 from pdexplore.io.exports.text import full_csv, spreadsheet_text
 from pdexplore.io.storage import Storage
 from pdexplore.model.problem import Problem
-from pdexplore.problems.lasso.task import Lasso
 from pdexplore.runs.result import Result, solution_to_keep
 
 SUFFIXES = (*storage.SUFFIXES, ".csv")
@@ -14,7 +13,7 @@ SUFFIXES = (*storage.SUFFIXES, ".csv")
 
 def storage_of(problem: Problem) -> Storage:
     """How its file stored the data. One that came from no file is written at full depth."""
-    return getattr(problem, "storage", None) or Storage()
+    return problem.storage or Storage()
 
 
 def check_format(problem: Problem, suffix: str) -> None:
@@ -34,6 +33,6 @@ def encode_result(result: Result, suffix: str, *, floats: bool = False) -> tuple
 
 
 def _csv(result: Result) -> str:
-    if isinstance(result.problem, Lasso):
+    if result.problem.has_coefficients:
         return full_csv(result.coefficients.rename(spreadsheet_text), index_label="name")
     return full_csv(pd.Series(result.solution, name="value"), index=False)

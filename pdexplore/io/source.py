@@ -208,15 +208,14 @@ def wide_encoding(content: bytes) -> str | None:
     return None
 
 
-def holds_projections(content: bytes) -> bool:
-    """Whether it is HDF5 in the Data Exchange layout. A study is HDF5 too."""
-    if not content.startswith(b"\x89HDF"):
-        return False
+def has_member(content: bytes, *path: str) -> bool:
+    """Whether HDF5 content holds this group or dataset itself, and not a link to it."""
     import h5py
 
     try:
         with h5py.File(io.BytesIO(content), "r") as root:
-            return isinstance(root.get("exchange", getlink=True), h5py.HardLink)
+            steps = ("/".join(path[: k + 1]) for k in range(len(path)))
+            return all(isinstance(root.get(step, getlink=True), h5py.HardLink) for step in steps)
     except Exception:  # Whichever reader comes next reports the damage.
         return False
 
@@ -284,7 +283,7 @@ def _format_of(content: bytes, name: str) -> str | None:
                 return "npz"
             return "DICOM series" if _holds_dicom(archive) else None
     if content.startswith(b"\x89HDF"):
-        return "Data Exchange" if holds_projections(content) else "HDF5"
+        return "Data Exchange" if has_member(content, "exchange") else "HDF5"
     if _is_nifti(content):
         return "NIfTI"
     head = content[:4096].decode(wide_encoding(content) or "latin-1", errors="replace")

@@ -1,18 +1,13 @@
 """What an `xarray.DataArray` says about its axes: which one holds channels, and how far apart the samples lie."""
 
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pdexplore.support import checks
-
-_ROLES = {
-    **{name: name for name in "tzcyx"},
-    **dict.fromkeys(("s", "ch", "channel", "channels", "band", "color", "colour", "rgb"), "c"),
-    "time": "t",
-}
-# Steps that differ by less than this share count as even.
-_EVEN = 0.02
+from pdexplore.support.alignment import align
+from pdexplore.support.geometry import Axis, Geometry
 
 
 class Axes(NamedTuple):
@@ -30,21 +25,12 @@ def is_named(array: Any) -> bool:
 
 def axis_roles(array: Any) -> list[str]:
     """For each axis t, z, c, y or x; or "" if its name does not tell."""
-    return [_ROLES.get(str(name).lower(), "") for name in array.dims]
+    return [Axis.of(array, name).role for name in array.dims]
 
 
 def step_along(array: Any, axis: Any) -> float | None:
     """The usual distance between its coordinates, if those are numbers."""
-    if not len(gaps := _gaps(array, axis)):
-        return None
-    step = gaps.mean() if np.ptp(gaps) <= _EVEN * gaps.mean() else np.median(gaps)
-    return float(f"{step:.10g}") if 0 < step < np.inf else None
-
-
-def _gaps(array: Any, axis: Any) -> Any:
-    if axis not in array.coords or array.coords[axis].dtype.kind not in "uif":
-        return np.zeros(0)
-    return np.abs(np.diff(array.coords[axis].values.astype(float)))
+    return Axis.of(array, axis).step
 
 
 def axes_of(name: str, data: Any, spacing: Any, channel_axis: Any, color: bool | None) -> Axes:
@@ -67,7 +53,7 @@ def axes_of(name: str, data: Any, spacing: Any, channel_axis: Any, color: bool |
         time = dims[roles.index("t")]
         raise ValueError(
             f"{name} has the axes {', '.join(map(str, dims))}, and a problem has at most three besides its channels. "
-            f"Take one time point, as with {name}.isel({time}=0), or solve them all with pdexplore solve --each {time}."
+            f"Solve them all with pdexplore solve --each {time}, or in Python take one time point by .isel({time}=0)."
         )
     if spacing is not None:
         return Axes(spacing, channel_axis, color)
@@ -89,29 +75,30 @@ def axes_of(name: str, data: Any, spacing: Any, channel_axis: Any, color: bool |
             notes.append(
                 f"{name} has no coordinates along {axis}, so its step there counts as {finest:g}. Give spacing."
             )
-        elif axis in known and np.ptp(_gaps(data, axis)) > _EVEN * known[axis]:
+        elif axis in known and not Axis.of(data, axis).is_even:
             notes.append(f"{name} is unevenly spaced along {axis}. Every step there counts as {known[axis]:g}.")
     return Axes(tuple(known.get(axis, finest) for axis in steps) if known else None, channel_axis, color, tuple(notes))
 
 
-def in_order_of(data: Any, other: Any) -> Any:
-    """`other`, with the axes that both name put in the data's order."""
-    if not (is_named(data) and is_named(other) and {*other.dims} <= {*data.dims}):
+def in_order_of(data: Any, other: Any, name: str = "truth") -> Any:
+    """The argument called `name`, turned so that it lies as the data does, if both say how they lie."""
+    if not (is_named(data) and is_named(other)):
         return other
-    return other.transpose(*(axis for axis in data.dims if axis in other.dims))
+    values, geometry, doubts = align(other.values, Geometry.of(other), Geometry.of(data), is_kernel=name == "kernel")
+    for doubt in doubts:
+        warnings.warn(f"{name}: {doubt}", stacklevel=checks.caller_level())
+    return geometry.labelled(values)
 
 
 def notes_on_sampling(data: Any, kernel: Any) -> tuple[str, ...]:
     """A point spread function must have been sampled as the data was."""
     if not (is_named(data) and is_named(kernel)):
         return ()
-    for axis in (axis for axis in kernel.dims if axis in data.dims):
-        own, theirs = step_along(kernel, axis), step_along(data, axis)
-        if own and theirs and abs(own - theirs) > _EVEN * theirs:
-            units = [array.coords[axis].attrs.get("units") for array in (kernel, data)]
-            if units[0] == units[1]:
-                return (
-                    f"kernel has a step of {own:g} along {axis}, and the data one of {theirs:g}. "
-                    "It is used sample for sample, so resample it to the data's spacing.",
-                )
+    for own in align(kernel.values, Geometry.of(kernel), Geometry.of(data), is_kernel=True).geometry.axes:
+        theirs = Axis.of(data, own.name)
+        if own.step and theirs.step and own.unit == theirs.unit and abs(own.step - theirs.step) > 0.02 * theirs.step:
+            return (
+                f"kernel has a step of {own.step:g} along {own.name}, and the data one of {theirs.step:g}. "
+                "It is used sample for sample, so resample it to the data's spacing.",
+            )
     return ()

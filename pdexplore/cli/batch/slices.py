@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from pdexplore.catalogue.files import InputFile
-from pdexplore.catalogue.scans import matched, storage_of
+from pdexplore.catalogue.scans import matched, storage_for
 from pdexplore.catalogue.settings import Settings
 from pdexplore.cli.solutions import with_remedy
+from pdexplore.io.storage import Storage
 from pdexplore.support.files import suffix_of, write_bytes
 
 
@@ -24,7 +25,8 @@ class Slices:
             settings = Settings({**settings.given, "data": settings.data.choosing(stack=True)})
         self._settings, self._output, self._key = matched(settings), output, key
         self._data: InputFile = self._settings["data"]
-        self.notes, self.folder = self._data.read(), output.with_name(f"{output.name}.parts")
+        self.notes = [note for file in self._settings.files.values() if not file.is_table for note in file.read()]
+        self.folder = output.with_name(f"{output.name}.parts")
         self._axis = self._axis_called(each)
         self.count = self._data.shape[self._axis]
         self._channel_axis = settings["channel_axis"]
@@ -67,13 +69,16 @@ class Slices:
     def assembled(self, floats: bool) -> tuple[bytes, list[str]]:
         whole = np.stack([np.load(self.path(index)) for index in range(self.count)], self._axis)
         suffix = suffix_of(self._output)
-        content, notes = storage_of(self._settings).encode(suffix, whole, self._channel_axis, floats=floats)
+        content, notes = self._storage(whole.shape).encode(suffix, whole, self._channel_axis, floats=floats)
         return content, with_remedy(notes, suffix)
 
     def check_format(self) -> None:
         if (suffix := suffix_of(self._output)) == ".csv":
             raise ValueError("A .csv file cannot hold a stack. Use .tif, .nii or .npy.")
-        storage_of(self._settings).check(suffix, self._data.shape, self._channel_axis)
+        self._storage(self._data.shape).check(suffix, self._data.shape, self._channel_axis)
+
+    def _storage(self, shape: tuple[int, ...]) -> Storage:
+        return storage_for(self._settings, shape, self._channel_axis, each=self._axis)
 
     def clear(self) -> None:
         for index in range(self.count):

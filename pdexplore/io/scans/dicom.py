@@ -5,34 +5,17 @@ import zipfile
 import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from pdexplore.io.scans.dicom_order import Frame, Order, ordered
 from pdexplore.io.scans.dicom_pixels import plane_of
 from pdexplore.io.scans.scan import Decoded, Step, assembled, rescaled
 from pdexplore.io.source import File, decoding, is_dicom
 from pdexplore.support.checks import Array
 
 _DEFLATED = "1.2.840.10008.1.2.1.99"
-# Positions are written to a few digits, and in millimetres.
-_SAME_PLACE, _EVEN = 1e-3, 0.02
-
-
-class _Frame(NamedTuple):
-    """One slice of a file, which may hold several."""
-
-    file: File
-    dataset: Any
-    number: int
-
-    def get(self, keyword: str, default: Any = None) -> Any:
-        """From the frame's own functional group, or the shared one, or the file."""
-        own = self.dataset.get("PerFrameFunctionalGroupsSequence", ())[self.number : self.number + 1]
-        groups = (*own, *self.dataset.get("SharedFunctionalGroupsSequence", ()))
-        items = (item for group in groups for element in group if element.VR == "SQ" for item in element.value)
-        found = (item.get(keyword) for item in (*items, self.dataset))
-        return next((value for value in found if value is not None and value != ""), default)
 
 
 def members(archive: File) -> Iterator[File]:
@@ -54,27 +37,27 @@ def decode_dicom(whole: File, files: Iterable[File], variable: str | None) -> De
             raise whole.error("its slices differ in size, so they make no volume. Give those of one size.")
         whole.check_size(shape := (len(frames), first.Rows, first.Columns, first.SamplesPerPixel), "values")
         whole.check_unpacked(math.prod(shape) * math.ceil(first.BitsAllocated / 8))
-        frames, places, times = _ordered(whole, frames, notes)
-        values, packing = _values(frames)
+        order = ordered(whole, frames, notes)
+        values, packing = _values(frames := order.frames)
         if first.get("PhotometricInterpretation") == "MONOCHROME1":
             notes.append("The file shows low values as white. They were kept as they are.")
         if "MOSAIC" in (first.get("ImageType") or ()):
             notes.append("Each image is a mosaic of slices, and was read as one picture. Convert it to NIfTI first.")
         sizes = frames[0].get("PixelSpacing") or frames[0].get("ImagerPixelSpacing") or ()
         steps = {name: Step(float(size), "mm") for name, size in zip("yx", sizes, strict=False)}
-        values = values.reshape(-1, times, *values.shape[1:]).swapaxes(0, 1)
-        if interval := frames[0].get("FrameTime"):
-            steps["t"] = Step(float(interval), "ms")
-        scan = assembled(values, "tzyxc", steps, **packing)
-        if places is not None and "z" in scan.dims:
-            scan.coords["z"] = "z", places, {"units": "mm"}
-        if (affine := _affine(frames[::times], steps)) is not None:
-            scan.attrs["affine"] = affine
+        values = values.reshape(order.z.size, order.t.size, *values.shape[1:]).swapaxes(0, 1)
+        affine, axes = _affine(order, steps), {"t": order.t, "z": order.z, **steps}
+        scan = assembled(
+            values, "tzyxc", axes, affine=affine, space="unknown" if affine is None else "scanner", **packing
+        )
+        if (padding := _padding(frames, values)) is not None:
+            scan.attrs["padding"] = padding
+            notes.append(f"Pixels of {padding[0]:g} are padding outside the scanner's view, and no measurements.")
     return Decoded(scan, notes)
 
 
-def _series(whole: File, files: Iterable[File], variable: str | None) -> list[_Frame]:
-    series: dict[str, dict[Any, list[_Frame]]] = {}
+def _series(whole: File, files: Iterable[File], variable: str | None) -> list[Frame]:
+    series: dict[str, dict[Any, list[Frame]]] = {}
     for file in files:
         with decoding(file.name):
             if "Rows" not in (dataset := _dataset(file)):  # A report, or an index of the folder.
@@ -87,7 +70,7 @@ def _series(whole: File, files: Iterable[File], variable: str | None) -> list[_F
             # A second copy of a file is not a second slice.
             place = dataset.get("SOPInstanceUID"), dataset.get("InstanceNumber"), dataset.get("ImagePositionPatient")
             own = series.setdefault(str(dataset.get("SeriesInstanceUID", "")), {})
-            own[str(place) if place[0] else len(own)] = [_Frame(file, dataset, number) for number in range(count)]
+            own[str(place) if place[0] else len(own)] = [Frame(file, dataset, number) for number in range(count)]
     if not series:
         cause = "it is a folder with" if whole.folder else "it holds"
         raise whole.error(f"{cause} no DICOM image. Give a file, or the folder of a DICOM series.")
@@ -112,44 +95,13 @@ def _dataset(file: File) -> Any:
     return pydicom.dcmread(file.stream())
 
 
-def _ordered(whole: File, frames: list[_Frame], notes: list[str]) -> tuple[list[_Frame], Array | None, int]:
-    """By position and then by time; the positions, from the first; and how many frames lie at each."""
-    frames = sorted(frames, key=lambda frame: (int(frame.dataset.get("InstanceNumber") or 0), frame.number))
-    first, positions = frames[0], [frame.get("ImagePositionPatient") for frame in frames]
-    turns = np.array([frame.get("ImageOrientationPatient", (1, 0, 0, 0, 1, 0)) for frame in frames], float)
-    if np.ptp(turns, axis=0).max() > 1e-3:
-        raise whole.error("its slices are not parallel, so they make no volume. Leave out any scout or localiser.")
-    is_one_position = len({id(frame.dataset) for frame in frames}) == 1 and len(set(map(str, positions))) == 1
-    if None in positions or is_one_position:
-        if first.get("FrameTime") or (is_one_position and "PerFrameFunctionalGroupsSequence" in first.dataset):
-            return frames, None, len(frames)
-        if (offsets := np.array(first.dataset.get("GridFrameOffsetVector") or (), float)).size == len(frames) > 1:
-            return frames, offsets - offsets[0], 1
-        if len(frames) > 1 and not is_one_position:
-            notes.append("Its slices have no positions, so they are in the order of their numbers.")
-        gap = abs(float(first.get("SpacingBetweenSlices") or first.get("SliceThickness") or 0))
-        return frames, gap * np.arange(len(frames)) if gap else None, 1
-
-    heights = np.array(positions, float) @ np.cross(turns[0, :3], turns[0, 3:])
-    order = np.argsort(heights, kind="stable")
-    levels = np.concatenate([[0], np.cumsum(np.diff(heights[order]) > _SAME_PLACE)])
-    if np.ptp(counts := np.bincount(levels)):
-        raise whole.error("it has more images at some positions than at others. Give one acquisition, or all of each.")
-    order = order[np.lexsort((order, levels))]
-    places = (heights[order][:: counts[0]] - heights.min()).round(9)
-    if len(gaps := np.diff(places)) and np.ptp(gaps) > _EVEN * np.median(gaps):
-        notes.append(f"Its slices lie from {gaps.min():g} to {gaps.max():g} mm apart, so some may be missing.")
-    return [frames[k] for k in order], places, int(counts[0])
-
-
-def _values(frames: list[_Frame]) -> tuple[Array, dict[str, Any]]:
+def _values(frames: list[Frame]) -> tuple[Array, dict[str, Any]]:
     """And how they were packed, if that is the same for all."""
     planes = []
     for frame in frames:
         with decoding(frame.file.name):
             planes.append(plane_of(frame.file, frame.dataset, frame.number))
-    slopes = [frame.get("RescaleSlope", frame.dataset.get("DoseGridScaling") or 1) for frame in frames]
-    lines = np.array([slopes, [frame.get("RescaleIntercept", 0) for frame in frames]], float).T
+    lines = np.array([_line(frame) for frame in frames])
     stored = np.stack(planes)
     values = rescaled(stored, *lines.T.reshape(2, -1, 1, 1, 1))
     if values.dtype.kind in "ui":
@@ -159,14 +111,30 @@ def _values(frames: list[_Frame]) -> tuple[Array, dict[str, Any]]:
     return values, {"dtype": stored.dtype, "scale_factor": lines[0, 0], "add_offset": lines[0, 1]}
 
 
-def _affine(slices: list[_Frame], steps: dict[str, Step]) -> Array | None:
-    """From the indices along x, y and z to NIfTI's coordinates, which point right and forward where DICOM's do not."""
-    turn, corners = slices[0].get("ImageOrientationPatient"), [frame.get("ImagePositionPatient") for frame in slices]
-    if turn is None or None in corners or "x" not in steps:
+def _line(frame: Frame) -> tuple[float, float]:
+    slope = frame.get("RescaleSlope", frame.dataset.get("DoseGridScaling") or 1)
+    return float(slope), float(frame.get("RescaleIntercept", 0))
+
+
+def _padding(frames: list[Frame], values: Array) -> tuple[float, float] | None:
+    """The lowest and the highest value that mark padding, if any pixel has one."""
+    dataset = frames[0].dataset
+    if (mark := dataset.get("PixelPaddingValue")) is None or dataset.SamplesPerPixel > 1:
         return None
-    (across, down), (first, last) = np.array(turn, float).reshape(2, 3), np.array([corners[0], corners[-1]], float)
-    thickness = float(slices[0].get("SpacingBetweenSlices") or slices[0].get("SliceThickness") or 1)
-    up = (last - first) / (len(slices) - 1) if (last != first).any() else thickness * np.cross(across, down)
+    marks = np.array([mark, frames[0].get("PixelPaddingRangeLimit", mark)], float)
+    if dataset.PixelRepresentation:  # Writers often store the bits of a negative mark as unsigned.
+        marks -= 2**16 * (marks >= 2**15)
+    slope, intercept = _line(frames[0])
+    low, high = sorted((slope * marks + intercept).tolist())
+    is_padding = (low <= values) & (values <= high)
+    return (low, high) if is_padding.any() and not is_padding.all() else None
+
+
+def _affine(order: Order, steps: dict[str, Step]) -> Array | None:
+    """From the indices along x, y and z to NIfTI's coordinates, which point right and forward where DICOM's do not."""
+    if (turn := order.frames[0].get("ImageOrientationPatient")) is None or order.place is None or "x" not in steps:
+        return None
+    (across, down), (corner, up) = np.array(turn, float).reshape(2, 3), order.place
     affine = np.eye(4)
-    affine[:3] = np.column_stack([across * steps["x"].size, down * steps["y"].size, up, first])
+    affine[:3] = np.column_stack([across * steps["x"].size, down * steps["y"].size, up, corner])
     return np.diag([-1, -1, 1, 1]) @ affine

@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from pdexplore.io.scans.scan import Decoded, Step, assembled, rescaled, shortest, unit_name, usual_axes
+from pdexplore.io.scans.scan import Decoded, Step, assembled, rescaled, shortest, usual_axes
 from pdexplore.io.source import File, decoding
+from pdexplore.support.geometry import Axis
 
-_MOST_AXES = 5
+_MOST_AXES, _MOST_LINKS = 5, 8
 _PACKING = {"scale_factor": 1.0, "add_offset": 0.0}
 _MISSING = ("_FillValue", "missing_value")
+_KINDS = {"true": "u", "false": "i"}
 _ALIASES = {"time": "t", "channel": "c", "channels": "c"}
 
 
@@ -22,33 +24,60 @@ def decode_hdf5(file: File, variable: str | None) -> Decoded:
     with decoding(file.name), h5py.File(file.stream(), "r") as root:
         if "minc-2.0" in root:
             raise file.error("it is a MINC file, whose slices each have their own scale. Convert it to NIfTI.")
-        datasets: dict[str, Any] = {}
-        # This follows no link, so it stays within the file.
-        root.visititems(lambda name, item: datasets.update({name: item}) if _is_array(item) else None)
-        if not datasets:
-            raise file.error(
-                "it holds no array of numbers. Links and storage in other files are not followed; save the data in one."
-            )
-        likely = [name for name, item in datasets.items() if item.ndim > 1]
-        likely = [name for name in likely if name == "exchange/data"] or likely or list(datasets)
-        dataset = datasets[file.choose("variable", variable and variable.strip("/"), list(datasets), likely)]
+        dataset, group = _chosen(file, root, variable)
         file.check_size(dataset.shape, "values")
         file.check_unpacked(max(dataset.size, math.prod(dataset.chunks or ())) * dataset.dtype.itemsize)
 
-        axes, scales = _axes(dataset), _scales(dataset)
         packing = {key: float(np.ravel(dataset.attrs[key])[0]) for key in dataset.attrs.keys() & _PACKING.keys()}
         stored = _stored(file, dataset)
-        values = rescaled(stored, *(_PACKING | packing).values())
         # netCDF marks missing values with a number. A mark of 0 is more often a writer's default than a gap.
         marks = [mark for key in _MISSING for mark in np.ravel(dataset.attrs.get(key, ())) if mark]
-        if (absent := np.isin(stored, marks)).any():
+        absent = np.isin(stored, marks)
+        # Classic netCDF has only signed integers, and notes where they are meant otherwise.
+        if stored.dtype.kind in "ui" and (kind := _KINDS.get(_text(dataset.attrs.get("_Unsigned", "")).lower())):
+            stored = stored.astype(f"{kind}{stored.dtype.itemsize}")
+            absent |= np.isin(stored, marks)
+        values = rescaled(stored, *(_PACKING | packing).values())
+        if absent.any():
             values = np.where(absent, np.nan, values)
-        scan = assembled(values, axes, _steps(dataset, axes), dtype=dataset.dtype.newbyteorder("="), **packing)
-        for name, scale in zip(axes, scales, strict=True):
-            if scale is not None and name in scan.dims:
-                unit = unit_name(_text(scale.attrs.get("units", "")))
-                scan.coords[name] = name, np.asarray(scale[()]), {"units": unit} if unit else {}
-    return Decoded(scan)
+        axes = _axes(dataset, group)
+        steps = {**_steps(dataset, axes), **_scales(dataset, group, axes)}
+        return Decoded(assembled(values, axes, steps, dtype=stored.dtype.newbyteorder("="), **packing))
+
+
+def _chosen(file: File, root: Any, variable: str | None) -> tuple[Any, Any]:
+    """The dataset, and the group that describes it. NeXus describes its signal in a group that may only link to it."""
+    items: dict[str, Any] = {"": root}
+    root.visititems(lambda name, item: items.update({name: item}))  # This follows no link, so it stays in the file.
+    datasets, signals = {name: item for name, item in items.items() if _is_array(item)}, {}
+    if not datasets:
+        raise file.error(
+            "it holds no array of numbers. Links and storage in other files are not followed; save the data in one."
+        )
+    for group in items.values():
+        if "signal" in group.attrs and _is_array(signal := _member(group, _text(group.attrs["signal"]))):
+            signals[signal] = group
+    name = variable and variable.strip("/")
+    if name and _is_array(linked := _member(root, name)):
+        datasets[name] = linked
+    likely = [name for name, item in datasets.items() if item.ndim > 1]
+    likely = [name for name in likely if name == "exchange/data"] or likely or list(datasets)
+    dataset = datasets[file.choose("variable", name, list(datasets), likely)]
+    return dataset, signals.get(dataset, dataset.parent)
+
+
+def _member(group: Any, path: str, links: int = _MOST_LINKS) -> Any:
+    """What the path leads to, or None if that is not in this file."""
+    import h5py
+
+    item = group.file if path.startswith("/") else group
+    for name in (name for name in path.split("/") if name not in ("", ".")):
+        link = item.get(name, getlink=True) if isinstance(item, h5py.Group) else None
+        if isinstance(link, h5py.SoftLink) and links:
+            item = _member(item, link.path, links - 1)
+        else:
+            item = item[name] if isinstance(link, h5py.HardLink) else None
+    return item
 
 
 def _stored(file: File, dataset: Any) -> np.ndarray:
@@ -74,42 +103,40 @@ def _is_array(item: Any) -> bool:
 
 
 def _text(value: Any) -> str:
+    """Some writers store every attribute as a list."""
+    value = np.ravel(value)[0] if np.size(value) == 1 else value
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
-def _listed(value: Any) -> list[str]:
+def _listed(value: Any, count: int) -> list[str]:
     """From a list of names, or from one text such as "zyx", "z:y:x" or ilastik's JSON."""
-    if np.ndim(value):
+    if np.size(value) != 1:
         return [_text(name) for name in value]
     if (text := _text(value)).startswith("{"):
         return [axis["key"] for axis in json.loads(text).get("axes", ())]
-    return re.split(r"[:,\s]+", text) if re.search(r"[:,\s]", text) else list(text)
+    return re.split(r"[:,\s]+", text) if count == 1 or re.search(r"[:,\s]", text) else list(text)
 
 
-def _axes(dataset: Any) -> tuple[str, ...]:
+def _axes(dataset: Any, group: Any) -> tuple[str, ...]:
     attached = [dimension[0].name.rpartition("/")[2] if len(dimension) else "" for dimension in dataset.dims]
-    noted = dataset.attrs.get("axistags"), dataset.attrs.get("axes"), dataset.parent.attrs.get("axes")
-    candidates = [[dimension.label for dimension in dataset.dims], *(_listed(n) for n in noted if n is not None)]
-    for names in (*candidates, attached):
+    noted = dataset.attrs.get("axistags"), dataset.attrs.get("axes"), group.attrs.get("axes")
+    listed = (_listed(names, dataset.ndim) for names in noted if names is not None)
+    for names in ([dimension.label for dimension in dataset.dims], *listed, attached):
         axes = tuple(_ALIASES.get(name.lower(), name.lower() if len(name) == 1 else name) for name in names)
         if len(set(axes) - {"", "."}) == len(axes) == dataset.ndim:
             return axes
     return usual_axes(dataset.shape)
 
 
-def _scales(dataset: Any) -> list[Any]:
-    """For each axis the dataset of its coordinates, or None. NeXus keeps them beside the data, by name."""
-    import h5py
-
-    group, found = dataset.parent, []
-    names = _listed(group.attrs.get("axes", ""))
-    for axis, (dimension, length) in enumerate(zip(dataset.dims, dataset.shape, strict=True)):
-        name = names[axis] if len(names) == dataset.ndim and "/" not in names[axis] and names[axis] != "." else None
-        is_beside = name and isinstance(group.get(name, getlink=True), h5py.HardLink)
-        scale: Any = dimension[0] if len(dimension) else group[name] if is_beside else None
+def _scales(dataset: Any, group: Any, axes: tuple[str, ...]) -> dict[str, Axis]:
+    """The axes that have a dataset of coordinates. NeXus keeps those in the group, by name."""
+    names, found = _listed(group.attrs.get("axes", dataset.attrs.get("axes", "")), dataset.ndim), {}
+    for number, (axis, dimension, length) in enumerate(zip(axes, dataset.dims, dataset.shape, strict=True)):
+        beside = _member(group, names[number]) if len(names) == dataset.ndim else None
+        scale = dimension[0] if len(dimension) else beside
         # netCDF stores an empty stand-in for an axis that has no coordinates.
-        is_real = _is_array(scale) and scale.shape == (length,) and scale.id.get_storage_size() > 0
-        found.append(scale if is_real and scale.dtype.kind in "uif" else None)
+        if _is_array(scale) and scale.shape == (length,) and scale.id.get_storage_size() and scale.dtype.kind in "uif":
+            found[axis] = Axis(axis, length, np.asarray(scale[()]), _text(scale.attrs.get("units", "")))
     return found
 
 

@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from pdexplore.io.scans import nifti
-from pdexplore.io.scans.scan import Step, assembled, usual_axes
+from pdexplore.io.scans.nifti import encode_nifti
+from pdexplore.io.scans.scan import Packing, arranged, assembled, by_letter, usual_axes
 from pdexplore.io.source import FileWarning, describe_missing
-from pdexplore.operators.named_axes import axis_roles, is_named, step_along
+from pdexplore.operators.named_axes import is_named
 from pdexplore.support import checks
 from pdexplore.support.checks import Array
 from pdexplore.support.files import PathLike, suffix_of, write_bytes
+from pdexplore.support.geometry import Axis, Geometry
 
 if TYPE_CHECKING:
     from xarray import DataArray
@@ -23,9 +24,7 @@ if TYPE_CHECKING:
 NIFTI_SUFFIXES = (".nii", ".nii.gz")
 SUFFIXES = (".tif", ".tiff", *NIFTI_SUFFIXES)
 _IMAGEJ_TYPES = ("uint8", "uint16", "int16", "float32")
-_NIFTI_UNITS = {"m": "meter", "mm": "mm", "µm": "micron", "s": "sec", "ms": "msec", "µs": "usec"}
-# What NIfTI lacks, in the nearest unit that it has.
-_NIFTI_FACTORS = {"cm": (10, "mm"), "in": (25.4, "mm"), "nm": (1e-3, "µm"), "Å": (1e-4, "µm"), "min": (60, "s")}
+_CLIPPED = "values were clipped to fit"
 _OME_UNITS = ("m", "cm", "mm", "µm", "nm", "Å", "pm", "in", "s", "ms", "µs", "min", "h")
 
 
@@ -55,7 +54,7 @@ def write_scan(
     Warns
     -----
     FileWarning
-        If values were clipped to fit the type.
+        If values were clipped to fit the type, or the spacing is uneven.
 
     Examples
     --------
@@ -67,15 +66,16 @@ def write_scan(
     >>> pdx.read_scan("more.tif").values.max()
     np.uint16(8)
     """
-    content, notes = encode_scan(values, suffix_of(Path(path)), like, dtype)
+    suffix = checks.choice("The extension", suffix_of(Path(path)), SUFFIXES)
+    array, like = _with_scan(values, like)
+    packing = Packing.of(like) if dtype is None else Packing.of(like).plain(np.dtype(dtype).name)
+    content, notes = encode_scan(array, suffix, Geometry.of(like), packing)
     write_bytes(path, content)
-    for note in notes:
-        warnings.warn(f"{path}: {note} Give dtype=float32 to keep them.", FileWarning, stacklevel=2)
+    for note in with_remedy(notes, "Give dtype=float32 to keep them."):
+        warnings.warn(f"{path}: {note}", FileWarning, stacklevel=2)
 
 
-def encode_scan(values: Any, suffix: str, like: Any = None, dtype: DTypeLike | None = None) -> tuple[bytes, list[str]]:
-    """The bytes, and a note if values were clipped."""
-    checks.choice("The extension", suffix, SUFFIXES)
+def _with_scan(values: Any, like: Any) -> tuple[Array, "DataArray"]:
     like = values if like is None and is_named(values) else like
     if is_named(values) and set(values.dims) == set(getattr(like, "dims", ())):
         values = values.transpose(*like.dims)
@@ -90,19 +90,37 @@ def encode_scan(values: Any, suffix: str, like: Any = None, dtype: DTypeLike | N
         raise ValueError(f"like is a {type(like).__name__}. Give the scan that read_scan returned.")
     if array.shape != like.shape:
         raise ValueError(f"values has shape {array.shape}, and like has {like.shape}. Give the matching part of it.")
+    return array, like
 
-    packing = {"scale_factor": 1.0, "add_offset": 0.0, "dtype": like.dtype} | like.encoding
-    line = (float(packing["scale_factor"]), float(packing["add_offset"])) if dtype is None else (1.0, 0.0)
-    stored = np.dtype(packing["dtype"] if dtype is None else dtype)
-    if suffix not in NIFTI_SUFFIXES and line != (1, 0):  # TIFF has no place for a scale.
-        stored, line = like.dtype if like.dtype.kind in "ui" else np.dtype(np.float32), (1.0, 0.0)
-    samples, notes = as_stored(array if line == (1, 0) else (array - line[1]) / line[0], stored)
-    axes = dict(zip(_standard_axes(like), like.dims, strict=True))
-    steps = {name: step for name, own in axes.items() if (step := _step(like, own))}
-    if suffix in NIFTI_SUFFIXES:
-        content = _nifti(_arranged(samples, list(axes), nifti.AXES), steps, line, like, axes)
-        return gzip.compress(content, compresslevel=1, mtime=0) if suffix.endswith(".gz") else content, notes
-    return _tiff(samples, list(axes), steps, packing.get("format") == "OME"), notes
+
+def encode_scan(values: Array, suffix: str, geometry: Geometry, packing: Packing) -> tuple[bytes, list[str]]:
+    """The bytes, and notes on what they cannot hold."""
+    axes = by_letter(geometry)
+    if (packing.slope, packing.intercept) != (1, 0):
+        if suffix in NIFTI_SUFFIXES:
+            values = (values - packing.intercept) / packing.slope
+        else:  # TIFF has no place for a scale.
+            packing = packing.plain(packing.dtype if np.dtype(packing.dtype).kind in "ui" else "float32")
+    samples, notes = as_stored(values, np.dtype(packing.stored))
+    notes += [_unevenness(axis) for axis in geometry.axes if axis.role != "c" and axis.stride and not axis.is_even]
+    if suffix not in NIFTI_SUFFIXES:
+        return _tiff(samples, axes, packing.is_ome), notes
+    content = encode_nifti(samples, geometry, packing)
+    return gzip.compress(content, compresslevel=1, mtime=0) if suffix.endswith(".gz") else content, notes
+
+
+def with_remedy(notes: list[str], remedy: str) -> list[str]:
+    """Each entrance has its own way to avoid clipping."""
+    return [f"{note} {remedy}" if _CLIPPED in note else note for note in notes]
+
+
+def _unevenness(axis: Axis) -> str:
+    step, off = abs(axis.gaps.mean()), np.abs(np.cumsum(axis.gaps - axis.gaps.mean())).max()
+    step, off = (f"{length:.4g} {axis.unit}".rstrip() for length in (step, off))
+    return (
+        f"It is unevenly spaced along {axis.name}, and the file holds only the mean step, {step}. "
+        f"So its ends are in place, and samples between them are up to {off} off."
+    )
 
 
 def as_stored(values: Array, dtype: np.dtype[Any]) -> tuple[Array, list[str]]:
@@ -116,99 +134,65 @@ def as_stored(values: Array, dtype: np.dtype[Any]) -> tuple[Array, list[str]]:
     levels, limits = np.rint(values, dtype=np.float64), np.iinfo(dtype)
     low, high, notes = levels.min(), levels.max(), []
     if outside := np.count_nonzero((levels < limits.min) | (levels > limits.max)):
-        notes.append(f"{outside:,} values were clipped to fit {dtype}, since they run from {low:.6g} to {high:.6g}.")
+        notes.append(f"{outside:,} {_CLIPPED} {dtype}, since they run from {low:.6g} to {high:.6g}.")
     return levels.clip(limits.min, np.nextafter(limits.max + 1, 0), out=levels).astype(dtype), notes
 
 
-def _standard_axes(scan: "DataArray") -> list[str]:
-    """Axes with other names count as z, y and x, in their order."""
-    roles = axis_roles(scan)
-    free = [name for name in "tzyx" if name not in roles]
-    if roles.count("") > len(free) or len(set(roles) - {""}) < len(roles) - roles.count(""):
-        raise ValueError(f"The scan has the axes {scan.dims}. TIFF and NIfTI hold only one each of t, z, c, y and x.")
-    return [role or free.pop() for role in reversed(roles)][::-1]
-
-
-def _step(scan: "DataArray", axis: Any) -> Step | None:
-    size = step_along(scan, axis)
-    return Step(size, str(scan.coords[axis].attrs.get("units", ""))) if size else None
-
-
-def _arranged(samples: Array, axes: list[str], order: Any) -> Array:
-    """With all the axes of `order`, in that order."""
-    missing = [name for name in order if name not in axes]
-    return samples.reshape(samples.shape + (1,) * len(missing)).transpose([(axes + missing).index(n) for n in order])
-
-
-def _tiff(samples: Array, axes: list[str], steps: dict[str, Step], is_ome: bool) -> bytes:
+def _tiff(samples: Array, axes: dict[str, Axis], is_ome: bool) -> bytes:
     """ImageJ's kind, unless the scan was OME or has a type that ImageJ lacks."""
     import tifffile
 
-    is_rgb = axes[-1] == "c" and samples.shape[-1] == 3
+    is_rgb = list(axes)[-1] == "c" and samples.shape[-1] == 3
     order = [name for name in ("tzyxc" if is_rgb else "tzcyx") if name in axes or name in "yx"]
+    spaced = {name: axis for name, axis in axes.items() if axis.stride and name != "c"}
+    samples = arranged(samples, list(axes), order)
     metadata: dict[str, Any] = {"axes": "".join(order).upper().replace("C", "S" if is_rgb else "C")}
     options: dict[str, Any] = {"photometric": "rgb" if is_rgb else "minisblack", "metadata": metadata}
-    if len(order) == 2 + is_rgb and not (steps or is_ome):
+    if len(order) == 2 + is_rgb and not (spaced or is_ome):
         options["metadata"] = None
     elif not is_ome and samples.dtype.name in (("uint8",) if is_rgb else _IMAGEJ_TYPES):
         options["imagej"] = True
-        if lengths := [steps[name] for name in "xyz" if name in steps]:
-            options["resolution"] = tuple(1 / steps.get(name, lengths[0]).size for name in "xy")
+        if lengths := [spaced[name] for name in "xyz" if name in spaced]:
+            options["resolution"] = tuple(1 / _step(spaced.get(name, lengths[0])) for name in "xy")
             metadata["unit"] = _ascii(lengths[0].unit) or "pixel"
-            metadata |= {"spacing": steps.get("z", min(lengths)).size} if "z" in order else {}
-        if "t" in steps:
-            metadata |= {"finterval": steps["t"].size, "tunit": _ascii(steps["t"].unit) or "s"}
+            metadata |= {"spacing": _step(spaced.get("z") or min(lengths, key=_step))} if "z" in order else {}
+            metadata |= {f"{n}origin": -_origin(a) / _step(a) for n, a in spaced.items() if n != "t" and _origin(a)}
+        if "t" in spaced:
+            metadata |= {"finterval": _step(spaced["t"]), "tunit": _ascii(spaced["t"].unit) or "s"}
     else:
         options["ome"] = True
         if samples.dtype.name in ("int64", "uint64"):  # OME lacks them.
             samples = samples.astype(np.int32 if abs(samples).max() < 2**31 else np.float64)
-        for name, (size, unit) in steps.items():
-            key = "TimeIncrement" if name == "t" else f"PhysicalSize{name.upper()}"
-            metadata |= {key: size, f"{key}Unit": unit if unit in _OME_UNITS else "s" if name == "t" else "pixel"}
-    tifffile.imwrite(buffer := io.BytesIO(), _arranged(samples, axes, order), **options)
+        metadata |= _ome_metadata(spaced, order[: -2 - is_rgb], samples.shape[: -2 - is_rgb])
+    tifffile.imwrite(buffer := io.BytesIO(), samples, **options)
     return buffer.getvalue()
 
 
+def _ome_metadata(spaced: dict[str, Axis], order: list[str], planes: tuple[int, ...]) -> dict[str, Any]:
+    """`order` and `planes` are the names and the sizes of the axes before y."""
+    metadata: dict[str, Any] = {}
+    indices = dict(zip(order, np.indices(planes), strict=True))
+    for name, axis in spaced.items():
+        key = "TimeIncrement" if name == "t" else f"PhysicalSize{name.upper()}"
+        unit = axis.unit if axis.unit in _OME_UNITS else "s" if name == "t" else "pixel"
+        metadata |= {key: _step(axis), f"{key}Unit": unit}
+        if name != "t" and _origin(axis):
+            places = np.ravel(_origin(axis) + _step(axis) * indices.get(name, np.zeros(planes))).tolist()
+            key = f"Position{name.upper()}"
+            metadata.setdefault("Plane", {}).update({key: places, f"{key}Unit": [unit] * len(places)})
+    return metadata
+
+
+def _step(axis: Axis) -> float:
+    return abs(axis.stride or 1.0)
+
+
+def _origin(axis: Axis) -> float:
+    """TIFF's steps have no sign, so an axis that runs backwards gets none."""
+    return float(axis.places[0]) if axis.places is not None and (axis.stride or 0) > 0 else 0.0
+
+
 def _ascii(unit: str) -> str:
-    return "".join(c for c in {"µm": "um", "µs": "us", "in": "inch"}.get(unit, unit) if c.isascii() and c.isalnum())
-
-
-def _nifti(samples: Array, steps: dict[str, Step], line: tuple[float, float], like: Any, axes: dict[str, Any]) -> bytes:
-    import nibabel
-
-    header = like.encoding.get("header")
-    least = len(header.get_data_shape()) if header is not None and like.size == np.prod(header.get_data_shape()) else 2
-    while samples.ndim > least and samples.shape[-1] == 1:
-        samples = samples[..., 0]
-    for name, (size, unit) in list(steps.items()):
-        factor, unit = _NIFTI_FACTORS.get(unit, (1, unit))
-        steps[name] = Step(factor * size, unit)
-    is_large = max(samples.shape) >= 2**15 or isinstance(header, nibabel.Nifti2Header)
-    affine = _affine(like, steps, axes)
-    image = (nibabel.Nifti2Image if is_large else nibabel.Nifti1Image)(samples, affine, header, dtype=samples.dtype)
-    if header is None:
-        units = (next((_NIFTI_UNITS.get(steps[n].unit) for n in names if n in steps), None) for names in ("xyz", "t"))
-        image.header.set_xyzt_units(*units)
-        image.set_qform(affine, "scanner" if "affine" in like.attrs else "aligned")
-    if "t" in steps:
-        image.header["pixdim"][4] = steps["t"].size
-    image.header.set_slope_inter(*line)
-    return bytes(image.to_bytes())
-
-
-def _affine(like: Any, steps: dict[str, Step], axes: dict[str, Any]) -> Array:
-    """The scan's own, moved to the part of it that is left. Its coordinates count from the file's first voxel."""
-    sizes = [steps[name].size if name in steps else 0.0 for name in "xyz"]
-    if "affine" not in like.attrs:
-        return np.diag([*(size or min(filter(None, sizes), default=1.0) for size in sizes), 1.0])
-    affine, header, part = np.array(like.attrs["affine"], float), like.encoding.get("header"), np.eye(4)
-    zooms = np.linalg.norm(affine[:3, :3], axis=0)
-    if header is not None:
-        zooms = np.abs(header["pixdim"][1:4])
-    elif (area := np.linalg.norm(np.cross(*affine[:3, :2].T))) > 0:  # Slices of a tilted gantry are measured straight.
-        zooms[2] = abs(np.linalg.det(affine[:3, :3])) / area
-    for k, name in enumerate("xyz"):
-        if (own := axes.get(name, name)) in like.coords and zooms[k]:
-            places = np.atleast_1d(like.coords[own].values) / zooms[k]
-            part[k, 3], part[k, k] = round(places[0]), round(np.median(np.diff(places))) or 1 if len(places) > 1 else 1
-    return affine @ part
+    """As ImageJ spells it."""
+    spelled = {"µm": "um", "µs": "us", "in": "inch"}.get(unit, unit)
+    return "".join(c if c.isascii() else f"\\u{ord(c):04X}" for c in spelled if c.isalnum())
