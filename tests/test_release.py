@@ -60,7 +60,7 @@ def test_a_study_opens_and_goes_on_as_it_would_have(commit, name):
     # A new run of Auto on a general operator takes a step operator, which f3e9395 did not have.
     renewed = "Auto" if commit == "f3e9395" and name.startswith("inverse") else None
     same = {label: m for label, m in study.methods.items() if label != renewed}
-    afresh = pdx.compare(problem, same, iterations=13, target=False).resume(12).history
+    afresh = pdx.compare(problem, same, iterations=13, target=False, bound="shared").resume(12).history
     assert_the_same(afresh[COLUMNS].to_numpy(), np.array(expected["history"])[history.method.isin(same)], problem.dtype)
 
 
