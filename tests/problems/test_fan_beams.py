@@ -26,8 +26,8 @@ def integrals(angles, detectors, center, distance):
 @pytest.mark.parametrize(("distance", "center"), [(36, 45), (70, 41.3), (500, 50), (1e12, 45.5)])
 def test_a_gaussian_projects_to_its_formula(distance, center):
     sinogram = FanBeams((43, 48), ANGLES, 90, center, distance).project(blob((43, 48)))
-    # Pixels and detectors have a width, which lowers the peak of 10 by about 1%.
-    np.testing.assert_allclose(sinogram, integrals(ANGLES, 90, center, distance), atol=0.12)
+    # Pixels and detectors have a width, which blurs it by about this much.
+    assert np.linalg.norm(sinogram - integrals(ANGLES, 90, center, distance)) < 0.008 * np.linalg.norm(sinogram)
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
