@@ -45,7 +45,10 @@ class LiveRun:
         self.nearest = 1.0
         self.diverged = False
         self.ergodic = "ergodic_x" in saved.hidden_state if saved else experiment.measures_rates
-        self._saved, self._switch_to = saved, method
+        self._saved = saved
+        #: The changes of settings to come, and the iteration at which the stretch in hand ends.
+        self._planned: list[tuple[int, Method]] = []
+        self._heading, self._planning = saved.iterations if saved else 0, Lock()
         self._run: Run | None = None
         self._replay: Iterator[None] | None = None
         self._latest: SavedIterate | None = None
@@ -108,10 +111,12 @@ class LiveRun:
             self.goal, self._seen = goal, targets
             self._job.start()
 
-    def switch(self, method: Method) -> None:
-        """Go on from the current iterate with other settings."""
-        self._switch_to = method
-        self._job.start()
+    def switch(self, method: Method, at: int | None = None) -> int:
+        """Go on with other settings from the iteration `at`, or else from the current one. Returns the iteration."""
+        with self._planning:
+            at = self._heading if at is None else at
+            self._planned = [*(change for change in self._planned if change[0] < at), (at, method)]
+        return at
 
     def cancel(self) -> None:
         self._job.cancel()
@@ -131,9 +136,6 @@ class LiveRun:
 
     def _work(self) -> bool:
         run = self._run = self._run or self._start()
-        if (method := self._switch_to) is not run.stages[-1][1] and not run.diverged:
-            run.switch(method)
-            self.stages = run.stages
         if retargeted := run.target is not (target := self.experiment.target):
             if run.target:
                 run.samples[:] = [sample._replace(distance=math.nan) for sample in run.samples]
@@ -164,13 +166,24 @@ class LiveRun:
         # The first turn ends as soon as there is a line to draw, since someone who has moved a slider waits for it.
         deadline, is_first = time.perf_counter() + TURN_SECONDS, not len(self.table)
         while (goal := self.goal) > run.iterations and not (run.diverged or self._job.cancelled):
-            run.advance_to_sample(self.experiment.every, goal)
+            self._take_stretch(run, goal)
             self._sketch(run)
             if self.history.wants(run.iterations):
                 self.history.add(save_iterate(run.problem, run.iterations, *run.point))
             if time.perf_counter() > deadline or (is_first and len(run.samples) > _FIRST_SAMPLES):
                 return True
         return False
+
+    def _take_stretch(self, run: Run, goal: int) -> None:
+        """Up to the next sample, or to the next change of settings."""
+        every = self.experiment.every
+        with self._planning:
+            due = self._planned.pop(0)[1] if self._planned and self._planned[0][0] <= run.iterations else None
+            self._heading = min(goal, (run.iterations // every + 1) * every, *(at for at, _ in self._planned[:1]))
+        if due:
+            run.switch(due)
+            self.stages = run.stages
+        run.advance_to_sample(every, self._heading)
 
     def _publish(self, run: Run, moving: bool, anew: bool) -> None:
         """`anew` says that earlier samples have changed too."""
