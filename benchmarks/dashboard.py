@@ -15,6 +15,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import IO
 
 from playwright.sync_api import Browser, Page, sync_playwright
 from release import RELEASE, ROOT, released
@@ -61,7 +62,7 @@ def chromium() -> Iterator[Browser]:
 
 
 @contextmanager
-def served(folder: Path = ROOT) -> Iterator[tuple[subprocess.Popen[str], str]]:
+def served(folder: Path = ROOT, log: IO[str] | None = None) -> Iterator[tuple[subprocess.Popen[str], str]]:
     """A server on loopback with a target cache of its own, and its address."""
     command = [sys.executable, "-c", "from pdexplore.dashboard.server import serve; serve(port=0, show=False)"]
     with tempfile.TemporaryDirectory() as cache:
@@ -69,6 +70,7 @@ def served(folder: Path = ROOT) -> Iterator[tuple[subprocess.Popen[str], str]]:
             command,
             cwd=folder,
             stdout=subprocess.PIPE,
+            stderr=log,
             text=True,
             env=os.environ | {"PDEXPLORE_CACHE": cache},
             preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),

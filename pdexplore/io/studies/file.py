@@ -12,6 +12,7 @@ import numpy as np
 from pdexplore.comparisons.race import Methods
 from pdexplore.comparisons.study import Study
 from pdexplore.io.source import FileError, Source, decoding
+from pdexplore.io.storage import Storage
 from pdexplore.io.studies import netcdf
 from pdexplore.io.studies.layout import FORMAT, TARGET_FACTS, VERSION, to_groups
 from pdexplore.io.studies.method_records import from_record
@@ -51,6 +52,7 @@ def load_study(
     with decoding(name):
         stored = _study(netcdf.decode(content))
     study = rebuilt_study(stored, problem, methods, name)
+    study.problem.storage = study.problem.storage or stored.problem.storage
     if problem is None and study.rule == "own":
         remember_bound(study.problem, stored.bound)
     return study
@@ -109,6 +111,8 @@ def _study(groups: Mapping[str, Group]) -> Study:
     points = [(run.arrays["x"], run.arrays["y"], solution) for run, solution in zip(runs, solutions, strict=True)]
     facts = json.loads(groups["/problem"].attributes["facts"])
     problem = StoredProblem(facts, groups["/problem"].arrays, points, recipe)
+    if record := groups["/problem"].attributes.get("storage"):
+        problem.storage = Storage.from_record(json.loads(record), problem.shape)
     results = {}
     for index, run in enumerate(runs):
         samples = _samples(root.arrays, index, checks.count("samples", run.attributes["samples"]))

@@ -63,7 +63,8 @@ def _problem(problem: Problem) -> xr.Dataset:
     facts["dual_side"] = (side := dual_side(problem)) and side._asdict()
     pictures = {"observed": problem.observed, "truth": problem.truth}
     variables = {name: (_axes(problem), array) for name, array in pictures.items() if array is not None}
-    return xr.Dataset(variables, attrs={"facts": json.dumps(facts)})
+    storage = {"storage": json.dumps(problem.storage.record())} if problem.storage else {}
+    return xr.Dataset(variables, attrs={"facts": json.dumps(facts), **storage})
 
 
 def _target(target: Target, problem: Problem) -> xr.Dataset:
