@@ -5,6 +5,7 @@ import os
 import signal
 import statistics
 import sys
+import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import suppress
@@ -16,6 +17,8 @@ from playwright.sync_api import Browser, Page
 ENDLESS = "?iterations=10000000"
 #: Memory counts as flat if it grows by less than this share after the warm-up.
 FLAT = 0.15
+#: A wait for the target that is shorter than this holds, however quick one tab alone is.
+PROMPT_SECONDS = 2
 # Bokeh frees a closed tab's session within about this many seconds.
 _SESSION_SECONDS = 50
 
@@ -92,7 +95,7 @@ def shared_target(browser: Browser, address: str, count: int) -> Iterator[Findin
         pages = [open_tab(browser, f"{address}?noise={noise}&iterations=20")[0] for _ in range(tabs)]
         began = time.perf_counter()
         for page in pages:
-            page.get_by_text("The target took").wait_for()
+            settle(page)
         seconds = time.perf_counter() - began
         for page in pages:
             page.close()
@@ -100,7 +103,7 @@ def shared_target(browser: Browser, address: str, count: int) -> Iterator[Findin
 
     alone, together = seconds_to_target(7, 1), seconds_to_target(7.01, count)
     text = f"all have it {together:.1f} s after the last opens; one alone waits {alone:.1f} s"
-    yield f"{count} tabs that need one target", text, together < 2 * alone
+    yield f"{count} tabs that need one target", text, together < max(2 * alone, PROMPT_SECONDS)
 
 
 def many_moves(server: psutil.Process, browser: Browser, address: str, count: int) -> Iterator[Finding]:
@@ -170,7 +173,7 @@ def main() -> None:
             print(f"| {trial} | {outcome} | {'yes' if holds else 'NO'} |", flush=True)
 
     print("| Trial | Outcome | Holds |\n|---|---|---|")
-    with served() as (process, address), chromium() as browser:
+    with tempfile.TemporaryFile("w+") as log, served(log=log) as (process, address), chromium() as browser:
         server = psutil.Process(process.pid)
         report(many_moves(server, browser, address, options.moves))
         report(long_run(server, browser, address, options.duration))
@@ -183,6 +186,9 @@ def main() -> None:
         process.send_signal(signal.SIGINT)
         code, seconds = process.wait(60), time.perf_counter() - began
         report([("Ctrl-C while running", f"exit code {code} after {seconds:.1f} s", code == 0 and seconds < 3)])
+        log.seek(0)
+        print(*(lines := log.readlines()), sep="", end="", file=sys.stderr)
+        report([("The server's log", f"{len(lines)} lines", not lines)])
     sys.exit(not all(held))
 
 

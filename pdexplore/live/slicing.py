@@ -41,13 +41,13 @@ class Sighting(NamedTuple):
 class Slicing:
     def __init__(self, built: Built, earlier: "Slicing | None" = None) -> None:
         """It stays where the user put it on an `earlier` problem of the same shape, as when only α has changed."""
-        problem, scan = built.problem, storage_of(built.problem).scan
+        problem, geometry = built.problem, storage_of(built.problem).geometry
         # A problem of the user's own may have more axes, of which the first show their middle.
         self._space = spatial_shape(problem)[-3:]
         self._spacing = (problem.spacing or (1.0,) * len(self._space))[-3:]
         self.names = list("zyx"[-len(self._space) :])
-        if scan is not None and scan.shape == problem.shape:
-            self.names = [str(name) for axis, name in enumerate(scan.dims) if axis != problem.channel_axis]
+        if geometry:
+            self.names = [str(name) for axis, name in enumerate(geometry.dims) if axis != problem.channel_axis]
         self.axis: str = self.names[0] if len(self.names) < 3 or "z" not in self.names else "z"
         #: By the axis's name: where it starts, and where the user has put it.
         self._first = dict(zip(self.names, _first_places(problem.observed, self._space), strict=True))

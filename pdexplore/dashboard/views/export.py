@@ -1,6 +1,7 @@
 """The Export tab. Workers make the files, so that the page goes on meanwhile."""
 
 import asyncio
+import dataclasses
 import io
 import re
 from collections.abc import Callable
@@ -50,6 +51,10 @@ def _files(ui: Widgets, choices: dict[str, bool]) -> list[Any]:
             raise ValueError(f"{chosen.label} has no result.")
         return result
 
+    def waiting() -> list[str]:
+        is_refining = (experiment := state.method_list.experiment) and experiment.refining
+        return ["The target is still being refined. Until then, these files hold no distances."] if is_refining else []
+
     if chosen.run and state.built:
         problems.append(problem := chosen.run.experiment.problem)
         part = full_size.part_name(state) if state.built.full_shape else ""
@@ -68,7 +73,7 @@ def _files(ui: Widgets, choices: dict[str, bool]) -> list[Any]:
         buttons = [
             _download(ui, f"export{s}", kind, title, stem + s, partial(_maker, state, s)) for s, kind in kinds.items()
         ]
-        rows += _row(ui, title, buttons, hint)
+        rows += _row(ui, title, buttons, hint, waiting if stem == "history" else list)
     return rows
 
 
@@ -130,7 +135,13 @@ def _script(ui: Widgets) -> pn.Column:
         def accept(script: str) -> None:
             last.update(script=script, advice=origin["advice"], settings=settings)
 
-        state.begin("script", "Writing the script", lambda: python_script(study(), **origin), accept)
+        # The script finds the target itself, and need not wait for the page's.
+        target = state.method_list.experiment and state.method_list.experiment.best_target
+
+        def compose() -> str:
+            return python_script(dataclasses.replace(study(), target=target), **origin)
+
+        state.begin("script", "Writing the script", compose, accept)
 
     def script() -> str:
         return last["script"] if last.get("settings") == _settings(state) else ""

@@ -121,7 +121,7 @@ class Pictures:
         self.is_apart = show == "result" and self.limits != plain.limits
         for title, array in given_arrays(problem).items():
             add(title, title, array, plain, _of_given)
-        style = PictureStyle(show, self.limits, plain.cut, experiment.target if show == "error" else None)
+        style = PictureStyle(show, self.limits, plain.cut, experiment.best_target if show == "error" else None)
         for entry, run in state.method_list.runs:
             own = style._replace(moving=run.busy and state.scrubbed is None)
             name = [swatch(entry.color), tag("span.name", entry.label)]
@@ -129,7 +129,7 @@ class Pictures:
         self._gallery.show_tiles(tiles, state.slicing.aspect)
 
     def _brightness(self, experiment: Experiment) -> tuple[float, float]:
-        problem, target = source = experiment.problem, experiment.target
+        problem, target = source = experiment.problem, experiment.best_target
         if source != self._ranged[0]:
             self._ranged = source, brightness_limits(problem, target.solution if target else None)
             self._ranged = source, up_to_the_peaks(problem, self._ranged[1], given_arrays(problem).values())

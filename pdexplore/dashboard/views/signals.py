@@ -21,13 +21,13 @@ class Signals:
         state, iterates = self._state, self._state.iterates()
         if (experiment := state.method_list.experiment) is None:
             return
-        problem, target, lines = experiment.problem, experiment.target, []
+        problem, target, lines = experiment.problem, experiment.best_target, []
         if not problem.has_coefficients:
             iterates = dict(sorted(iterates.items(), key=lambda item: item[0] is state.method_list.selected))
         if experiment is not self._experiment:
             self._experiment, self._drawn, self._graph = experiment, [], SignalGraph(problem)
             self._row.children = [self._graph.plot]
-        shown = [state.show, target is None, *((e.label, e.run, s.iteration) for e, s in iterates.items())]
+        shown = [state.show, id(target), *((e.label, e.run, s.iteration) for e, s in iterates.items())]
         if shown == self._drawn:
             return
         for entry, iterate in iterates.items():
@@ -42,7 +42,7 @@ def how_to_read(state: State) -> str:
     if (experiment := state.method_list.experiment) is None:
         return ""
     problem, selected, show = experiment.problem, state.method_list.selected, state.show
-    if show == "error" and experiment.target is None:
+    if show == "error" and experiment.best_target is None:
         return "There is no target yet."
     if problem.has_coefficients:
         iterate = state.iterates().get(selected)
