@@ -6,6 +6,7 @@ from typing import Any, Literal, Self, get_args
 import numpy as np
 
 from pdexplore.io.images.arrays import decode_array
+from pdexplore.io.images.ct_struct import decode_ct_struct, holds_ct_struct
 from pdexplore.io.images.exchange import decode_exchange
 from pdexplore.io.images.pixels import AS_STORED, Depth, Scale, to_grey
 from pdexplore.io.images.read import decode_image
@@ -36,6 +37,9 @@ class Loaded:
     angles: np.ndarray | None = None
     #: The stored values with their axes and spacing, as `read_scan` gives them.
     scan: Any = None
+    #: Of a fan-beam scan, as `pdx.ct` takes them.
+    center: float | None = None
+    source_distance: float | None = None
 
     @classmethod
     def of_scan(cls, scan: Any, notes: tuple[str, ...] = ()) -> Self:
@@ -63,14 +67,14 @@ class Loaded:
 def sniff(source: Source, *, name: str | None = None, max_megabytes: float | None = None) -> Kind:
     """Whether the content is an image, an array, a scan, a CT scan or a table. A table of one column is an array."""
     file = open_file(source, name, *_KINDS, max_megabytes=max_megabytes)
-    return "array" if is_signal(file) else file.kind
+    return "projections" if holds_ct_struct(file) else "array" if is_signal(file) else file.kind
 
 
 def read_volume(source: Source, name: str, variable: str | None, max_megabytes: float | None) -> Loaded:
     """The values that a file in the Data Exchange layout stores, unless they are surely a scanner's raw counts."""
-    file = open_file(source, name, "projections", max_megabytes=max_megabytes)
-    if variable is None and has_member(file.content, "exchange", "data_white"):
-        raise ValueError(f"{name} is a CT scan, with a white field. Choose the task ct.")
+    file = open_file(source, name, "projections", "array", max_megabytes=max_megabytes)
+    if file.kind == "array" or (variable is None and has_member(file.content, "exchange", "data_white")):
+        raise ValueError(f"{name} is a CT scan, as it came from the scanner. Choose the task ct.")
     scan, notes, _ = decode_scan(file, variable)
     return Loaded.of_scan(scan, (*notes, *describe_missing(scan.values)))
 
@@ -99,6 +103,9 @@ def read_data(
     elif file.kind == "projections":
         array, angles, notes = decode_exchange(file)
         loaded = Loaded(array, "array", False, "float", notes, angles=angles)
+    elif holds_ct_struct(file):
+        array, angles, center, distance, notes = decode_ct_struct(file, variable)
+        loaded = Loaded(array, "array", False, "float", notes, angles=angles, center=center, source_distance=distance)
     elif file.kind == "scan":
         decoded = decode_scan(file, variable)
         loaded = Loaded.of_scan(decoded.scan, tuple(decoded.notes))
