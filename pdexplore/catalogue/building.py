@@ -2,17 +2,16 @@
 
 import dataclasses
 import warnings
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from pdexplore.catalogue.arguments import Grid, bounds_of, missing_guide, regulariser_of, term_of
 from pdexplore.catalogue.expressions import Expression, call, value_of
 from pdexplore.catalogue.files import InputFile
 from pdexplore.catalogue.parts import Part
 from pdexplore.catalogue.scans import matched, scan_arguments, storage_for, without_padding
 from pdexplore.catalogue.settings import Settings, Spelling
-from pdexplore.catalogue.terms import TERMS
 from pdexplore.io.images.pixels import AS_STORED
 from pdexplore.io.source import FileWarning
 from pdexplore.io.storage import Storage
@@ -94,7 +93,7 @@ def lacking(settings: Settings, spell: Spelling) -> str | None:
     settings.data.read(as_table=task.reads_table)
     if task.build is None:
         return f"{task.name} is a demo, and reads no measured data. Use {spell('degrade')}."
-    return task.lacks(settings, spell)
+    return task.lacks(settings, spell) or (None if task.reads_table else missing_guide(settings, spell))
 
 
 def build(settings: Settings) -> Built:
@@ -110,30 +109,18 @@ def build(settings: Settings) -> Built:
         built = (_from_measurement if settings.measured and task.measurement else _from_array)(settings, notes)
     source = _from_file_source(settings) if file else None if settings.files else built.source
     if source:
-        outside = [term.outside for term in map(settings.term, TERMS) if term.outside and not file]
+        outside = dict.fromkeys(t.outside for t in map(settings.term, settings.roles) if t.outside and not file)
         source = "".join(f"from {kind.__module__} import {kind.__name__}\n" for kind in outside) + source
     return built._replace(source=source, notes=tuple(notes))
 
 
-def term_of(settings: Settings, role: str, cut: Callable[[Array], Array] = np.asarray) -> Expression:
-    """The regulariser or the fidelity. `cut` takes from a file's array the part that is in use."""
-    term, arguments = settings.term(role), {}
-    for option in term.options:
-        if (value := settings[option.name]) != option.default:
-            arguments[option.name] = cut(value.array()) if option.kind == "file" else value
-    return call(term.outside or settings[role], **arguments)
-
-
-def _model(settings: Settings, cut: Callable[[Array], Array]) -> dict[str, Any]:
+def _model(settings: Settings, of_data: Grid, of_solution: Grid) -> dict[str, Any]:
     """The keywords that all imaging problems share, where they are not at their defaults."""
     defaults, arguments = settings.task.defaults, dict[str, Any]()
     if settings["fidelity"] != "L2" or settings["weights"] or "fidelity" in defaults:
-        arguments["fidelity"] = term_of(settings, "fidelity", cut)
-    arguments |= {
-        name: settings[name]
-        for name in ("bounds", "spacing", "data_range")
-        if settings[name] is not None or name in defaults
-    }
+        arguments["fidelity"] = term_of(settings, "fidelity", of_data)
+    values = {"bounds": bounds_of(settings, of_solution)} | {name: settings[name] for name in ("spacing", "data_range")}
+    arguments |= {name: value for name, value in values.items() if value is not None or name in defaults}
     return arguments | ({"dtype": "float32"} if settings["float32"] else {})
 
 
@@ -154,8 +141,8 @@ def _from_measurement(settings: Settings, notes: list[str]) -> Built:
     task, file = settings.task, settings.data
     assert task.build and task.measurement and file
     measured = task.measurement(settings, _data(settings, file, settings["fidelity"] == "Poisson", notes), notes)
-    arguments = measured.arguments | _model(settings, measured.chosen)
-    arguments["regulariser"] = term_of(settings, "regulariser")
+    arguments = measured.arguments | _model(settings, Grid(measured.chosen), Grid())
+    arguments["regulariser"] = regulariser_of(settings)
     if truth := settings["truth"]:
         arguments["truth"] = truth.array(color=False)
     problem = task.build(measured.data, **{name: value_of(value) for name, value in arguments.items()})
@@ -184,8 +171,10 @@ def _from_array(settings: Settings, notes: list[str]) -> Built:
         if isinstance(value, InputFile):
             arguments[name] = part.of(_mask(value, layout, doubts) != inverted if name == "mask" else value.array())
     arguments = {name: value for name, value in arguments.items() if value is not None or name != "mask"}
-    arguments |= _model(settings, part.of) | ({"spacing": axes.pop("spacing")} if "spacing" in axes else {})
-    data, regulariser = part.of_data(picture.value), term_of(settings, "regulariser")
+    data = part.of_data(picture.value)
+    grid = Grid(part.of, () if scan is None else scan.dims, None if settings.measured else Expression(data, "truth"))
+    arguments |= _model(settings, grid, grid) | ({"spacing": axes.pop("spacing")} if "spacing" in axes else {})
+    regulariser = regulariser_of(settings, grid)
 
     if file and settings.measured:
         assert task.build

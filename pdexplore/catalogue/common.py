@@ -1,15 +1,24 @@
 """The options that tasks share. Their functions take the `Settings`."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
+from itertools import pairwise
 from typing import Any
 
 from pdexplore.catalogue.option import Option
-from pdexplore.catalogue.terms import FIDELITIES, REGULARISERS
+from pdexplore.catalogue.terms import FIDELITIES, PRIORS, REGULARISERS, number_of
 from pdexplore.problems.sample_files import SAMPLES
 
 #: How many times a task's own shape each size is.
 SIZES = {"small": 1, "medium": 2, "large": 4}
-_WEIGHTS = ("alpha", "beta", "epsilon")
+_WEIGHTS = (
+    *(name + number_of(role) for role in PRIORS for name in ("alpha", "beta", "epsilon")),
+    "threshold",
+    "within",
+)
+#: The files that lie on the solution's grid.
+MAPS = (*(name + number_of(role) for role in PRIORS for name in ("alpha_map", "guide")), "lower_map", "upper_map")
+_AXES = tuple("axes" + number_of(role) for role in PRIORS)
 _OF_THE_FILE = (
     *("color", "mask", "weights", "truth", "data_range", "channel_axis", "spacing", "gain", "offset", "degrade"),
     *("across", "down", "deep"),
@@ -41,6 +50,10 @@ def _has_file(settings: Any) -> bool:
     return settings.data is not None
 
 
+def _has_prior(role: str, settings: Any) -> bool:
+    return role in settings.priors
+
+
 def _is_simulated(settings: Any) -> bool:
     return not settings.measured
 
@@ -60,7 +73,7 @@ DATA = Option(
     "A picture, a scan, an array or a table. Without it, a demo.",
     kind="file",
     flags=(),
-    resets=(*_WEIGHTS, *_OF_THE_FILE, *_GEOMETRY),
+    resets=(*_WEIGHTS, *MAPS, *_AXES, *_OF_THE_FILE, *_GEOMETRY),
 )
 NOISE = Option(
     "noise",
@@ -104,7 +117,7 @@ SAMPLE = Option(
     choices={**{name: name for name in SAMPLES}, "signal": "1-D signal", "volume": "3-D volume"},
     group="Data",
     applies=lambda settings: not _has_file(settings),
-    resets=("spacing",),
+    resets=("spacing", *_AXES),
 )
 SIZE = Option(
     "size",
@@ -119,11 +132,24 @@ CHOICES = (
     SAMPLE,
     Option(
         "regulariser",
-        "The prior. By default TV, for your own data.",
+        "The prior, by default TV for your own data; or a sum, such as TV+Wavelet. "
+        "The second prior's options end in 2, as in --alpha2, and so on up to 4.",
         "TV",
         label="Prior",
         choices=Titles(REGULARISERS),
         flags=("--regulariser", "--regularizer"),
+    ),
+    *(
+        Option(
+            role,
+            "A further prior, which is added to the others.",
+            label=f"Prior {number_of(role)}",
+            choices=Titles(REGULARISERS),
+            applies=partial(_has_prior, before),
+            offered=partial(_has_prior, role),
+            listed=False,
+        )
+        for before, role in pairwise(PRIORS)
     ),
     SIZE,
     Option("fidelity", "The data term.", "L2", choices=Titles(FIDELITIES), group="Model", resets=(*_WEIGHTS, "noise")),
@@ -135,6 +161,10 @@ MODEL = (
         kind="numbers",
         unit="lower, upper",
         group="Model",
+    ),
+    *(
+        Option(f"{side}_map", f"The {side} bound at each pixel, in place of a number.", kind="file", group="Model")
+        for side in ("lower", "upper")
     ),
     Option(
         "spacing",

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pdexplore.catalogue.building import term_of
+from pdexplore.catalogue.arguments import term_of
 from pdexplore.catalogue.registry import TASKS, load_extensions
 from pdexplore.catalogue.settings import Settings
 from pdexplore.catalogue.task import Task
@@ -86,7 +86,7 @@ def demo(
         truth = truth if axis is None else np.moveaxis(truth, -1, axis)
     notes: tuple[str, ...] = ()
     if is_named(truth):
-        options |= {name: in_order_of(truth, options[name]) for name in options.keys() & {"kernel", "mask"}}
+        options |= {name: in_order_of(truth, options[name], name) for name in options.keys() & {"kernel", "mask"}}
         spacing, axis, color, notes = axes_of("truth", truth, options.pop("spacing", None), axis, color)
         options |= {} if spacing is None else {"spacing": spacing}
         notes += notes_on_sampling(truth, options.get("kernel"))

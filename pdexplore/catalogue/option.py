@@ -53,6 +53,8 @@ class Option:
         Whether its file is a plain list of numbers.
     applies, offered, expand, collapse : callable, optional
         Hooks of the built-in options. They take internal objects, so leave them out.
+    listed : bool, default True
+        Whether `--help` lists it.
     part_of : str, optional
         The built-in option whose flag also sets this one.
 
@@ -102,6 +104,7 @@ class Option:
     part_of: str = ""
     #: Whether its file is a plain list of numbers, which may be text.
     lists_numbers: bool = False
+    listed: bool = True
 
     def __post_init__(self) -> None:
         if not self.name.isidentifier():

@@ -19,7 +19,7 @@ from pdexplore.catalogue.tasks.inpainting import INPAINTING
 from pdexplore.catalogue.tasks.lasso import LASSO
 from pdexplore.catalogue.tasks.mri import MRI
 from pdexplore.catalogue.tasks.superresolution import SUPER_RESOLUTION
-from pdexplore.catalogue.terms import FIDELITIES, REGULARISERS, TERMS
+from pdexplore.catalogue.terms import FIDELITIES, PRIORS, REGULARISERS, TERMS, term_in
 
 _BUILT_IN = DENOISING, DEBLURRING, INPAINTING, MRI, CT, SUPER_RESOLUTION, LASSO, SALT_AND_PEPPER, POISSON_DEBLURRING
 TASKS = {task.name: task for task in _BUILT_IN}
@@ -47,6 +47,7 @@ def _unyielding(options: list[Option]) -> list[Option]:
 def all_options() -> dict[str, Option]:
     load_extensions()
     terms = [term for offered in TERMS.values() for term in offered.values()]
+    terms += [term_in(role, name) for role in PRIORS[1:] for name in REGULARISERS]
     found: dict[str, Option] = {}
     for option in _unyielding([option for task in TASKS.values() for option in options_of(task, terms)]):
         found.setdefault(option.name, option)

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import takewhile
 from typing import Any, Self
 
 from pdexplore.catalogue import common, registry
@@ -11,7 +12,7 @@ from pdexplore.catalogue.files import InputFile
 from pdexplore.catalogue.option import Option
 from pdexplore.catalogue.registry import TASK, TASKS
 from pdexplore.catalogue.task import Task, Term
-from pdexplore.catalogue.terms import TERMS
+from pdexplore.catalogue.terms import PRIORS, TERMS, number_of, term_in
 
 #: How an entrance writes an option for its user, such as --kernel or kernel=.
 Spelling = Callable[[str], str]
@@ -36,7 +37,8 @@ class Settings:
         values: dict[str, Any] = {}
         for name, value in given.items():
             if name not in declared:
-                raise ValueError(f"There is no option {name!r}. There are: {', '.join(declared)}.")
+                listed = ", ".join(option.name for option in declared.values() if option.listed)
+                raise ValueError(f"There is no option {name!r}. There are: {listed}.")
             values |= _typed(declared[name], value, spell)
         limit = values.get("max_megabytes")
         files = {name: InputFile.of(name, v, limit) for name, v in values.items() if declared[name].kind == "file"}
@@ -54,13 +56,13 @@ class Settings:
 
     def declared(self, name: str) -> Option:
         """Tasks and terms may each have an option of one name, and this is the one in force."""
-        if name in ("task", "degrade", *TERMS):  # These decide which terms are in force.
+        if name in ("task", "degrade", *TERMS, *PRIORS):  # These decide which terms are in force.
             return self._declared[name]
         return self._in_force.get(name) or self._declared[name]
 
     @cached_property
     def _possible(self) -> list[Option]:
-        return registry.options_of(self.task, map(self.term, TERMS))
+        return registry.options_of(self.task, map(self.term, self.roles))
 
     @cached_property
     def _in_force(self) -> dict[str, Option]:
@@ -74,7 +76,8 @@ class Settings:
         task, default = self.task, self.declared(name).default
         if name == "noise" and self["fidelity"] in ("L1", "Poisson"):  # Each brings a noise of its own.
             return 0.0
-        if self.on_page and name in task.first_view and self.data is None and self["fidelity"] == "L2":
+        is_usual = name in task.first_view and self.declared(name) is self._declared[name]
+        if self.on_page and is_usual and self.data is None and self["fidelity"] == "L2":
             return task.first_view[name]
         if name in task.defaults and not (name == "regulariser" and self.measured):
             return task.defaults[name]
@@ -110,14 +113,27 @@ class Settings:
     @property
     def in_part(self) -> bool:
         """Whether only a part of a large file is taken."""
-        return bool(self.data and self["fit"] and self.task.divisible(self))
+        task = self.task
+        regrids = task.measurement or task.in_frequencies or any(o.name == "magnification" for o in task.options)
+        if self.measured and regrids and self.files.keys() & common.MAPS:  # They fit only the whole solution.
+            return False
+        return bool(self.data and self["fit"] and task.divisible(self))
 
     @property
     def reduced(self) -> bool:
         return bool(self["fit"] == "reduce" and self.reducible)
 
+    @property
+    def priors(self) -> list[str]:
+        """The options that choose the priors in use."""
+        return [PRIORS[0], *takewhile(self.given.get, PRIORS[1:])]
+
+    @property
+    def roles(self) -> list[str]:
+        return [*self.priors, "fidelity"]
+
     def term(self, role: str) -> Term:
-        return TERMS[role][self[role]]
+        return term_in(role, self[role])
 
     def term_options(self, role: str) -> list[Option]:
         """Those of the chosen term that have an effect."""
@@ -155,7 +171,28 @@ class Settings:
             same_file = isinstance(value, InputFile) and self[name] and value.source is self[name].source
             for dependent in self.declared(name).resets if value != self[name] and not same_file else ():
                 kept.pop(dependent, None)
+        after = replace(self, given={**kept, **changes})
+        for role in changes.keys() & self.priors & set(after.priors):
+            fresh = set(after.term(role).options) - set(self.term(role).options)
+            if (alpha := "alpha" + number_of(role)) in {option.name for option in fresh}:
+                kept.pop(alpha, None)
         return replace(self, given={**kept, **changes})
+
+    def with_prior(self) -> Self:
+        """With one more, of a kind that it does not have yet."""
+        present = [self[role] for role in self.priors]
+        name = next(name for name in ("Wavelet", "TV", "Sparsity", "Tikhonov") if name not in present)
+        return self.changed(**{PRIORS[len(present)]: name})
+
+    def without_prior(self, gone: str) -> Self:
+        """The later ones move up, with their settings."""
+        own = {o.name for role in self.priors for name in TERMS[PRIORS[0]] for o in term_in(role, name).options}
+        given = {name: value for name, value in self.given.items() if name not in {*own, *PRIORS}}
+        for place, role in zip(PRIORS, (role for role in self.priors if role != gone), strict=False):
+            given[place] = self[role]
+            for option in self.term(role).options:
+                given[option.name.removesuffix(number_of(role)) + number_of(place)] = self[option.name]
+        return replace(self, given=given)
 
     def differences(self) -> dict[str, Any]:
         """The values that have an effect and are not the defaults."""
@@ -189,14 +226,16 @@ class Settings:
             ({"fit": "crop"}, f"add {spell('fit')}"),
         ]
         remedies += [({"mask": True}, f"add {spell('mask')}"), ({"channel_axis": None}, spell("channel_axis"))]
-        remedies += [({role: term}, f"choose {term} as {spell(role)}") for role in TERMS for term in TERMS[role]]
+        kinds = TERMS | dict.fromkeys(PRIORS[1 : len(self.priors) + 1], TERMS[PRIORS[0]])
+        remedies += [({role: term}, f"choose {term} as {spell(role)}") for role in kinds for term in kinds[role]]
         helps = (
             words
             for change, words in remedies
             if name in {option.name for option in replace(self, given={**self.given, **change}).options}
         )
-        remedy = next(helps, f"change {spell('task')}")
-        terms = "" if self.task.reads_table else f", with {self['regulariser']} and {self['fidelity']}"
+        remedy = next(helps, f"change {spell('task' if self._declared[name].listed else PRIORS[0])}")
+        priors = "+".join(self[role] for role in self.priors)
+        terms = "" if self.task.reads_table else f", with {priors} and {self['fidelity']}"
         if typed != name and any(option.name == name for option in self.task.options):
             raise ValueError(
                 f"{spell(typed)} does not apply to {what} in that form, which is for a file. Give a number."
@@ -207,6 +246,10 @@ class Settings:
 def _typed(option: Option, value: Any, spell: Spelling) -> dict[str, Any]:
     if option.expand:
         return option.expand(os.fspath(value) if isinstance(value, os.PathLike) else value)
+    if option.name == PRIORS[0]:
+        if len(names := str(value).split("+")) > len(PRIORS):
+            raise ValueError(f"{spell(option.name)} has {len(names)} priors. Give at most {len(PRIORS)}.")
+        return {role: option.read(name, spell(option.name)) for role, name in zip(PRIORS, names, strict=False)}
     if option.choices is not None or (option.kind == "numbers" and isinstance(value, str)):
         return {option.name: option.read(str(value), spell(option.name))}
     return {} if value is None and option.kind == "file" else {option.name: value}

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from pdexplore.catalogue.option import Option
@@ -116,3 +117,8 @@ class Term(NamedTuple):
     options: Sequence[Option] = ()
     #: The class, unless it is the public one that has the term's name.
     outside: type | None = None
+    #: The class's keyword for each option that has another name.
+    keywords: Mapping[str, str] = MappingProxyType({})
+
+    def keyword(self, option: Option) -> str:
+        return self.keywords.get(option.name, option.name)

@@ -68,7 +68,12 @@ def _parameter(option: catalogue.Option, many: bool) -> inspect.Parameter:
     else:
         metavar = None if is_flag else _PLACEHOLDERS.get(kind, "TEXT")
         declaration = Option(
-            *option.flags or (), help=text, metavar=metavar, rich_help_panel=option.group, show_default=False
+            *option.flags or (),
+            help=text,
+            metavar=metavar,
+            rich_help_panel=option.group,
+            show_default=False,
+            hidden=not option.listed,
         )
     annotation = Annotated[bool if is_flag else _TYPES.get(kind, str) | None, declaration]  # type: ignore[valid-type]
     default = False if is_flag else None
