@@ -22,7 +22,7 @@ def blurred(picture: np.ndarray, deviation: float) -> np.ndarray:
 
 
 def report(reading: str, problem: Problem, methods: dict, task: str = "deblurring") -> None:
-    rows = beside_the_paper(pdx.compare(problem, methods, iterations=7000), task, "low")
+    rows = beside_the_paper(pdx.compare(problem, methods, iterations=7000, bound="shared"), task, "low")
     print(f"| {reading} |", " | ".join(row[2] for row in rows), "|", flush=True)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from pdexplore.methods.base import Method
@@ -110,6 +111,7 @@ class Study:
         diverged = [label for label, result in self.results.items() if result.status == Status.DIVERGED]
         notes += [f"{label}: {Status.DIVERGED.message}" for label in diverged]
         notes += bound_notes(self.rule, [result.samples[-1] for result in self.results.values()])
+        notes += rate_notes({label: columns for label, columns in self._curves.items() if label not in diverged})
         if self.target:
             notes += [self.target.accuracy] if self.problem.unique else [self.target.accuracy, MANY_MINIMISERS]
         return notes
@@ -123,6 +125,21 @@ def bound_notes(rule: BoundRule, ends: Sequence[Sample]) -> list[str]:
     if rule != "own" and best and rule < 0.99 * best.null_norm:
         return [f"M = {rule:.4g} is below the best run's ‖Nx‖ = {best.null_norm:.4g}, so the gaps may be no bounds."]
     return []
+
+
+def rate_notes(columns: Mapping[str, Mapping[str, Array]]) -> list[str]:
+    """Why the rates' logarithmic charts lack curves, or parts of them, given each label's `curves`."""
+    after_start = {label: (run["ergodic_gap"][1:], run["projected_error"][1:]) for label, run in columns.items()}
+    reasons = {
+        "no part of x is strongly convex here, so P = 0 and ‖P(x − x̂)‖² has no curve. Only a method that accelerates "
+        "the dual side has one, for y": [
+            label for label, (_, error) in after_start.items() if error.size and not error.any()
+        ],
+        "the ergodic gap is not drawn where it is infinite, or too small for the target's accuracy": [
+            label for label, (gap, _) in after_start.items() if ((gap <= 0) | np.isinf(gap)).any()
+        ],
+    }
+    return [f"{', '.join(labels)}: {reason}." for reason, labels in reasons.items() if labels]
 
 
 def first_crossings(columns: Mapping[str, Mapping[str, Array]], **levels: float) -> pd.DataFrame:

@@ -29,6 +29,8 @@ class Score(NamedTuple):
     nearest: float
     #: The cost, interpolated between samples or extrapolated beyond them, so that the search has a slope to follow.
     estimate: float
+    #: The metric at the last sample.
+    end: float = math.nan
 
 
 class Scale(NamedTuple):
@@ -69,13 +71,14 @@ class Goal:
         if record.diverged:
             return Score(math.inf, math.inf, math.inf)
         costs, lowest = self.progress(record.samples, scale)
+        end = float(curves(record.samples[[0, -1]], *scale)[self.metric][-1])
         # value_db is about proportional to the error, so it takes one more logarithm to fall like the others.
         short = decibels(lowest.clip(0) / self.level) if self.metric == "value_db" else lowest - self.level
         if lowest[-1] > self.level:
-            return Score(math.inf, float(lowest[-1]), float(costs[-1] * 10 ** (short[-1] / _DB_PER_DECADE)))
+            return Score(math.inf, float(lowest[-1]), float(costs[-1] * 10 ** (short[-1] / _DB_PER_DECADE)), end)
         first = int(np.argmax(lowest <= self.level))
         around = [first, max(first - 1, 0)]
-        return Score(float(costs[first]), float(lowest[first]), float(np.interp(0, short[around], costs[around])))
+        return Score(float(costs[first]), float(lowest[first]), float(np.interp(0, short[around], costs[around])), end)
 
     def stopping_rule(self, leader: RunRecord, scale: Scale) -> "StoppingRule":
         """The rule that ends a trial, given the best run so far."""

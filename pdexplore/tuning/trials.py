@@ -6,12 +6,16 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pdexplore.methods.base import Method
 from pdexplore.model.problem import Problem
 from pdexplore.support import display
 from pdexplore.tuning.goals import Goal, Score
+
+# An end this many times further off than the baseline's is worth a note, unless it is within this many ulps of exact.
+_WORSE, _ULPS = 3.0, 100
 
 
 def _geometric_mean(values: Sequence[float]) -> float:
@@ -151,7 +155,20 @@ class Tuning:
             notes.append(f"The baseline did not reach {self.goal}.")
         if self._best and not self.improved:
             notes.append("No trial beat the baseline.")
-        return notes + self.best.cautions(self._problem)
+        return notes + self._notes_on_the_end() + self.best.cautions(self._problem)
+
+    def _notes_on_the_end(self) -> list[str]:
+        """Settings that are quick to one level may be slow beyond it."""
+
+        def error(score: Score) -> float:
+            return 10 ** (score.end / 20) - (self.goal.metric == "value_db")
+
+        rounding = _ULPS * float(np.finfo(self._problem.dtype).eps)
+        for _, before, after in self._baseline_and_best.values() if self.finished else ():
+            if error(after) > max(_WORSE * error(before), rounding):
+                ends = f"it ends at {after.end:.3g} dB, and the baseline at {before.end:.3g} dB".replace(" -", " −")
+                return [f"Beyond the level the best is slower: {ends}. If that matters, tune to a lower level."]
+        return []
 
     def _facts(self) -> dict[str, str]:
         declared = self.baseline.parameters()
