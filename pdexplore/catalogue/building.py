@@ -14,7 +14,6 @@ from pdexplore.catalogue.scans import matched, scan_arguments, storage_for, with
 from pdexplore.catalogue.settings import Settings, Spelling
 from pdexplore.io.images.pixels import AS_STORED
 from pdexplore.io.source import FileWarning
-from pdexplore.io.storage import Storage
 from pdexplore.model.problem import Problem, noted
 from pdexplore.operators.layout import Layout
 from pdexplore.problems.doubts.masks import as_mask, broadcast_mask
@@ -29,10 +28,6 @@ class Built(NamedTuple):
     notes: tuple[str, ...] = ()
     #: The spatial shape of the file, if only a part of it was taken.
     full_shape: tuple[int, ...] | None = None
-
-    @property
-    def storage(self) -> Storage:
-        return self.problem.storage or Storage()
 
 
 def from_file(data: Any, **options: Any) -> Problem:

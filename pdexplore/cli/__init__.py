@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import typer
@@ -15,8 +15,12 @@ from pdexplore.cli.options import with_problem_options
 def make_app() -> typer.Typer:
     """It is made when it is needed, so that it has the flags of every task that is registered by then."""
     app = typer.Typer(add_completion=False, context_settings={"help_option_names": ["--help", "-h"]})
-    studies: list[Callable[..., None]] = [compare.compare, tune.tune, sweep.sweep]
-    on_a_problem = with_problem_options(solve.solve, many=True), *map(with_problem_options, studies)
+    on_a_problem = (
+        with_problem_options(solve.solve, many=True),
+        with_problem_options(compare.compare, renews=".nc"),
+        with_problem_options(tune.tune),
+        with_problem_options(sweep.sweep),
+    )
     commands: list[Any] = [serve.serve, *on_a_problem, reproduce.reproduce, methods.methods]
     for command in commands:
         app.command()(command)
@@ -44,7 +48,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             warnings.showwarning = lambda message, *_, **__: console.note(str(message))
             return int(make_app()(arguments, prog_name="pdexplore", standalone_mode=False) or 0)
     except (ValueError, OSError, MemoryError) as error:
-        console.error(str(error) or "The memory ran out. Use smaller data, or --float32.")
+        ran_out = " ".join(filter(None, ("The memory ran out. Use smaller data, or --float32.", str(error))))
+        console.error(ran_out if isinstance(error, MemoryError) else str(error))
         return 1
     except Exception as error:
         # Typer's usage errors have no public base class that all its versions share.

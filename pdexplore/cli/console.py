@@ -1,10 +1,12 @@
 """Talking to the terminal. Results go to standard output; notes, progress and errors go to standard error."""
 
+import os
 import signal
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from threading import Event
+from typing import Any
 
 import typer
 from rich import box, progress
@@ -16,7 +18,7 @@ INTERRUPTED = 130
 
 
 def say(text: str) -> None:
-    print(_printable(text))
+    print(_printable(text), flush=True)
 
 
 def note(text: str) -> None:
@@ -54,22 +56,43 @@ def progress_bar() -> Iterator[Callable[[float, str], None]]:
 
 
 @contextmanager
-def stoppable() -> Iterator[Event]:
-    """Ctrl-C sets the event, so that the block can end in order and keep its work. A second one ends it at once."""
-    stop = Event()
+def stoppable(plea: str = "") -> Iterator[Event]:
+    """Ctrl-C sets the event, so that the block can end in order and keep its work. A second one ends it at once.
+
+    With a `plea`, the second only shows that, and the third ends it.
+    """
+    stop, pleas = Event(), [plea] if plea else []
 
     def interrupt(*_: object) -> None:
-        if stop.is_set():
+        if stop.is_set() and not pleas:
             raise KeyboardInterrupt
+        if stop.is_set():
+            os.write(2, f"\n{pleas.pop()}\n".encode())  # Unlike print, it is safe within another print.
         stop.set()
 
-    previous = signal.signal(signal.SIGINT, interrupt)
-    try:
+    with _handling(interrupt):
         yield stop
-    finally:
-        signal.signal(signal.SIGINT, previous)
     if stop.is_set():
         raise typer.Exit(INTERRUPTED)
+
+
+@contextmanager
+def abandoned_on(stop: Event) -> Iterator[None]:
+    """For work that cannot watch the event, and has nothing to keep: Ctrl-C sets it, and ends the block at once."""
+    try:
+        with _handling(signal.default_int_handler):
+            yield
+    except KeyboardInterrupt:
+        stop.set()
+
+
+@contextmanager
+def _handling(interrupt: Callable[[int, Any], object]) -> Iterator[None]:
+    previous = signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, previous)
 
 
 def _printable(text: str) -> str:

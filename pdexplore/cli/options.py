@@ -11,6 +11,7 @@ from typer import Argument, Option
 from pdexplore.catalogue import option as catalogue
 from pdexplore.catalogue.common import DATA
 from pdexplore.catalogue.registry import all_options
+from pdexplore.cli.outputs import spare_inputs
 
 #: The catalogue's options that were given, by name.
 ProblemOptions = dict[str, Any]
@@ -31,10 +32,10 @@ def flag_of(name: str) -> str:
     return next(iter(all_options()[name].flags or ()), name)
 
 
-def with_problem_options(command: Callable[..., None], *, many: bool = False) -> Callable[..., None]:
+def with_problem_options(command: Callable[..., None], *, many: bool = False, renews: str = "") -> Callable[..., None]:
     """Spread the command's first parameter, the `ProblemOptions`, into the separate ones that Typer needs.
 
-    With `many`, its data is a list of files.
+    With `many`, its data is a list of files. It `renews` a file with that extension, which may then be its own output.
     """
     shared = {name: option for name, option in all_options().items() if option.flags or option is DATA}
     own = [p.replace(kind=p.KEYWORD_ONLY) for p in list(inspect.signature(command).parameters.values())[1:]]
@@ -47,6 +48,7 @@ def with_problem_options(command: Callable[..., None], *, many: bool = False) ->
             value = arguments.pop(_parameter_name(option))
             if value is not None and value is not False and value != []:
                 given[name] = value if option.flag_sets is catalogue.UNSET else option.flag_sets
+        spare_inputs((path for path in arguments["output"] or () if path.suffix.lower() != renews), given.values())
         command(given, **arguments)
 
     spread.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

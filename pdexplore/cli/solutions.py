@@ -1,4 +1,6 @@
-"""How closely pdexplore solve solves, and what it says of the files that it writes."""
+"""How closely pdexplore solve solves, how much memory that takes, and what it says of the files that it writes."""
+
+import math
 
 from pdexplore.io.results import encode_result
 from pdexplore.io.scans import write as scans
@@ -8,10 +10,18 @@ from pdexplore.runs.result import Result
 # By then a denoised photograph is within about one 8-bit level of the minimiser.
 _PICTURE_TOLERANCE = 1e-4
 _LASSO_TOLERANCE = 1e-8
+# The solution's copy, its rounded levels and the file.
+_BYTES_TO_WRITE = 20
 
 
 def tolerance(problem: Problem, given: float | None) -> float:
     return given if given is not None else _LASSO_TOLERANCE if problem.has_coefficients else _PICTURE_TOLERANCE
+
+
+def job_bytes(problem: Problem) -> float:
+    """The memory of the run, and beside it that of the certificate's own point or of writing the result."""
+    state = (math.prod(problem.x_shape) + math.prod(problem.y_shape)) * problem.dtype.itemsize
+    return problem.working_copies * state + max(state, _BYTES_TO_WRITE * math.prod(problem.shape))
 
 
 def encoded(suffix: str, result: Result, floats: bool) -> tuple[bytes, list[str]]:

@@ -9,12 +9,15 @@ from typer import Option
 from pdexplore.cli import console
 from pdexplore.cli.options import Every, Force, MethodName, ProblemOptions, Scheduler, Workers
 from pdexplore.cli.outputs import Outputs
-from pdexplore.support.files import suffix_of, write_bytes
+from pdexplore.support.files import suffix_of
 
 if TYPE_CHECKING:
     from pdexplore.runs.result import Result
 
 _MOST_COEFFICIENTS = 30
+# After a run as long as this, its certificate is worth a word.
+_LONG_SECONDS = 5
+_PLEA = "The result is not written yet. One more Ctrl-C gives it up."
 _OUTPUT_HELP = (
     "A picture, .nii, .nii.gz or .npy; or .csv for a signal or coefficients. "
     "For many files, a folder or a name such as 'out/{name}.tif'."
@@ -43,9 +46,10 @@ def solve(
     from pdexplore.cli.batch.destinations import PLACEHOLDER
     from pdexplore.cli.inputs import read_input
     from pdexplore.cli.specs import parse_method
-    from pdexplore.io.results import SUFFIXES, check_format
-    from pdexplore.problems.lasso.task import Lasso
+    from pdexplore.io.results import SUFFIXES, check_format, file_bytes
+    from pdexplore.runs.result import Status
     from pdexplore.runs.solve import solve as run
+    from pdexplore.support import memory
 
     spec, files = parse_method(method), options.pop("data", [])
     is_for_many = any(PLACEHOLDER in str(path) or not path.suffix for path in output or ())
@@ -66,17 +70,17 @@ def solve(
     problem, goal = built.problem, solutions.tolerance(built.problem, tol)
     for path in outputs.paths:
         check_format(problem, suffix_of(path))
-    is_lasso = isinstance(problem, Lasso)
-    if files and not (output or is_lasso):
+    outputs.require_room(lambda path: file_bytes(problem, suffix_of(path), floats=floats))
+    memory.require(solutions.job_bytes(problem), problem.shape)
+    if files and not (output or problem.has_coefficients):
         console.note("The result will not be kept. To keep it, add --output FILE.")
 
-    def write(path: Path) -> None:
+    def write(path: Path) -> list[str]:
         content, notes = solutions.encoded(suffix_of(path), result, floats)
-        write_bytes(path, content)
-        for note in notes:
-            console.note(f"{path}: {note}")
+        path.write_bytes(content)
+        return notes
 
-    with console.stoppable() as stop:
+    with console.stoppable(_PLEA if output else "") as stop:
         with console.progress_bar() as show:
 
             def report(done: int, gap: float) -> None:
@@ -85,25 +89,36 @@ def solve(
 
             limits: dict[str, Any] = {"iterations": iterations, "every": every, "workers": workers}
             result = run(problem, spec.on(problem), tol=goal, progress=report, stop=stop, **limits)
-        _tell(result, spec.label, goal)
-        if is_lasso:
-            _tell_coefficients(result)
+        if result.status == Status.DIVERGED:
+            raise ValueError(
+                " ".join([f"{spec.label} diverged.", *result.notes, "Change the parameters, or use Auto."])
+            )
+        console.say(f"{spec.label}: {result.status} after {result.iterations:,} iterations and {result.seconds:.2g} s")
         outputs.write(write)
+        with console.abandoned_on(stop):
+            _tell(result, goal)
 
 
-def _tell(result: "Result", label: str, tol: float) -> None:
+def _tell(result: "Result", tol: float) -> None:
+    """It follows the writing, since the certificate and the SSIM take time and memory."""
     from pdexplore.runs.result import Status
 
-    if result.status == Status.DIVERGED:
-        raise ValueError(" ".join([f"{label} diverged.", *result.notes, "Change the parameters, or use Auto."]))
     for note in result.notes[len(result.problem.notes) :]:  # The problem's own have come as warnings.
         console.note(note)
-    console.say(f"{label}: {result.status} after {result.iterations:,} iterations and {result.seconds:.2g} s")
-    quality = "" if result.problem.truth is None else f", PSNR {result.psnr:.2f} dB, SSIM {result.ssim:.3f}"
-    gap = f"{result.gap / (abs(result.value) or 1):.1e} ({'certified' if result.certified else 'not certified'})"
-    console.say(f"Value {result.value:.8g}, gap/value {gap}{quality}")
+    if result.accuracy.error is not None and result.seconds > _LONG_SECONDS:
+        console.note("Certifying the result, which Ctrl-C skips.")
+    gap, quality = result.accuracy.gap, ""
+    try:
+        gap = result.gap
+        quality = "" if result.problem.truth is None else f", PSNR {result.psnr:.2f} dB, SSIM {result.ssim:.3f}"
+    except MemoryError:
+        console.note("The memory ran out while the result was judged, so its gap may be overstated.")
+    proof = "certified" if result.certified else "not certified"
+    console.say(f"Value {result.value:.8g}, gap/value {gap / (abs(result.value) or 1):.1e} ({proof}){quality}")
     if result.status == Status.ITERATION_LIMIT and tol:
         console.note(f"The gap has not reached {tol:g}. To come closer, raise --iterations.")
+    if result.problem.has_coefficients:
+        _tell_coefficients(result)
 
 
 def _tell_coefficients(result: "Result") -> None:

@@ -1,5 +1,6 @@
 """The one writer of results, for Python, the command line, the page and a reopened study."""
 
+import numpy as np
 import pandas as pd
 
 from pdexplore.io import storage
@@ -9,6 +10,7 @@ from pdexplore.model.problem import Problem
 from pdexplore.runs.result import Result, solution_to_keep
 
 SUFFIXES = (*storage.SUFFIXES, ".csv")
+_BYTES_PER_ROW = 24
 
 
 def storage_of(problem: Problem) -> Storage:
@@ -22,6 +24,13 @@ def check_format(problem: Problem, suffix: str) -> None:
         storage_of(problem).check(suffix, problem.shape, problem.channel_axis)
     elif len(problem.shape) > 1:
         raise ValueError(f"A .csv file holds a signal or coefficients, not shape {problem.shape}. Use .npy or .tif.")
+
+
+def file_bytes(problem: Problem, suffix: str, *, floats: bool = False) -> int:
+    """About how large the file of its solution will be."""
+    if suffix == ".csv":
+        return _BYTES_PER_ROW * problem.shape[0]
+    return storage_of(problem).file_bytes(suffix, problem.shape, np.iscomplexobj(problem.observed), floats)
 
 
 def encode_result(result: Result, suffix: str, *, floats: bool = False) -> tuple[bytes, list[str]]:

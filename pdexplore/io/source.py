@@ -176,6 +176,8 @@ def decoding(name: str) -> Iterator[None]:
             yield
     except FileError:
         raise
+    except MemoryError as error:
+        raise _refusal(name, "the memory ran out. Save a smaller part of it, or check that it is whole.") from error
     except Exception as error:
         detail = str(error)[:120] or type(error).__name__
         raise _refusal(name, f"it is truncated or damaged ({detail}). Save or copy it again.") from error

@@ -41,10 +41,6 @@ class Storage(NamedTuple):
     is_signed: bool = False
     padding: Padding | None = None
 
-    @property
-    def scan(self) -> Any:
-        return self.geometry and self.geometry.labelled(np.broadcast_to(0, self.geometry.shape))
-
     def check(self, suffix: str, shape: tuple[int, ...], channel_axis: int | None) -> None:
         """Raise ValueError unless a file with this extension can hold the solution."""
         if self._is_scan(suffix, shape):
@@ -72,6 +68,17 @@ class Storage(NamedTuple):
         if suffix == ".npy" or depth in (None, "float") or (floats and suffix in _HOLD_FLOATS):
             return images.encode_image(solution, suffix), []
         return images.encode_image(self._on_image_scale(solution), suffix, depth=depth), []
+
+    def file_bytes(self, suffix: str, shape: tuple[int, ...], is_complex: bool, floats: bool) -> int:
+        """About how large the file will be, if it does not compress."""
+        if suffix == ".npy":
+            stored = "complex128" if is_complex else "float64"
+        elif suffix not in scans.SUFFIXES:
+            stored = "uint16" if suffix == ".png" and self.depth != "uint8" else "uint8"
+        else:
+            own = self.packing.stored if self.packing else self.depth
+            stored = "float32" if floats or own in (None, "float") else str(own)
+        return math.prod(shape) * np.dtype(stored).itemsize
 
     def record(self) -> dict[str, Any]:
         """In a form that JSON can hold, for a study's file."""

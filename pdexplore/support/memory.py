@@ -10,12 +10,19 @@ from pdexplore.support import cgroups
 
 # Not worth asking the system about.
 _SMALL = 64 * 2**20
+# The address space that the compiled kernels and the threads have yet to take.
+_RESERVE = 256 * 2**20
 
 
 def available_bytes() -> int:
-    """What the machine can give, or the container or the batch job if that is less."""
-    allowed = cgroups.free_memory(psutil.Process().memory_info().rss)
-    return max(int(min(psutil.virtual_memory().available, allowed)), 0)
+    """What the machine can give, or the container, the batch job or the process's own limits if that is less."""
+    used = (process := psutil.Process()).memory_info()
+    free = [psutil.virtual_memory().available, cgroups.free_memory(used.rss)]
+    if sys.platform == "linux":  # ulimit -v and -d.
+        for kind, taken in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
+            if (limit := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
+                free.append(limit - taken - _RESERVE)
+    return max(int(min(free)), 0)
 
 
 def require(needed: float, shape: tuple[int, ...], headroom: float = 1.25) -> None:

@@ -1,7 +1,6 @@
 """A marked point keeps its place in the scanner's space, as nibabel and SimpleITK see it."""
 
 import itertools
-import json
 from pathlib import Path
 
 import nibabel
@@ -14,10 +13,7 @@ from scan_files import dicom, imagej, steps, tiff, values
 from scipy.spatial.transform import Rotation
 
 import pdexplore as pdx
-from pdexplore.catalogue.building import build
-from pdexplore.catalogue.settings import Settings
 from pdexplore.io.results import encode_result
-from pdexplore.io.storage import Storage
 from pdexplore.operators.forward import transfer_function
 
 TO_RAS = np.array([-1, -1, 1])
@@ -230,11 +226,11 @@ def test_slices_that_are_magnified_apart_keep_their_spacing(cli):
 
 @pytest.mark.parametrize("suffix", [".nii", ".tif", ".npy"])
 @pytest.mark.parametrize("kind", ["NIfTI", "DICOM"])
-def test_a_record_of_the_storage_writes_the_same_file(cli, kind, suffix):
+def test_a_reopened_study_writes_what_the_command_line_writes(cli, kind, suffix):
     affine, f = random_affine(np.random.default_rng(0)), values((6, 5, 7))
     f[0] = 0
     save_nifti("scan.nii", f, affine) if kind == "NIfTI" else save_dicom("scan", f, affine, PixelPaddingValue=0)
-    problem = build(Settings.of({"data": "scan.nii" if kind == "NIfTI" else "scan", "alpha": 3}, str)).problem
-    before = encode_result(result := pdx.solve(problem, iterations=3), suffix)
-    problem.storage = Storage.from_record(json.loads(json.dumps(problem.storage.record())), problem.shape)
-    assert encode_result(result, suffix) == before
+    options = f"{'scan.nii' if kind == 'NIfTI' else 'scan'} -m PDHGM {QUICK}"
+    assert cli(f"solve {options} -o out{suffix}").status == cli(f"compare {options} --no-target -o a.nc").status == 0
+    (result,) = pdx.load("a.nc").results.values()
+    assert encode_result(result, suffix)[0] == Path(f"out{suffix}").read_bytes()

@@ -85,14 +85,14 @@ def test_an_array_in_its_own_units_is_stretched_for_a_picture(cli):
 
 def test_nothing_is_overwritten_unasked(cli):
     before = Path("photo.png").read_bytes()
-    assert "--force" in cli("solve photo.png -o ./photo.png").err
+    assert "add --force" in cli("solve clean.png -o ./photo.png").err
     assert Path("photo.png").read_bytes() == before
-    assert cli("solve photo.png -o photo.png --force").status == 0
+    assert cli("solve clean.png -o photo.png --force").status == 0
     assert Path("photo.png").read_bytes() != before
 
 
 def test_a_file_that_appears_during_the_work_is_kept(cli, monkeypatch):
-    monkeypatch.setattr("pdexplore.cli.solve._tell", lambda *_: Path("out.png").write_text("mine"))
+    monkeypatch.setattr("pdexplore.cli.solutions.tolerance", lambda *_: Path("out.png").write_text("mine"))
     assert "Wrote out-2.png" in cli("solve photo.png -o out.png").out
     assert Path("out.png").read_text() == "mine"
 

@@ -1,5 +1,6 @@
 """Solving many inputs side by side, and writing each result as it ends."""
 
+import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
@@ -15,13 +16,14 @@ from pdexplore.catalogue.settings import Settings
 from pdexplore.cli import console
 from pdexplore.cli.batch.destinations import destinations, home_of
 from pdexplore.cli.batch.journal import Journal, digest, stamp
+from pdexplore.cli.batch.needs import require_disk, solves_that_fit
 from pdexplore.cli.batch.slices import Slices
 from pdexplore.cli.batch.work import Outcome, Solving, Work
 from pdexplore.cli.cluster import client_of
 from pdexplore.cli.options import flag_of
+from pdexplore.cli.outputs import prepare, spare_inputs
 from pdexplore.comparisons.jobs import described, worker_count
-from pdexplore.model.imaging import Imaging
-from pdexplore.support.files import suffix_of
+from pdexplore.support.files import clear_scratch, suffix_of
 from pdexplore.tuning.worker_check import ClusterError
 
 _POLL_SECONDS = 0.1
@@ -46,10 +48,13 @@ class Batch:
             raise ValueError("--fit takes a part of a file, and --each all of it. Leave one of them out.")
         self._options, self._each, self._solving, self._home = options, each, solving, home_of(output)
         self._outputs = destinations(files, output)
+        spare_inputs(self._outputs.values(), [list(files), *options.values()])
         self._stamps = {file: str(stamp(file)) for file in self._outputs}
         self._journal = Journal(self._home, {**options, **solving._asdict(), "each": each})
         self._failed: list[Path] = []
         self._written, self._progress, self._told = 0, 0.0, set[str]()
+        #: Whether the needs of the whole batch are yet to be checked, and how many solves the memory holds at once.
+        self._is_unchecked, self._most_at_once = True, math.inf
 
     def run(self, workers: int | None, scheduler: str | None, force: bool) -> None:
         waiting = [file for file, path in self._outputs.items() if not self._journal.has(self._stamps[file], path)]
@@ -57,7 +62,13 @@ class Batch:
             raise ValueError(
                 f"{taken} exists, and is not a result of this command. Give another --output, or add --force."
             )
-        self._home.mkdir(parents=True, exist_ok=True)
+        for folder in {self._outputs[file].parent for file in waiting} | ({self._home} if waiting else set()):
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+            except OSError as error:
+                raise ValueError(f"Cannot make the folder {folder}: {error.strerror}. Give another.") from None
+            prepare(folder)
+        self._waiting, self._force, self._is_local = waiting, force, scheduler is None
         if (done := len(self._outputs) - len(waiting)) > 0:
             console.note(f"{done} of {len(self._outputs)} results are there already.")
         self._written = self._progress = done
@@ -79,7 +90,7 @@ class Batch:
         running: dict[Future, _Item] = {}
         with console.progress_bar() as show:
             while not stop.is_set():
-                while len(running) < room and not stop.is_set() and (item := next(items, None)):
+                while len(running) < min(room, self._most_at_once) and (item := self._next(items, stop)):
                     with self._reporting(item.file, item.title):
                         running[submit(item.work)] = item
                 if not running:
@@ -90,6 +101,24 @@ class Batch:
             for future, item in running.items():
                 if not future.cancel() and future.done():
                     self._finish(item, future)
+
+    def _next(self, items: Iterator[_Item], stop: Event) -> _Item | None:
+        """It may have to choose α, which can take minutes."""
+        with console.abandoned_on(stop):
+            if (item := None if stop.is_set() else next(items, None)) and self._is_unchecked:
+                self._check_needs(item)
+            return item
+        return None
+
+    def _check_needs(self, item: _Item) -> None:
+        """The first input that can be solved stands for them all."""
+        try:
+            problem = checked_build(Settings(item.work.given), flag_of).problem
+        except Exception:  # It is reported in its turn.
+            return
+        output = self._outputs[item.file]
+        require_disk(problem, output, round(1 / item.share), item.file, self._waiting, self._solving.floats)
+        self._is_unchecked, self._most_at_once = False, solves_that_fit(problem) if self._is_local else math.inf
 
     def _finish(self, item: _Item, future: Future) -> None:
         if isinstance(error := future.exception(), ClusterError):  # It is no fault of this input.
@@ -111,7 +140,7 @@ class Batch:
             slices.check_format()
             self._tell(slices.notes)
             weights = self._weights_for_slices(file, slices) if "alpha" in _left_open(settings) else {}
-            slices.folder.mkdir(parents=True, exist_ok=True)
+            clear_scratch(slices.folder)
             self._progress += 1 - len(missing := sorted(slices.missing)) / slices.count
             if not missing:
                 self._assemble(file, slices)
@@ -127,8 +156,9 @@ class Batch:
         if self._journal.weights is None and "alpha" in (left_open := _left_open(settings)):
             problem = checked_build(settings, flag_of).problem
             # A blank input says nothing about the others.
-            if isinstance(problem, Imaging) and problem.regulariser.weights[0] > 0:
-                chosen = {name: getattr(problem.regulariser, name, None) for name in left_open}
+            if problem.weights.get("alpha"):
+                regulariser = getattr(problem, "regulariser", None)
+                chosen = {name: problem.weights.get(name, getattr(regulariser, name, None)) for name in left_open}
                 self._journal.keep_weights(weights := {n: float(w) for n, w in chosen.items() if w is not None})
                 flags = " ".join(f"{flag_of(name)} {weight:.6g}" for name, weight in weights.items())
                 console.note(f"All are solved with {flags}, which was chosen on {title}.")
@@ -158,8 +188,7 @@ class Batch:
         slices.clear()
 
     def _write(self, file: Path, content: bytes, summary: str) -> None:
-        (output := self._outputs[file]).parent.mkdir(parents=True, exist_ok=True)
-        self._journal.write(self._stamps[file], output, content)
+        output = self._journal.write(self._stamps[file], self._outputs[file], content, self._force)
         self._written += 1
         console.say(f"Wrote {output}: {summary} ({self._written} of {len(self._outputs)})")
 

@@ -43,12 +43,10 @@ def destinations(files: Sequence[Path], output: Path) -> dict[Path, Path]:
                 f"--output is {output}, and there are {len(files)} inputs. "
                 f"Give a folder, or a name such as '{output.with_name(PLACEHOLDER + suffix_of(output))}'."
             )
-    inputs, claimed = {file.resolve() for file in files}, dict[Path, Path]()
+    claimed: dict[Path, Path] = {}
     for file, path in found.items():
         if suffix_of(path) not in SUFFIXES:
             raise ValueError(f"--output is {output}. Give a folder, or a name that ends in: {', '.join(SUFFIXES)}.")
-        if path.resolve() in inputs:
-            raise ValueError(f"{path} is an input, and would be written over. Give another --output.")
         if claimed.setdefault(path.resolve(), file) != file:
             raise ValueError(f"{claimed[path.resolve()]} and {file} would both go to {path}. Solve them apart.")
     return found

@@ -4,10 +4,11 @@ import hashlib
 import json
 import os
 from contextlib import suppress
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
-from pdexplore.support.files import write_bytes
+from pdexplore.support.files import numbered, write_bytes
 
 
 def stamp(value: Any) -> Any:
@@ -43,17 +44,18 @@ class Journal:
                     self._written.setdefault(entry["input"], set()).add(entry["output"])
 
     def has(self, source: str, output: Path) -> bool:
-        """Whether that file is the result for the input with this stamp."""
-        return source in self._written and output.is_file() and digest(output.read_bytes()) in self._written[source]
+        """Whether that file, or a numbered one beside it, is the result for the input with this stamp."""
+        files = takewhile(Path.is_file, numbered(output))
+        return source in self._written and any(digest(file.read_bytes()) in self._written[source] for file in files)
 
     def keep_weights(self, weights: dict[str, float]) -> None:
         self.weights = weights
         self._append({"weights": weights})
 
-    def write(self, source: str, output: Path, content: bytes) -> None:
+    def write(self, source: str, output: Path, content: bytes, overwrite: bool) -> Path:
         """The line comes first, so that no moment leaves a result that the journal does not know."""
         self._append({"input": source, "output": digest(content)})
-        write_bytes(output, content)
+        return write_bytes(output, content, overwrite=overwrite)
 
     def _append(self, entry: dict[str, Any]) -> None:
         with self._path.open("ab") as journal:

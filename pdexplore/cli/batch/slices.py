@@ -63,6 +63,7 @@ class Slices:
         return {index for index in range(self.count) if not self.path(index).exists()}
 
     def keep(self, index: int, content: bytes) -> None:
+        self.folder.mkdir(exist_ok=True)
         write_bytes(self.path(index), content)
         self.missing.discard(index)
 

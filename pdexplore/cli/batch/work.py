@@ -15,6 +15,7 @@ from pdexplore.io.images.write import encode_image
 from pdexplore.io.results import check_format
 from pdexplore.runs.result import Status
 from pdexplore.runs.solve import solve
+from pdexplore.support import memory
 
 
 class Solving(NamedTuple):
@@ -57,6 +58,7 @@ class Work:
         problem, tol = built.problem, solutions.tolerance(built.problem, tol)
         if self.suffix:
             check_format(problem, self.suffix)
+        memory.require(solutions.job_bytes(problem), problem.shape)
         limits: dict[str, Any] = {"iterations": iterations, "every": every, "stop": self.stop, "workers": self.workers}
         result = solve(problem, parse_method(method).on(problem), tol=tol, **limits)
         if result.status == Status.STOPPED:

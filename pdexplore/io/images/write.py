@@ -132,5 +132,6 @@ def _encode_tiff(values: np.ndarray, depth: Depth) -> bytes:
 def _quantised(values: np.ndarray, depth: Depth) -> np.ndarray:
     if missing := describe_missing(values):
         raise ValueError(f"Cannot write array as integers: {missing[0]} Use .npy or a float .tif.")
-    levels = np.clip(values.astype(np.float64), 0, 255) * (np.iinfo(depth).max / 255)
-    return np.rint(levels).astype(depth, order="C")
+    levels = np.clip(values, 0, 255, dtype=np.float64)
+    levels *= np.iinfo(depth).max / 255
+    return np.rint(levels, out=levels).astype(depth, order="C")
