@@ -1,6 +1,7 @@
 """pdexplore compare"""
 
 import dataclasses
+import math
 from pathlib import Path
 from threading import Event
 from typing import TYPE_CHECKING, Annotated, Any
@@ -64,8 +65,11 @@ def compare(
         if method or len(options) > 1 or not target or every != 10:
             raise ValueError(f"{saved} sets the problem, methods, target and sampling. Leave out those options.")
         comparison = load(saved)
+        problem, methods = comparison.problem, comparison.methods
     else:
         problem, methods = _problem_and_methods(options, method or [])
+    state = (math.prod(problem.x_shape) + math.prod(problem.y_shape)) * problem.dtype.itemsize
+    outputs.require_room(lambda path: state * (len(methods) + target) * (path.suffix.lower() == ".nc"))
     with console.stoppable() as stop:
         if not saved:
             comparison = _at_start(problem, methods, every, target, stop)
@@ -76,8 +80,10 @@ def compare(
             comparison = dataclasses.replace(comparison, rule=rule)
         if iterations:
             comparison = _continued(comparison, iterations, workers, stop)
-        _tell(comparison, levels)
-        outputs.write(lambda path: comparison.export(path, **(levels if path.suffix.lower() in _TABLES else {})))
+        try:
+            outputs.write(lambda path: comparison.export(path, **(levels if path.suffix.lower() in _TABLES else {})))
+        finally:
+            _tell(comparison, levels)
 
 
 def _problem_and_methods(options: ProblemOptions, texts: list[str]) -> tuple["Problem", dict[str, Any]]:

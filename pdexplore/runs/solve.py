@@ -230,7 +230,8 @@ def _finish(run: Run, limits: tuple[int, float, int], progress: Progress | None,
             run.advance_to_sample(every, goal)
         elif any(stop.is_set() for _ in run.stretches_to_sample(every, goal)):
             run.advance(1)
-        status = _status(run, goal, tol)
+        # The test of convergence may take long to repair the dual, and whoever has stopped the run is waiting.
+        status = _status(run, goal, 0.0 if stop and stop.is_set() else tol)
         if progress:
             progress(run.iterations, run.relative_gap)
         if status == Status.RUNNING and stop and stop.is_set():

@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_right
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -101,7 +102,9 @@ class Stop:
         wait = _WAITS[min(proof.repairs, len(_WAITS) - 1)]
         self.proof = proof._replace(repairs=proof.repairs + 1, next_repair=wait * age)
         is_slow = proof.repairs > 0 and lower_bound.has_slow_margin(problem)
-        self._raise(lower_bound.repaired_bound(problem, x, y, repair_rounds(age) * (_LONGER if is_slow else 1), tol))
+        rounds = repair_rounds(age) * (_LONGER if is_slow else 1)
+        with suppress(MemoryError):  # The run goes on with the bound that it has.
+            self._raise(lower_bound.repaired_bound(problem, x, y, rounds, tol))
         if self._proven <= goal:
             return True
         self._gave_up = self.proof.repairs >= _PATIENCE and self.seems_converged(x, y, _FAR_BELOW * tol)

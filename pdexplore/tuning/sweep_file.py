@@ -7,7 +7,7 @@ from typing import Any
 
 import xarray as xr
 
-from pdexplore.support.files import PathLike, replacing
+from pdexplore.support.files import PathLike, write_bytes
 
 _FORMAT, _VERSION = "pdexplore sweep", 2
 
@@ -36,8 +36,7 @@ class SweepFile:
 
     def write(self, dataset: xr.Dataset) -> None:
         marked = dataset.assign_attrs(format=_FORMAT, format_version=_VERSION, identity=self._identity)
-        with replacing(self._path) as scratch:
-            marked.to_netcdf(scratch, engine="h5netcdf")
+        write_bytes(self._path, bytes(marked.to_netcdf(engine="h5netcdf")))
 
     def _refusal(self, reason: str) -> ValueError:
         return ValueError(f"path is {self._path}, which {reason}. It was left as it is. Give another path.")

@@ -26,7 +26,7 @@ def test_a_quick_run_goes_on_into_the_full_one_with_the_same_counts_as_one_go(ru
     assert run("--image", "cat.png") == 0
     study = pdx.load(folder / "denoising-low.nc")
     assert list(study.history.query("iteration <= 40").seconds) == list(early.seconds)
-    whole = pdx.compare(study.problem, counts.METHODS, iterations=200, target=study.target)
+    whole = pdx.compare(study.problem, counts.METHODS, iterations=200, target=study.target, bound="shared")
     assert list(study.history.gap_db) == list(whole.history.gap_db)
     ours = "/".join(map(str, whole.table().filter(like="iterations").loc["PDHGM"]))
     assert f"| PDHGM | 30/50/30 | {ours} |" in (folder / "tables.md").read_text(encoding="utf-8")
