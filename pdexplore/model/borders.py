@@ -92,7 +92,7 @@ def _whole(seen: int, length: int) -> _Axis:
 
 
 def _strip(seen: int, length: int, profile: Array) -> _Axis:
-    """The picture's start, an unknown gap in place of its middle, its end, and the margin. `profile` is the kernel's."""
+    """The picture's start, an unknown gap for its middle, its end, and the margin. `profile` is the kernel's."""
     whole, taps = _whole(seen, length), len(profile)
     deviation = math.sqrt(np.cov(np.arange(taps), aweights=profile, ddof=0))
     depth = max(taps, round(_DEPTH * deviation))

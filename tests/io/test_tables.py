@@ -1,5 +1,6 @@
 import datetime
 import io
+import warnings
 import zipfile
 
 import numpy as np
@@ -210,3 +211,56 @@ def test_a_negative_zero_is_kept_since_stored_sweeps_know_their_problem_by_its_b
 def test_a_last_column_of_formulas_does_not_make_another_the_response():
     with pytest.raises(ValueError, match="cell C1, which was never calculated"):
         read_table(workbook(data=[[1, 2, "=A1+B1"], [3, 5, "=A2+B2"]]))
+
+
+@pytest.mark.parametrize("style", ["{!r}", "{:.18e}", "{:.3f}", "{:+.25g}", "{:.0f}"])
+def test_a_wide_table_has_every_bit_that_python_reads(style):
+    generator = np.random.default_rng(0)
+    numbers = generator.normal(size=(4, 3000)) * 10.0 ** generator.integers(
+        [[-3], [-30], [-300], [15]], [[9], [30], [50], [19]], (4, 3000)
+    )
+    cells = [[style.format(number) for number in row] for row in numbers.tolist()]
+    cells[3][:6] = ["9007199254740993", "-0", "1e23", "0.5", "9999999999999999999", "8.5e-323"]  # Ties and limits.
+    expected = np.array([[float(cell) for cell in row] for row in cells])
+    text = "\n".join(map(";".join, cells))
+    for content in (text, text.replace(".", ",")):
+        table = read_table(content.encode())
+        assert np.column_stack([table.features, table.response]).tobytes() == expected.tobytes()
+
+
+def test_reading_plain_numbers_at_once_changes_no_result_and_no_error(monkeypatch):
+    def outcome(content, fewest):
+        monkeypatch.setattr("pdexplore.io.tables.plain._FEWEST_CELLS", fewest)
+        try:
+            table = read_table(content, missing="drop")
+        except ValueError as error:
+            return str(error)
+        return table.features.tolist(), table.response.tolist(), table.names, table.notes
+
+    odd = [
+        "",
+        "NA",
+        "-",
+        "inf",
+        "1_0",
+        "1e999",
+        "1,5",
+        "1.234",
+        "1.234.567",
+        "(5)",
+        "$5",
+        "a",
+        '"x;y"',
+        "1e",
+        ".",
+        "５",
+    ]
+    generator, contents = np.random.default_rng(0), [*map(str.encode, TEXTS.values()), workbook(data=ROWS)]
+    for _ in range(300):
+        usual = generator.choice(["7", "0.25", "0,25", "-1.250", "3e2"], 2)
+        rows = np.where(generator.random((4, 3)) < 0.12, generator.choice(odd, (4, 3)), generator.choice(usual, (4, 3)))
+        contents.append("\n".join(map(generator.choice([";", "\t"]).join, [["p", "q", "r"], *rows])).encode())
+    with warnings.catch_warnings(action="ignore", category=FileWarning):
+        outcomes = [outcome(content, 0) for content in contents]
+        assert outcomes == [outcome(content, 10**9) for content in contents]
+    assert 50 < sum(isinstance(found, str) for found in outcomes) < 250

@@ -13,6 +13,7 @@ import numpy as np
 from pdexplore.io.source import File, FileError
 from pdexplore.io.tables.headers import Layout
 from pdexplore.io.tables.numerals import Cell, Uncalculated, is_error, is_missing, is_number, parse, without_unit
+from pdexplore.support.checks import Array
 
 # Among numbers these mark a gap, but among words they are a category.
 _ALSO_CATEGORIES = {"none", "-", "--", "–", "—", "inf"}
@@ -25,69 +26,84 @@ class Column:
     file: File
     layout: Layout
     name: str
-    cells: list[Cell]
+    #: The values of its plain numbers, and the decimal marks that they hold; and the other cells, by their index.
+    plain: Array
+    marks: str
+    others: dict[int, Cell]
     is_numeric: bool
     #: What was taken off each number, such as % or kg.
     unit: str = ""
 
     @classmethod
     def of(cls, file: File, layout: Layout, name: str) -> Self:
-        """A column that is half numbers is one of numbers, so that a slip in it is refused, and makes no categories."""
-        cells = [row.cell(layout.columns[name]) for row in layout.body]
-        words = [cell for cell in cells if not is_number(cell)]
-        # Accountants write −5 as (5) or 5-. With no plain number beside them, they may as well be labels.
-        if any(map(_DEBIT.fullmatch, map(str, words))) and any(is_number(without_unit(c)[0]) for c in cells):
-            cells = [_with_minus(cell) for cell in cells]
-            words = [cell for cell in cells if not is_number(cell)]
-        numbers, words = len(cells) - len(words), [word for word in words if not is_missing(word)]
-        if not words:
-            return cls(file, layout, name, cells, bool(numbers) or any(map(is_error, cells)))
-        units = Counter(without_unit(word)[1] for word in words)
-        unit, count = units.most_common(1)[0]
-        # 1st, 2nd and 3rd are categories, and so are 1, 2 and 3+. Only a sign such as $ may be left off some numbers.
-        if unit and (count == len(words) + numbers or (_SIGNS.search(unit) and 2 * count > len(words) + numbers)):
-            bare = [pair[0] if (pair := without_unit(cell))[1] == unit else cell for cell in cells]
-            return cls(file, layout, name, bare, True, unit)
-        is_numeric = numbers >= len(words) or any(isinstance(cell, Uncalculated) for cell in cells)
-        return cls(file, layout, name, cells, is_numeric)
+        return cls.several(file, layout, [name])[0]
+
+    @classmethod
+    def several(cls, file: File, layout: Layout, names: Sequence[str]) -> list[Self]:
+        places, count = [layout.columns[name] for name in names], len(layout.body)
+        values, marks = layout.plain.block(layout.body, places)
+        others: list[dict[int, Cell]] = [{} for _ in names]
+        for index, k in zip(*(part.tolist() for part in np.isnan(values).nonzero()), strict=True):
+            others[k][index] = layout.body[index].cell(places[k])
+        points, commas = ((marks == ord(mark)).any(axis=0).tolist() for mark in ".,")
+        return [
+            cls(file, layout, name, plain, "." * point + "," * comma, *_judged(cells, count))
+            for name, plain, point, comma, cells in zip(names, values.T, points, commas, others, strict=True)
+        ]
+
+    def cell(self, index: int) -> Cell:
+        return self.others[index] if index in self.others else self.layout.body[index].cell(self._place)
+
+    @property
+    def _place(self) -> int:
+        return self.layout.columns[self.name]
+
+    def unusual(self, marks: str) -> list[int]:
+        """The indices of the cells that are not plain numbers, or of all if one of those holds one of these marks."""
+        return list(self.others if set(marks).isdisjoint(self.marks) else range(len(self.plain)))
 
     @cached_property
     def gaps(self) -> np.ndarray:
         """Which cells are missing."""
-        allowed = () if self.is_numeric else _ALSO_CATEGORIES
-        return np.array([is_missing(cell) and str(cell).lower() not in allowed for cell in self.cells])
+        allowed, gaps = () if self.is_numeric else _ALSO_CATEGORIES, np.zeros(len(self.plain), bool)
+        for k, cell in self.others.items():
+            gaps[k] = is_missing(cell) and str(cell).lower() not in allowed
+        return gaps
 
     @property
     def labels(self) -> list[str | None]:
-        texts = (f"{cell:.15g}" if isinstance(cell, float) else cell for cell in self.cells)
+        texts = (f"{c:.15g}" if isinstance(c, float) else c for c in map(self.cell, range(len(self.plain))))
         return [None if gap else text for text, gap in zip(texts, self.gaps, strict=True)]
 
     def numbers(self, decimal: str) -> np.ndarray:
         """With NaN where a cell is missing."""
-        values = np.array([parse(cell, decimal) for cell in self.cells], float)
-        if (faults := ~np.isfinite(values) & ~self.gaps).any():
+        values = self.plain
+        if not (unusual := self.unusual("," if decimal == "." else ".")):
+            return values
+        values = values.copy()
+        values[unusual] = np.array([parse(self.cell(k), decimal) for k in unusual], float)
+        if faults := [k for k in unusual if not (self.gaps[k] or math.isfinite(values[k]))]:
             # A formula comes first, since it may be why other cells look wrong.
-            formulas = (k for k in np.flatnonzero(faults) if isinstance(self.cells[k], Uncalculated))
-            raise self._fault(int(next(formulas, faults.argmax())), decimal)
+            raise self._fault(next((k for k in faults if isinstance(self.cell(k), Uncalculated)), faults[0]), decimal)
         return values
 
     def require_numbers(self) -> None:
         if not self.is_numeric:
-            index = next((k for k, cell in enumerate(self.cells) if not (is_number(cell) or self.gaps[k])), 0)
+            index = next((k for k, cell in self.others.items() if not (is_number(cell) or self.gaps[k])), 0)
             raise self.file.error(
                 f"{self.describe_gap(index)}, but the response must be a column of numbers. Name one with response."
             )
 
     def place(self, index: int) -> str:
-        return f"row {self.layout.body[index].number}, column {self.layout.columns[self.name] + 1} ({self.name!r})"
+        return f"row {self.layout.body[index].number}, column {self._place + 1} ({self.name!r})"
 
     def describe_gap(self, index: int) -> str:
-        cell = self.cells[index]
+        cell = self.cell(index)
         found = f"holds {'the error ' * is_error(cell)}{str(cell)[:40]!r}" if cell != "" else "is empty"
         return f"{self.place(index)} {found}"
 
     def _fault(self, index: int, decimal: str) -> FileError:
-        cell = self.cells[index]
+        cell = self.cell(index)
         shown, value = repr(cell[:40] if isinstance(cell, str) else cell), parse(cell, decimal)
         if isinstance(cell, Uncalculated):
             fault = (
@@ -103,6 +119,29 @@ class Column:
         return self.file.error(f"{self.place(index)} {fault}")
 
 
+def _judged(others: dict[int, Cell], count: int) -> tuple[dict[int, Cell], bool, str]:
+    """Those of `count` cells that are not plain numbers, without any unit; whether all are numbers; and the unit.
+
+    A column that is half numbers is one of numbers, so that a slip in it is refused, and makes no categories.
+    """
+    if not (words := [cell for cell in others.values() if not is_number(cell)]):
+        return others, True, ""
+    # Accountants write −5 as (5) or 5-. With no plain number beside them, they may as well be labels.
+    if any(map(_DEBIT.fullmatch, map(str, words))) and (
+        len(others) < count or any(is_number(without_unit(cell)[0]) for cell in others.values())
+    ):
+        others = {k: _with_minus(cell) for k, cell in others.items()}
+        words = [cell for cell in others.values() if not is_number(cell)]
+    numbers, words = count - len(words), [word for word in words if not is_missing(word)]
+    if not words:
+        return others, bool(numbers) or any(map(is_error, others.values())), ""
+    unit, times = Counter(without_unit(word)[1] for word in words).most_common(1)[0]
+    # 1st, 2nd and 3rd are categories, and so are 1, 2 and 3+. Only a sign such as $ may be left off some numbers.
+    if unit and (times == len(words) + numbers or (_SIGNS.search(unit) and 2 * times > len(words) + numbers)):
+        return {k: pair[0] if (pair := without_unit(c))[1] == unit else c for k, c in others.items()}, True, unit
+    return others, numbers >= len(words) or any(isinstance(cell, Uncalculated) for cell in others.values()), ""
+
+
 def _with_minus(cell: Cell) -> Cell:
     found = _DEBIT.fullmatch(cell) if isinstance(cell, str) else None
     return signed if found and is_number(without_unit(signed := f"-{found[1] or found[2]}")[0]) else cell
@@ -110,9 +149,14 @@ def _with_minus(cell: Cell) -> Cell:
 
 def find_decimal(columns: Sequence[Column], separator: str | None) -> str:
     """The decimal mark of the first number that can be read in only one way."""
+    # Nothing else could speak for a comma, or raise a doubt.
+    suspects = (column.cell(k) for column in columns for k in column.unusual(",." if separator == ";" else ","))
+    if not any(map(is_number, suspects)):
+        return "."
     doubt = None
-    for index, cells in enumerate(zip(*(column.cells for column in columns), strict=True)):
-        for column, cell in zip(columns, cells, strict=True):
+    for index in range(len(columns[0].plain)):
+        for column in columns:
+            cell = column.cell(index)
             with_point, with_comma = parse(cell, "."), parse(cell, ",")
             if isinstance(cell, float) or with_point == with_comma:
                 continue

@@ -2,12 +2,15 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from pdexplore.io.source import File
 from pdexplore.io.tables.numerals import Cell, Uncalculated, any_reading, is_error, is_missing, is_number, is_text
+from pdexplore.io.tables.plain import PlainNumbers
 from pdexplore.io.tables.rows import SAMPLE_ROWS, Grid, Row
+from pdexplore.support.checks import Array
 
 _TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
 
@@ -20,14 +23,20 @@ class Layout:
     row_labels: str | None
     body: list[Row]
     notes: tuple[str, ...]
+    plain: PlainNumbers
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self.columns)
 
 
 def find_layout(file: File, grid: Grid) -> Layout:
     start = next((index for index, row in enumerate(grid.rows) if any(map(is_number, row.cells))), None)
     if start is None:
         raise file.error("it holds no rows of numbers. Give a table with a column for each variable.")
-    numeric = _numeric_columns(grid.rows[start : start + SAMPLE_ROWS])
-    header, titles, rest = _split_head(grid.rows, start, numeric)
+    plain = PlainNumbers(grid.rows)
+    numeric = _numeric_columns(plain, grid.rows[start : start + SAMPLE_ROWS])
+    header, titles, rest = _split_head(plain, grid.rows, start, numeric)
     body = [row for row in rest if not (_is_comment(row) or (header and row.cells == header.cells))]
     if not body:
         raise file.error("it has a header but no data. Add rows of numbers below it.")
@@ -40,7 +49,10 @@ def find_layout(file: File, grid: Grid) -> Layout:
         notes.append(f"Rows skipped as titles, comments or repeated headers: {shown}.")
     if header is None:
         notes.append("No header was found, so the columns are named by their position.")
-    used = sorted({place for row in body for place, cell in enumerate(row.cells) if cell != ""})
+    used, width = set[int](), max(len(row.cells) for row in body)
+    for row in body:
+        if len(used) < width:
+            used.update(place for place, cell in enumerate(row.cells) if cell != "")
     labels = dict(enumerate(map(_label, header.cells))) if header else {}
     columns: dict[str, int] = {}
     for place in sorted({*used, *(place for place, label in labels.items() if label)}):
@@ -52,7 +64,7 @@ def find_layout(file: File, grid: Grid) -> Layout:
     first, place = next(iter(columns.items()))
     # pandas and R write their row labels under an empty name.
     row_labels = first if header and not labels.get(place) else None
-    return Layout(columns, row_labels, body, tuple(notes))
+    return Layout(columns, row_labels, body, tuple(notes), plain)
 
 
 def _label(cell: Cell) -> str:
@@ -62,17 +74,26 @@ def _label(cell: Cell) -> str:
     return f"{cell:.15g}" if isinstance(cell, float) else cell.removeprefix("# ")
 
 
-def _numeric_columns(sample: list[Row]) -> list[int]:
+def _are_numbers(plain: PlainNumbers, row: Row) -> Array:
+    found = plain.in_row(row)
+    found[[place for place in np.flatnonzero(~found).tolist() if is_number(row.cells[place])]] = True
+    return found
+
+
+def _numeric_columns(plain: PlainNumbers, sample: list[Row]) -> list[int]:
     counts = np.zeros(max(len(row.cells) for row in sample))
     for row in sample:
-        counts[: len(row.cells)] += [is_number(cell) for cell in row.cells]
+        counts[: len(row.cells)] += _are_numbers(plain, row)
     return np.flatnonzero(2 * counts > counts.max()).tolist()
 
 
-def _split_head(rows: list[Row], start: int, numeric: list[int]) -> tuple[Row | None, list[Row], list[Row]]:
+def _split_head(
+    plain: PlainNumbers, rows: list[Row], start: int, numeric: list[int]
+) -> tuple[Row | None, list[Row], list[Row]]:
     """The header, the titles above it, and the rest. Nothing below the header is taken for a title."""
-    complete = (i for i in range(start, len(rows)) if all(is_number(rows[i].cell(c)) for c in numeric))
-    end = next(complete, start)
+    places = np.array(numeric)
+    wide_enough = (i for i in range(start, len(rows)) if len(rows[i].cells) > numeric[-1])
+    end = next((i for i in wide_enough if _are_numbers(plain, rows[i])[places].all()), start)
     for index in reversed(range(end)):
         if _is_header([rows[index].cell(column) for column in numeric]):
             if index and _has_better_names(rows[index - 1], rows[index], numeric):

@@ -28,7 +28,8 @@ def _numeral(decimal: str, grouping: str) -> re.Pattern[str]:
 _NUMERALS = {".": _numeral(".", ","), ",": _numeral(",", ".")}
 _TO_PYTHON = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", ". '’")}
 _TO_ASCII = str.maketrans("−－＋．，０１２３４５６７８９", "--+.,0123456789")
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
+_INVISIBLE = "\ufeff\u200b\u200e\u200f\u2060\x1a"
+_UNTIDY_ASCII = " \t\v\f\x1a\x1c\x1d\x1e\x1f"
 _DASHES = ("-", "--", "–", "—")
 _MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "\\n", "none", "?", ".", "inf", "-inf", *_DASHES}
 # #DIV/0!, #N/A and the like, in a spreadsheet's languages.
@@ -38,7 +39,21 @@ _WITH_UNIT = re.compile(r"([-+−]?)([A-Z]{0,2}[$€£¥₹])? ?([-+−]?[\d.,'�
 
 def tidy(text: str) -> str:
     """Drop stray and invisible spaces, and give accented letters one spelling."""
-    return " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
+    text = unicodedata.normalize("NFC", text)
+    for character in _INVISIBLE:
+        text = text.replace(character, "")
+    return " ".join(text.split())
+
+
+def tidied(cells: str) -> str:
+    """For cells with line breaks between them. One look at a whole row shows that most need nothing."""
+    if cells.isascii() and not any(character in cells for character in _UNTIDY_ASCII):
+        return cells
+    cells = cells.replace("\n ", "\n")
+    row = cells.replace("\n", "|")
+    return (
+        cells if tidy(row) == row and " |" not in row and "| " not in row else "\n".join(map(tidy, cells.split("\n")))
+    )
 
 
 def parse(cell: Cell, decimal: str) -> float | None:
@@ -51,6 +66,8 @@ def parse(cell: Cell, decimal: str) -> float | None:
 
 
 def any_reading(cell: Cell) -> float | None:
+    if isinstance(cell, str) and (not cell or cell[0].isalpha()):
+        return None
     value = parse(cell, ".")
     return parse(cell, ",") if value is None else value
 

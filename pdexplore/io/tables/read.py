@@ -34,7 +34,7 @@ def table_columns(
 ) -> tuple[str, ...]:
     """The names of all of a table's columns, numeric or not, as `read_table` takes them."""
     file = open_file(source, name, "table")
-    return tuple(find_layout(file, _grid(file, sheet, encoding)).columns)
+    return find_layout(file, _grid(file, sheet, encoding)).names
 
 
 def read_table(
@@ -131,7 +131,7 @@ def decode_table(
         notes.append("The first column has no name, and was left out as row labels.")
 
     file.check_size((len(layout.body), len(names) + 1), "cells")
-    *own, predicted = used = [Column.of(file, layout, name) for name in (*names, response_name)]
+    *own, predicted = used = Column.several(file, layout, [*names, response_name])
     predicted.require_numbers()
     if decimal is None:
         decimal = find_decimal([column for column in used if column.is_numeric], grid.separator)
@@ -184,10 +184,10 @@ def _chosen(
 
 
 def _resolve(file: File, layout: Layout, argument: str, wanted: str | int) -> str:
-    names = list(layout.columns)
+    if isinstance(wanted, str) and tidy(wanted) in layout.columns:
+        return tidy(wanted)
+    names = layout.names
     if isinstance(wanted, str):
-        if tidy(wanted) in layout.columns:
-            return tidy(wanted)
         alike = [name for name in names if name.casefold() == tidy(wanted).casefold()]
         if len(alike) == 1:
             return alike[0]
@@ -200,6 +200,7 @@ def _resolve(file: File, layout: Layout, argument: str, wanted: str | int) -> st
 
 
 def _kept_rows(columns: Sequence[Column], drops: bool) -> np.ndarray:
+    columns = [column for column in columns if column.others] or columns[:1]
     gaps = np.column_stack([column.gaps for column in columns])
     kept = gaps.sum(axis=1) == 0
     if not kept.any():

@@ -1,8 +1,8 @@
 """A table's cells, with the row numbers that its user sees."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pdexplore.io.source import File
 from pdexplore.io.tables.numerals import Cell
@@ -10,9 +10,34 @@ from pdexplore.io.tables.numerals import Cell
 SAMPLE_ROWS = 200
 
 
+class Line(Sequence[Cell]):
+    """Cells as one text, with a line break between them. Most rows of a wide table never need to be split."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text.rstrip("\n")
+        self._length, self._cells = self.text.count("\n") + bool(self.text), list[str]()
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.text.partition("\n")[0] if index == 0 < self._length and not self._cells else self._split()[index]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._split())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Line) and self.text == other.text
+
+    def _split(self) -> list[str]:
+        if self.text and not self._cells:
+            self._cells = self.text.split("\n")
+        return self._cells
+
+
 class Row(NamedTuple):
     number: int
-    cells: list[Cell]
+    cells: Sequence[Cell]
 
     def cell(self, column: int) -> Cell:
         return self.cells[column] if column < len(self.cells) else ""
@@ -33,7 +58,7 @@ def filled(file: File, rows: Iterable[Row]) -> list[Row]:
         count += len(row.cells)
         if count > file.most_elements:
             raise file.error(f"it has more than {file.most_elements // 10**6} million cells. Save a part of it.")
-        while row.cells and row.cells[-1] == "":
+        while isinstance(row.cells, list) and row.cells and row.cells[-1] == "":
             row.cells.pop()
         if row.cells:
             kept.append(row)

@@ -96,7 +96,8 @@ def _uncalculated(written: Any, stored: Any, is_stale: bool) -> dict[int, dict[i
 
 def _with(rows: Iterator[Row], marks: dict[int, dict[int, Uncalculated]]) -> Iterator[Row]:
     for row in rows:
+        cells = list(row.cells)
         for place, mark in marks.get(row.number, {}).items():
-            row.cells.extend([""] * (place + 1 - len(row.cells)))
-            row.cells[place] = mark
-        yield row
+            cells.extend([""] * (place + 1 - len(cells)))
+            cells[place] = mark
+        yield Row(row.number, cells)
