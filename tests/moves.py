@@ -11,10 +11,8 @@ def averaged(engine):
 
 
 def by_blocks(engine):
-    primal, dual = engine.problem.blocks.norms.shape[::-1]
-    engine.run_relaxed(
-        pdx.Steps(0, 0, 1.0, 0, blocks=([0.2, 0.05][:primal], [0.3, 0.6, 0.2][:dual])), 1.9, [1.0, 0.5, 0.3]
-    )
+    steps = pdx.Steps(0, 0, 1.0, 0.2, blocks={"u": 0.2, "w": 0.05, "p": 0.3, "q": 0.6})
+    engine.run_relaxed(steps, 1.9, [1.0, 0.5, 0.3])
     engine.restart()
     engine.run_relaxed(SCHEDULE[0], 1.9, [0.2])
 

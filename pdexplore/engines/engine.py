@@ -1,4 +1,4 @@
-"""The primal-dual step and its three variants, in plain NumPy. The fused engines must agree with this."""
+"""The primal-dual step and its variants, in plain NumPy. The fused engine must agree with this."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -30,8 +30,10 @@ class Steps(NamedTuple):
     tau_tilde : float, optional
         τ̃, whose inverse weighs this iterate in the averages that `compare(..., ergodic=True)` records. It does not
         change the iterates. By default it is the product of all earlier ω̃.
-    blocks : tuple of two sequences of float, optional
-        A primal step for each block of x and a dual step for each block of y, in place of τ, τ⊥ and σ. `Auto` uses it.
+    blocks : dict of str to float, optional
+        Steps for some blocks by name, in place of τ, τ⊥ or σ: "u" for the solution, "w" for TGV's slopes, "p" and "q"
+        for the regulariser's duals, and "r" for a dualised data term's. `problem.blocks` lists the names, with the
+        norms of K between them. Two sequences stand for all the primal and all the dual steps, in that order.
 
     Examples
     --------
@@ -47,7 +49,7 @@ class Steps(NamedTuple):
     omega: float
     sigma: float
     tau_tilde: float = math.nan
-    blocks: tuple[Sequence[float], Sequence[float]] | None = None
+    blocks: Mapping[str, float] | tuple[Sequence[float], Sequence[float]] | None = None
 
 
 class Residuals(NamedTuple):
@@ -113,6 +115,13 @@ class Engine:
         """Algorithm 2."""
         for steps in schedule:
             self.x, self.y = self._step(steps)
+
+    def run_dual_first(self, schedule: Sequence[Steps]) -> None:
+        """Algorithm 2 with the roles of x and y swapped, where G holds only bounds. It is y that looks ahead."""
+        problem = self.problem
+        for steps in schedule:
+            y = problem.dual_step(self.y, problem.forward(self.x), steps)
+            self.x, self.y = problem.primal_step(self.x, problem.adjoint(y + steps.omega * (y - self.y)), steps), y
 
     def run_relaxed(self, steps: Steps, rho: float, weights: Sequence[float]) -> None:
         """z ← z + ρ(step(z) − z), once for each weight.

@@ -1,166 +1,202 @@
-"""Engines for pictures and volumes, which hand the work to the fused kernels."""
+"""The engine for imaging problems, which works in place and hands all that it can to the kernels.
 
-from abc import abstractmethod
+A pass steps x and the first prior's dual. If G acts pixel by pixel and there is no other block, one pass makes several
+iterations. Otherwise each has a pass of its own, and before that u and the other blocks take their steps.
+"""
+
 from collections.abc import Sequence
-from functools import partial
-from typing import Any, NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
+from pdexplore.engines.ascent import Ascent, Look, ascent_of, commit
+from pdexplore.engines.descent import Descent, FilteredDescent, SpectralDescent
 from pdexplore.engines.engine import Engine, Residuals, Saddle, Steps
-from pdexplore.engines.fused_terms import FusedTerms
-from pdexplore.engines.kernels.iterate import PLAN, iterate
+from pdexplore.engines.fused_terms import FusedTerms, as_spectral
 from pdexplore.engines.kernels.pointwise import GradientStep
-from pdexplore.engines.kernels.rows import Field
-from pdexplore.engines.memory_layout import Ring, as_field, laid_out
-from pdexplore.support import bands
+from pdexplore.engines.memory_layout import aligned_zeros, as_field, laid_out
+from pdexplore.engines.metric import Lengths, Metric
+from pdexplore.engines.passes import NO_SUMS, Fields, Move, Passes
 from pdexplore.support.checks import Array
-from pdexplore.terms.dual import DualTerm
+from pdexplore.terms.block import Block
+from pdexplore.terms.dual import dualised_bounds
+from pdexplore.terms.primal import PrimalTerm
 
 # Iterations in one pass. Beyond this the memory traffic is already hidden behind the arithmetic.
 _DEPTH = 10
-_NO_RECORD = (0.0,) * 6
 _CHANGE = (0.0, 1.0, -1.0) * 2
-_NO_SUMS = np.zeros((0, len(Residuals._fields)))
-
-Fields = tuple[Field, Field]
 
 
-class Lengths(NamedTuple):
-    """A step for each part of x and y."""
+class Blockwise(Saddle, Protocol):
+    """What this engine needs of a problem. `Imaging` says what each part means."""
 
-    #: u steps by share·tau + (1 − share)·tau_perp, coefficient by coefficient.
-    share: Array
-    tau: float
-    tau_perp: float
-    tau_w: float
-    #: For each of the regulariser's blocks, and for a dualised term.
-    sigmas: Sequence[float]
-    sigma_r: float
-
-    @property
-    def of_u(self) -> Array:
-        return self.share * self.tau + (1 - self.share) * self.tau_perp
-
-
-class Picture(Saddle, Protocol):
-    """What the fused engines need of a problem. `Imaging` says what each part means."""
-
-    dual_term: DualTerm | None
+    data: PrimalTerm
+    terms: Sequence[Block]
+    fused: FusedTerms | None
 
     def lengths(self, steps: Steps) -> Lengths: ...
 
-    def split(self, y: Array) -> tuple[Array, Array]: ...
-
-
-class Move(NamedTuple):
-    """One iteration. The record becomes a·record + b·new + c·old, with (a, b, c) for x and then for y."""
-
-    steps: Steps
-    rho: float = 1.0
-    record: tuple[float, ...] | None = None
-    #: The weight of the new point in the average, if the step on G is a gradient step.
-    weight: float | None = None
-
-    def planned(self, u_factors: tuple[float, ...], lengths: Lengths) -> tuple[float, ...]:
-        """An entry of `PLAN`."""
-        rest = lengths.tau_w, self.steps.omega, lengths.sigmas[0], lengths.sigmas[-1], self.rho, False
-        return (*u_factors, *rest, self.record is not None, *(self.record or _NO_RECORD))
-
-
-def as_plan(entries: list[tuple[float, ...]]) -> Array:
-    return np.array(entries, float).ravel().view(PLAN)
+    def duals(self, y: Array) -> list[Array]: ...
 
 
 class FusedEngine(Engine):
-    """Works in place. It translates each kind of step into moves, which a subclass performs."""
+    problem: Blockwise
 
-    problem: Picture
-
-    def __init__(self, problem: Picture, terms: FusedTerms, x: Array, y: Array) -> None:
+    def __init__(self, problem: Blockwise, x: Array, y: Array, metric: Metric | None = None) -> None:
         super().__init__(problem, x, y)
-        self._terms, self._fields = terms, self._as_fields(self.x, self.y)
-        self._x_bar = Ring(x.shape, problem.dtype)
-        self._changes = [Ring(part.shape, problem.dtype) for part in (x, problem.split(y)[0])]
+        self._metric, terms, duals = metric, problem.fused, problem.duals(self.y)
+        self._passes = terms and Passes(terms, self.x, duals[0])
+        #: The blocks that the passes leave out. The last is the data's, if that is dualised.
+        self._ascents = [
+            ascent_of(block, dual, metric.shares if metric and block is problem.terms[-1] else None)
+            for block, dual in list(zip(problem.terms, duals, strict=True))[bool(terms) :]
+        ]
+        self._pixels = None if self._ascents or not terms else terms.pixels
+        self._multiplier: Ascent | None = None
+        if self._passes and self._pixels:
+            self._source = self._pixels.arguments()
+            self._passes.prepare(self._source, _DEPTH)
+        else:
+            self._prepare_between()
 
-    def run(self, schedule: Sequence[Steps]) -> None:
-        self._perform([Move(steps) for steps in schedule], self._fields, _NO_SUMS)
-
-    def run_relaxed(self, steps: Steps, rho: float, weights: Sequence[float]) -> None:
-        moves = [Move(steps, rho, (1 - b, b, 0) * 2 if b else None) for b in weights]
-        self._perform(moves, self._shown_fields(), _NO_SUMS)
-
-    def run_averaged(self, schedule: Sequence[Steps], weights: Sequence[float]) -> None:
-        moves = [Move(steps, 1.0, (1 - b, b, 0, 1 - b, 0, b), b) for steps, b in zip(schedule, weights, strict=True)]
-        self._perform(moves, self._shown_fields(), _NO_SUMS)
-
-    def step_with_residuals(self, steps: Steps) -> Residuals:
-        sums = np.zeros((self._terms.grid.planes, len(Residuals._fields)))
-        slots = self._terms.tiling(1, whole_planes=True).slot_count
-        dx, dy = (ring.of(slots) for ring in self._changes)
-        self._perform([Move(steps, record=_CHANGE)], (dx, dy), sums)
-        return Residuals._make(sums.sum(axis=0).tolist())
-
-    @abstractmethod
-    def _perform(self, moves: Sequence[Move], records: Fields, sums: Array) -> None: ...
-
-    def _iterate(self, data: tuple[Any, ...], plan: Array, records: Fields, sums: Array) -> None:
-        """One pass. `data` is as `PixelData.arguments` gives it."""
-        terms = self._terms
-        tiling = terms.tiling(len(plan), recording=bool(plan[0]["recording"]), whole_planes=len(sums) > 0)
-        scratch = self._x_bar.of(tiling.slot_count), tiling.slots
-        on_tiles = partial(iterate, *self._fields, *data, terms.grid, terms.norms, plan, *scratch, *records, sums)
-        bands.side_by_side(on_tiles, tiling.parts, tiling.after)
-
-    def _prepare(self, data: tuple[Any, ...], depth: int) -> None:
-        """A pass over no tiles, so that no run's clock counts the compiler."""
-        terms, tiling = self._terms, self._terms.tiling(depth)
-        scratch = self._x_bar.of(tiling.slot_count), tiling.slots
-        rest = as_plan([]), *scratch, *self._fields, _NO_SUMS, tiling.parts[0][:0]
-        iterate(*self._fields, *data, terms.grid, terms.norms, *rest)
-
-    def _as_fields(self, x: Array, y: Array) -> Fields:
-        return as_field(x), as_field(self.problem.split(y)[0])
-
-    def _shown_fields(self) -> Fields:
-        if self.shown is None:
-            self.shown = self._own(self.x), self._own(self.y)
-        return self._as_fields(*self.shown)
-
-    def _own(self, array: Array) -> Array:
-        return laid_out(array, self.problem.dtype)
-
-
-class PixelEngine(FusedEngine):
-    """For denoising and inpainting, where G's step joins the pass. It allocates nothing large once it runs."""
-
-    def __init__(self, problem: Picture, terms: FusedTerms, x: Array, y: Array) -> None:
-        super().__init__(problem, terms, x, y)
-        pixels = terms.pixels
-        assert pixels
-        self._has_term, self._data = pixels.term is not None, pixels.arguments()
-        self._descent = pixels._replace(term=pixels.term and GradientStep(*pixels.term)).arguments()
-        self._prepare(self._data, _DEPTH)
+    def _prepare_between(self) -> None:
+        problem, metric, u = self.problem, self._metric, self.x[:, 0]
+        #: First K*y and then the new point, for the components of x that no pass steps.
+        self._new = aligned_zeros(self.x[:, : 1 if self._passes else None].shape, problem.dtype)
+        self._descent = Descent(problem.data, u, picture := self._new[:, 0])
+        if metric and metric.basis:
+            self._descent = FilteredDescent(problem.data, u, picture, metric)
+            if problem.data.bounds.active:
+                # No projection is cheap in that metric. The multiplier is no part of y, and has the step σ/E².
+                block = dualised_bounds(problem.data.bounds, u.shape, problem.dtype, 1.0)
+                own, self._shown_multiplier = np.zeros((2, *block.shape), problem.dtype)
+                self._multiplier = ascent_of(block, own, None if metric.envelope is None else metric.envelope**-2)
+                self._ascents.append(self._multiplier)
+        elif self._passes and (spectral := as_spectral(problem.data)):
+            self._descent = SpectralDescent(spectral, u, picture)
+        if self._passes:
+            self._source = self._passes.terms.everywhere(picture).arguments()
+            self._passes.prepare(self._source, 1)
+            self._passes.terms.write_adjoint(self._source[0], self._passes.fields[1])
 
     def start_average(self, x: Array, y: Array) -> None:
         super().start_average(x, y)
-        self._prepare(self._descent, _DEPTH)
-
-    def _perform(self, moves: Sequence[Move], records: Fields, sums: Array) -> None:
-        plan = as_plan([self._entry(move) for move in moves])
-        data = self._data if moves[0].weight is None else self._descent
-        # A record in every iteration doubles the rows that must stay in the cache.
-        depth = _DEPTH // 2 if moves[0].record or self._terms.tiling(_DEPTH).is_crowded else _DEPTH
-        for first in range(0, len(plan), depth):
-            self._iterate(data, plan[first : first + depth], records, sums)
-
-    def _entry(self, move: Move) -> tuple[float, ...]:
-        lengths = self.problem.lengths(move.steps)
-        tau, b = lengths.tau, move.weight
-        if self._has_term:
-            factors = b or 0.0, tau, 0.0, 1 - (b or 0.0), lengths.tau_perp
-        elif b is None:
-            factors = 1 / (1 + tau), tau / (1 + tau), tau / (1 + tau), 0.0, lengths.tau_perp
+        if self._passes and (pixels := self._pixels):
+            self._gradient_source = pixels._replace(term=pixels.term and GradientStep(*pixels.term)).arguments()
+            self._passes.prepare(self._gradient_source, _DEPTH)
         else:
-            factors = 1 - tau * b, tau, tau, -tau * (1 - b), tau
-        return move.planned(factors, lengths)
+            self._descent.start_average(self.point[0][:, 0])
+
+    def hidden_state(self) -> dict[str, Array]:
+        state = super().hidden_state() | ({} if self._pixels else self._descent.hidden_state())
+        if self._multiplier:
+            state |= {"multiplier": self._multiplier.dual, "average_multiplier": self._shown_multiplier}
+        return state
+
+    def restart(self) -> None:
+        super().restart()
+        if not self._pixels:
+            self._descent.restart()
+        if self._multiplier:
+            self._multiplier.dual[...] = self._shown_multiplier
+
+    def run(self, schedule: Sequence[Steps]) -> None:
+        self._perform([Move(steps) for steps in schedule])
+
+    def run_relaxed(self, steps: Steps, rho: float, weights: Sequence[float]) -> None:
+        self.shown = self.shown or (self._own(self.x), self._own(self.y))
+        self._perform([Move(steps, rho, (1 - b, b, 0) * 2 if b else None) for b in weights])
+
+    def run_averaged(self, schedule: Sequence[Steps], weights: Sequence[float]) -> None:
+        self.shown = self.shown or (self._own(self.x), self._own(self.y))
+        pairs = zip(schedule, weights, strict=True)
+        self._perform([Move(steps, 1.0, (1 - b, b, 0, 1 - b, 0, b), b) for steps, b in pairs])
+
+    def step_with_residuals(self, steps: Steps) -> Residuals:
+        if self._passes and not self._ascents:
+            sums = np.zeros((self._passes.terms.grid.planes, len(Residuals._fields)))
+            self._perform([Move(steps, record=_CHANGE)], self._passes.changes(), sums)
+            return Residuals._make(sums.sum(axis=0).tolist())
+        x, y = self.x.copy(), self.y.copy()
+        self.run([steps])
+        return self._residuals(self.x - x, self.y - y)
+
+    def run_dual_first(self, schedule: Sequence[Steps]) -> None:
+        """An iteration takes A, then A*, and then one pass for all the rest."""
+        passes, pull, bounds = self._passes, self._new, self.problem.data.bounds
+        assert passes
+        extrapolated = [np.zeros_like(ascent.dual) for ascent in self._ascents]
+        for steps in schedule:
+            lengths, mix = self.problem.lengths(steps), (0.0, 1 + steps.omega, -steps.omega)
+            pull.fill(0)
+            for ascent, record in zip(self._ascents, extrapolated, strict=True):
+                ascent.step(Look(self.x, self.x, 0.0), lengths.of(ascent.block), 1.0, record, mix)
+                ascent.block.add_adjoint(record, pull)
+            passes.run_dual_first(self._source[0], (bounds.lower, bounds.upper), steps)
+        if not schedule:
+            passes.run_dual_first(self._source[0], (bounds.lower, bounds.upper), None)
+
+    def _perform(self, moves: Sequence[Move], records: Fields | None = None, sums: Array = NO_SUMS) -> None:
+        passes, lengths = self._passes, [self.problem.lengths(move.steps) for move in moves]
+        if not passes:
+            for move, own in zip(moves, lengths, strict=True):
+                self._new.fill(0)
+                self._step_between(move, own)
+                record, mix = (self.point[0], move.record[:3]) if move.record else (None, ())
+                commit(self.x, self._new, move.rho, record, mix)
+                self._confine_shown()
+            return
+        if records is None:
+            records = (
+                (as_field(self.shown[0]), as_field(self.problem.duals(self.shown[1])[0]))
+                if self.shown
+                else passes.fields
+            )
+        plan = passes.plan([passes.entry(m, self._factors(m, own), own) for m, own in zip(moves, lengths, strict=True)])
+        if self._pixels:
+            source = self._source if moves[0].weight is None else self._gradient_source
+            # A record in every iteration doubles the rows that must stay in the cache.
+            depth = _DEPTH // 2 if moves[0].record or passes.terms.tiling(_DEPTH).is_crowded else _DEPTH
+            for first in range(0, len(plan), depth):
+                passes.run(source, plan[first : first + depth], records, sums)
+            return
+        plan["leaves_adjoint"][:-1] = True
+        passes.terms.write_adjoint(self._source[0], passes.fields[1])
+        for k, move in enumerate(moves):
+            self._step_between(move, lengths[k])
+            passes.run(self._source, plan[k : k + 1], records, sums)
+            self._confine_shown()
+
+    def _factors(self, move: Move, lengths: Lengths) -> tuple[float, ...]:
+        """Those of the pass's step on u."""
+        if not self._pixels:  # The new u is ready, so the pass takes all of the source and none of the rest.
+            return 0.0, 0.0, 1.0, 0.0, 0.0
+        tau, b = lengths.tau, move.weight
+        if self._pixels.term:
+            return b or 0.0, tau, 0.0, 1 - (b or 0.0), lengths.tau_perp
+        if b is None:
+            return 1 / (1 + tau), tau / (1 + tau), tau / (1 + tau), 0.0, lengths.tau_perp
+        return 1 - tau * b, tau, tau, -tau * (1 - b), tau
+
+    def _step_between(self, move: Move, lengths: Lengths) -> None:
+        """Complete K*y, make the new point from it, and step the other blocks. x stays as it was."""
+        new = self._new
+        for ascent in self._ascents:
+            ascent.block.add_adjoint(ascent.dual, new)
+        self._descent.step(self._metric.applied(lengths) if self._metric else lengths, move, self.point[0][:, 0])
+        if not self._passes:
+            new[:, 1:] = self.x[:, 1:] - lengths.tau_w * new[:, 1:]
+        if not self._ascents:
+            return
+        shown = self.problem.duals(self.point[1])[bool(self._passes) :]
+        shown += [self._shown_multiplier] if self._multiplier else []
+        look, mix = Look(new, self.x[:, : new.shape[1]], move.steps.omega), move.record[3:] if move.record else ()
+        for ascent, record in zip(self._ascents, shown, strict=True):
+            ascent.step(look, lengths.of(ascent.block), move.rho, record if mix else None, mix)
+
+    def _confine_shown(self) -> None:
+        if self._multiplier and self.shown:
+            self.problem.data.bounds.clip_in_place(self.shown[0][:, 0])
+
+    def _own(self, array: Array) -> Array:
+        return laid_out(array, self.problem.dtype)

@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -14,22 +14,21 @@ from pdexplore.engines.kernels.spectra import spectral_data_sums
 from pdexplore.engines.kernels.stencils import Grid
 from pdexplore.engines.memory_layout import aligned_zeros, as_field, flat, readable
 from pdexplore.engines.tiles import Tiling, tiling
-from pdexplore.operators.fourier import Fourier
 from pdexplore.support import bands
 from pdexplore.support.checks import Array
 from pdexplore.terms.huber_tv import HuberTV
 from pdexplore.terms.l1 import L1
 from pdexplore.terms.l2 import L2
-from pdexplore.terms.penalty import Penalty
 from pdexplore.terms.pointwise import Pointwise
 from pdexplore.terms.poisson import Poisson
 from pdexplore.terms.primal import DataSums, PrimalTerm
+from pdexplore.terms.prior import Prior
 from pdexplore.terms.quadratic import Quadratic
 from pdexplore.terms.tgv import TGV
 from pdexplore.terms.tv import TV
 
 #: The exact types that the kernels know. A subclass may be any other function.
-REGULARISERS = (TV, TGV, HuberTV)
+_REGULARISERS = (TV, TGV, HuberTV)
 FIDELITIES: dict[type, type[pointwise.Term]] = {
     L2: pointwise.Weighted,
     L1: pointwise.Absolute,
@@ -39,6 +38,7 @@ FIDELITIES: dict[type, type[pointwise.Term]] = {
 _CACHE_BYTES = 8 * 2**20
 # In a narrower strip, counted in lines, most of the data would be new to each iteration.
 _LEAST_LINES = 8
+_MOST_CHANNELS = 6
 
 
 class Sums(NamedTuple):
@@ -67,20 +67,34 @@ class PixelData(NamedTuple):
         return as_field(self.source[:, None]), as_field(self.known[:, None]), self.term, extra
 
 
+def as_spectral(data: PrimalTerm) -> Quadratic | None:
+    """G, if it is diagonal in frequencies, and alike for all channels."""
+    is_alike = isinstance(data, Quadratic) and data.basis.in_frequencies and data.gain.ndim == len(data.basis.grid)
+    return cast(Quadratic, data) if is_alike else None
+
+
+def spectrum_of(picture: Array, data: Quadratic) -> Array:
+    spectrum = aligned_zeros(data.centre.shape, np.result_type(picture, np.complex64))
+    fourier.analyse(np.require(picture, requirements=("C", "W")), spectrum, bands.allowed())
+    return spectrum
+
+
+def fused_terms(prior: Prior, data: PrimalTerm, x_shape: tuple[int, ...], dtype: np.dtype[Any]) -> "FusedTerms | None":
+    """A kernel's code grows with the channels. In a volume with many, compiling it would cost more than it saves."""
+    has_room = len(x_shape) == 4 or (len(x_shape) == 5 and x_shape[0] <= _MOST_CHANNELS)
+    return FusedTerms(prior, data, x_shape, dtype) if has_room and type(prior.regulariser) in _REGULARISERS else None
+
+
 class FusedTerms:
-    def __init__(self, penalty: Penalty, data: PrimalTerm, x_shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
-        self.data, self.x_shape, self.dtype, self._factors = data, x_shape, dtype, penalty.operator.factors
-        regulariser, self._plane = penalty.regulariser, (1, 1, *x_shape[3:])
+    def __init__(self, prior: Prior, data: PrimalTerm, x_shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
+        self.prior, self.data, self.x_shape, self.dtype = prior, data, x_shape, dtype
+        regulariser, self._plane, self._factors = prior.regulariser, (1, 1, *x_shape[3:]), prior.operator.factors
         epsilon, by_axis = getattr(regulariser, "epsilon", 0.0), not getattr(regulariser, "isotropic", True)
-        alpha, beta = float(penalty.radii[0]), float(penalty.radii[-1])
-        self.norms = Norms(alpha, beta, float(epsilon * penalty.unit), by_axis or None)
+        alpha, beta = float(prior.radii[0]), float(prior.radii[-1])
+        self.norms = Norms(alpha, beta, float(epsilon * prior.unit), by_axis or None)
         #: How many numbers x and y hold for each point, and in all.
-        self._state = x_shape[0] * (x_shape[1] + penalty.operator.blocks[-1].stop)
+        self._state = x_shape[0] * (x_shape[1] + prior.shape[1])
         self._work = self._state * math.prod(x_shape[2:])
-        #: G, if it is diagonal in frequencies, and alike for all channels.
-        self.spectral: Quadratic | None = None
-        if isinstance(data, Quadratic) and isinstance(data.basis, Fourier) and data.gain.ndim == len(self._factors):
-            self.spectral = data
 
     def __getstate__(self) -> dict[str, Any]:
         """A `Field` holds only the beginning of its array, so it would not survive the journey."""
@@ -107,7 +121,7 @@ class FusedTerms:
     def pixels(self) -> PixelData | None:
         """G, if a kernel can take its step pixel by pixel."""
         data = self.data
-        if isinstance(data, Quadratic) and not isinstance(data.basis, Fourier) and data.kept.ndim == len(self._factors):
+        if isinstance(data, Quadratic) and not data.basis.in_frequencies and data.kept.ndim == len(self._factors):
             known = np.ascontiguousarray(np.broadcast_to(data.kept, (1, len(data.kept), *self._plane[2:])), "u1")
             return PixelData(readable(data.centre[:, None], self.dtype)[:, 0], known)
         if not isinstance(data, Pointwise) or (kind := FIDELITIES.get(type(data.misfit.fidelity))) is None:
@@ -115,7 +129,9 @@ class FusedTerms:
         misfit, layout = data.misfit, data.layout
         if layout.is_complex and not misfit.is_quadratic:  # The modulus couples two channels.
             return None
-        f = self._aligned(layout.to_channels(misfit.f))
+        if getattr(misfit.fidelity, "gain", 1) != 1:
+            return None
+        f = self._aligned(layout.to_channels(misfit.signal))
         if misfit.known is not None and misfit.weights is None:
             f[np.broadcast_to(~layout.per_channel(misfit.known), f.shape)] = np.nan
         extra: Any = getattr(misfit.fidelity, "background", 1.0) if misfit.weights is None else misfit.gain
@@ -126,12 +142,6 @@ class FusedTerms:
     def everywhere(self, picture: Array) -> PixelData:
         """½‖u − picture‖²."""
         return PixelData(picture, np.ones(self._plane, np.uint8))
-
-    def spectrum_of(self, picture: Array) -> Array:
-        assert self.spectral
-        spectrum = aligned_zeros(self.spectral.centre.shape, np.result_type(self.dtype, np.complex64))
-        fourier.analyse(np.require(picture, requirements=("C", "W")), spectrum, bands.allowed())
-        return spectrum
 
     def write_adjoint(self, out: Field, y: Field) -> None:
         """u's part of K*y, without what a dualised term adds."""
@@ -150,7 +160,7 @@ class FusedTerms:
         adding = partial(add_measures, sums, as_field(x), y, *self._plain, self.grid, norms.epsilon, norms.by_axis)
         bands.in_ranges(adding, len(sums), self._work)
         *pixel_sums, w_slope, w_size, first, second = sums.sum(axis=0).tolist()
-        is_plain = self.pixels and self.pixels.term is None
+        is_plain = self.pixels and self.pixels.term is None and pull is None
         data = DataSums(*pixel_sums) if is_plain else self._data_sums(x[:, 0], y, pull)
         return Sums(data, norms.alpha * first + norms.beta * second, w_slope, w_size)
 
@@ -159,11 +169,11 @@ class FusedTerms:
         self.write_adjoint(as_field(direction[:, None]), y)
         if pull is not None:
             direction += pull
-        if data := self.spectral:
-            spectra = (flat(self.spectrum_of(part)) for part in (u, direction))
+        if data := as_spectral(self.data):
+            spectra = (flat(spectrum_of(part, data)) for part in (u, direction))
             shared = flat(data.centre), data.gain.ravel(), data.basis.copies.ravel()
             return DataSums(*spectral_data_sums(*spectra, *shared))
-        if self.pixels is None:
+        if self.pixels is None or self.pixels.term is None:
             return self.data.sums(u, direction)
         (f, _, term, extra), sums = self.pixels, np.zeros((self.grid.planes, 2))
         assert extra is not None

@@ -4,10 +4,8 @@ from typing import Any
 
 from pdexplore.methods.parameters import step_parameter
 from pdexplore.methods.step_rule import StepRule, gamma_cautions
-from pdexplore.model.imaging import Imaging
 from pdexplore.model.problem import Problem
-from pdexplore.model.swapped import Swapped, dual_side
-from pdexplore.terms.registry import is_built_in
+from pdexplore.model.swapped import Swapped
 
 _ON_THE_DUAL_SIDE = {
     "tau0": "First step of the data term's dual r.",
@@ -23,19 +21,19 @@ class PartialAcceleration(StepRule):
 
     def oriented(self, problem: Problem) -> Problem:
         """A dualised L2 term leaves G no strong convexity, but gives F* some."""
-        side = dual_side(problem)
+        side = problem.dual_side
         return Swapped(problem, side._replace(unit_step=self._DUAL_UNIT * side.unit_step)) if side else problem
 
     def explanation(self, name: str, problem: Problem) -> str:
         on_primal = super().explanation(name, problem)
-        return _ON_THE_DUAL_SIDE.get(name, on_primal) if dual_side(problem) else on_primal
+        return _ON_THE_DUAL_SIDE.get(name, on_primal) if problem.dual_side else on_primal
 
     def refusal(self, problem: Problem) -> str | None:
         if self.oriented(problem).convexity > 0:
             return None
-        if isinstance(problem, Imaging) and not problem.objective.misfit.is_quadratic:
-            fidelity = problem.objective.misfit.given
-            lack = "has neither property" if is_built_in(fidelity) else "is not known to have either property"
+        if (objective := getattr(problem, "objective", None)) and not objective.misfit.is_quadratic:
+            fidelity = objective.misfit.given
+            lack = "has neither property" if fidelity.certifiable else "is not known to have either property"
             return (
                 "It needs a data term that is strongly convex, or whose conjugate is. "
                 f"{fidelity.name} {lack}, so γ̄ = 0 on both sides. Use PDHGM or Auto."

@@ -54,9 +54,8 @@ class StepRule(Method):
         """
 
     def iteration(self, problem: Problem, x: Array, y: Array) -> Iteration:
-        if isinstance(swapped := self.oriented(problem), Swapped):
-            return _Scheduled(swapped.original_engine(x, y), self.schedule(swapped), swapped)
-        return _Scheduled(problem.engine(x, y), self.schedule(problem))
+        oriented = self.oriented(problem)
+        return _Scheduled(oriented, problem.engine(x, y), self.schedule(oriented))
 
 
 def dual_step_length(problem: Problem, tau: float, tau_perp: float, omega: float, delta: float) -> float:
@@ -79,9 +78,12 @@ def gamma_cautions(gamma: float, problem: Problem) -> list[str]:
 
 
 class _Scheduled(Iteration):
-    def __init__(self, engine: Engine, schedule: Iterable[Steps], swapped: Swapped | None = None) -> None:
+    def __init__(self, problem: Problem, engine: Engine, schedule: Iterable[Steps]) -> None:
         super().__init__(engine)
-        self._schedule, self.swapped = iter(schedule), swapped
+        self._problem, self._schedule = problem, iter(schedule)
+        if isinstance(problem, Swapped):
+            self.swapped = problem
+            engine.run_dual_first([])  # So that no run's clock counts the compiler.
         self._tau_tilde = 1.0
         self._next = self._draw()
 
@@ -90,7 +92,10 @@ class _Scheduled(Iteration):
         return self._next
 
     def advance(self, count: int) -> None:
-        self.engine.run(self._take(count))
+        if self.swapped:
+            self.engine.run_dual_first([self.swapped.unswapped(steps) for steps in self._take(count)])
+        else:
+            self.engine.run([steps if steps.blocks is None else self._by_name(steps) for steps in self._take(count)])
         self.done += count
 
     def restore(self, done: int, saved: Mapping[str, Array]) -> None:
@@ -101,6 +106,14 @@ class _Scheduled(Iteration):
     def _take(self, count: int) -> list[Steps]:
         *taken, self._next = self._next, *(self._draw() for _ in range(count))
         return taken
+
+    def _by_name(self, steps: Steps) -> Steps:
+        """A problem with one block on each side reads only τ, τ⊥ and σ."""
+        problem, named = self._problem, self._problem.named(steps)
+        if unknown := named.keys() - {*(known := problem.primal_names + problem.dual_names)}:
+            raise ValueError(f"The schedule gave a step for {min(unknown)!r}. The blocks are: {', '.join(known)}.")
+        lengths = {"tau": "x", "tau_perp": "x", "sigma": "y"}
+        return steps._replace(blocks=named, **{key: named[name] for key, name in lengths.items() if name in named})
 
     def _draw(self) -> Steps:
         steps = next(self._schedule, None)

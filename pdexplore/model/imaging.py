@@ -1,186 +1,148 @@
-"""G(u) + a regulariser, on signals, pictures and volumes."""
+"""G(u) + Σ Fᵢ(Kᵢx), on signals, pictures and volumes."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, NamedTuple
+from itertools import accumulate, pairwise
+from typing import Self
 
 import numpy as np
 
-from pdexplore.engines.ascent import dual_sums
+from pdexplore.engines.ascent import block_sums
 from pdexplore.engines.engine import Engine, Steps
-from pdexplore.engines.fused import Lengths, PixelEngine
-from pdexplore.engines.fused_terms import REGULARISERS, FusedTerms, Sums
-from pdexplore.engines.split import FourierEngine, SplitEngine
+from pdexplore.engines.fused import FusedEngine
+from pdexplore.engines.fused_terms import Sums, as_spectral, fused_terms
+from pdexplore.engines.metric import Lengths, Metric
 from pdexplore.model.objective import Objective
-from pdexplore.model.problem import (
-    Blocks,
-    Measures,
-    Problem,
-    Recipe,
-    Scheme,
-    checked_range,
-    checked_truth,
-    frozen,
-    noted,
-)
+from pdexplore.model.placement import Description, placed
+from pdexplore.model.problem import Measures, Partition, Problem, Recipe, checked_range, checked_truth, frozen, noted
+from pdexplore.model.sizes import negligible_value, sizes_of
+from pdexplore.model.swapped import dual_side_of
 from pdexplore.operators.differences import magnitude
-from pdexplore.operators.forward import Forward
-from pdexplore.operators.fourier import Fourier
-from pdexplore.operators.layout import Layout
+from pdexplore.operators.forward import Convolution
 from pdexplore.support import bands
 from pdexplore.support.checks import Array
-from pdexplore.support.linalg import inner, norm, squared_norm
-from pdexplore.terms.dual import DualTerm
+from pdexplore.support.linalg import inner, squared_norm
 from pdexplore.terms.primal import PrimalTerm
-
-# Block lengths are estimated from about this many points, so that a large run keeps no second iterate.
-_SAMPLED_POINTS = 30_000
-# Keeps the step finite at frequency zero, where the Laplacian vanishes.
-LEAST_LAPLACIAN = 1e-4
-# Long enough to reach the data, and short enough for single precision, in units of 1/curvature.
-_LANDING = 1e3
-_MOST_CHANNELS = 6
-
-
-class Description(NamedTuple):
-    """What a task says about itself."""
-
-    title: str
-    #: Au and Au − f, as plain text.
-    prediction: str
-    residual: str
-    #: Its name in `PROBLEMS` and the arguments that are its own; or None if it holds the user's code.
-    recipe: Recipe | None
-    truth: Any
-    data_range: Any
-    #: A, unless the data is u's own pixels; and whether its adjoint is exact, as a certificate needs.
-    operator: Forward | None = None
-    exact: bool = True
-
-
-class _Sizes(NamedTuple):
-    """About ‖û‖, ‖∇û‖ and the norm of the pixels that are missing."""
-
-    whole: float
-    roughness: float
-    missing: float
-
-
-class _Shifted(Scheme):
-    """The plain scheme, for data that lies far from zero: as if it began at `offset`, one number for each channel."""
-
-    problem: "Imaging"
-
-    def __init__(self, problem: "Imaging", blocks: Blocks, offset: Array) -> None:
-        self.problem, self.blocks, self._offset = problem, blocks, offset
-
-    def landing_point(self) -> Array:
-        x = self.problem.origin()[0]
-        # Other fidelities start from the data's level as it is.
-        return self.problem.confine(_with_u(x, self._offset)) if self.problem.objective.misfit.is_quadratic else x
+from pdexplore.terms.regulariser import Regulariser
 
 
 class Imaging(Problem):
-    """x is shaped (channel, component, *space), and its first component is u. y is the regulariser's dual field."""
+    """x is shaped (channel, component, *space), and its first component is u.
 
-    #: A further term of F, for `Dualised`.
-    dual_term: DualTerm | None = None
+    The `terms` are the `priors`, and then any `dual_term`: the data, or bounds that G cannot hold. y is the dual of
+    the only term, or else flat, with those of all in their order.
+    """
+
     #: Those of the notes that another α would make untrue.
     notes_on_alpha: tuple[str, ...] = ()
 
-    def __init__(self, description: Description, objective: Objective, data: PrimalTerm, gain: float = 1.0) -> None:
-        """`data` is G, and `gain` is ‖A‖²."""
-        self.objective, self.data, self.description, self.gain = objective, data, description, gain
-        self.layout, self.penalty = layout, penalty = objective.layout, objective.penalty
-        self.regulariser, operator, fidelity = penalty.regulariser, penalty.operator, objective.misfit.given
+    def __init__(self, description: Description, objective: Objective, data: PrimalTerm | None = None) -> None:
+        """`data` is G, if a problem with other weights has made it."""
+        self.description, self.objective, self.priors = description, objective, objective.priors
+        self.data, self.dual_term = placed(description, objective, data)
+        self.terms = [*self.priors, *filter(None, [self.dual_term])]
+        self.data_is_dualised = description.operator is not None and self.data.basis is None
+        self.layout = layout = objective.layout
+        self.points = math.prod(layout.grid)
+        self.x_shape = (layout.channels, self.priors[0].operator.primal_components, *layout.grid)
+        self._ends = list(pairwise(accumulate((math.prod(block.shape) for block in self.terms), initial=0)))
+        self.y_shape = self.terms[0].shape if len(self.terms) == 1 else (self._ends[-1][1],)
+        self.primal_names = ("u", "w") if self.has_auxiliary else ("u",)
+        self.dual_names = tuple(name for block in self.terms for name in block.names)
+        self.penalty, self.field_shape = self.priors[0], self.priors[0].shape  # Released names, as is `split`.
+        self._describe()
+        self._size_up()
+        #: G and the first prior as the kernels take them, if they can.
+        self.fused = fused_terms(self.priors[0], self.data, self.x_shape, self.dtype) if objective.is_built_in else None
+        if self.fused and len(self.terms) == 1:
+            self.working_copies = 2.5 if self.fused.pixels else 5.0 if as_spectral(self.data) else 8.0
+
+    def _describe(self) -> None:
+        description, objective, layout = self.description, self.objective, self.layout
+        self.regulariser, fidelity = objective.regulariser, objective.misfit.given
         terms = self.regulariser.name if objective.misfit.is_quadratic else f"{self.regulariser.name}-{fidelity.name}"
         self.title = f"{terms} {description.title}"
         misfit = fidelity.formula(description.prediction, description.residual)
         self.formula = f"{misfit} + {self.regulariser.formula()}{objective.bounds.formula()}"
         self.shape, self.channel_axis, self.dtype = layout.shape, layout.channel_axis, layout.dtype
         self.observed, self.truth = frozen(objective.observed), checked_truth(description.truth, layout.shape)
-        self.data_range = checked_range(description.data_range)
+        self.data_range, self.is_exact = checked_range(description.data_range), description.exact
+        self.spacing, self.lowest = objective.spacing, objective.bounds.lower
+        self.measurements, self.kernel = objective.misfit.count, getattr(description.operator, "kernel", None)
         noted(self, objective.notes)
-        self.spacing, self.lowest, self.is_exact = objective.spacing, objective.bounds.lower, description.exact
-        self.measurements = objective.misfit.seen.size
-        self.kernel = description.recipe.arrays.get("kernel") if description.recipe else None
 
-        self.points = math.prod(layout.grid)
-        self.x_shape = (layout.channels, operator.primal_components, *layout.grid)
-        self.y_shape = self.field_shape = (layout.channels, operator.blocks[-1].stop, *layout.grid)
-        self.norm_squared = operator.norm_squared
-        self.projected_norm_squared = operator.gradient_norm_squared if data.convexity else 0.0
-        if self._in_frequencies:
-            self.projected_norm_squared = float((self._laplacian * data.kept).max())
+    def _size_up(self) -> None:
+        data, operator = self.data, self.description.operator
+        #: ‖A‖².
+        self.gain = 1.0 if operator is None else operator.norm**2
+        self.norm_squared = sum(block.norm_squared for block in self.terms)
+        self.projected_norm_squared = sum(block.u_norm_squared for block in self.terms) if data.convexity else 0.0
+        if self.in_frequencies:
+            self.projected_norm_squared = float((sum(b.symbol(data.basis) for b in self.terms) * data.kept).max())
         self.convexity, self.lipschitz = data.convexity, data.lipschitz
         self.strongly_convex = bool(data.kept.all()) and not self.has_auxiliary
         self.unique = data.convexity > 0 and data.seen == 1
-        self.step_scale, self._curvature = 1 / objective.curvature, gain * objective.curvature
-        self.dual_size = math.sqrt(self.points) * math.hypot(*penalty.radii)
-        self._estimate_sizes(layout.to_channels(self.observed), math.sqrt(gain))
-        #: The terms as the fused kernels take them, if they know them all.
-        self.fused: FusedTerms | None = None
-        if _is_fusable(layout) and type(self.regulariser) in REGULARISERS and objective.is_built_in:
-            self.fused = FusedTerms(penalty, data, self.x_shape, self.dtype)
-            self.working_copies = 2.5 if self.fused.pixels else 5.0 if self.fused.spectral else 8.0
-
-    def _estimate_sizes(self, f: Array, scale: float) -> None:
-        self.primal_size, roughness, missing = self._sizes = self._sizes_of(f, scale)
-        self.null_size = missing + (roughness if self.has_auxiliary or self.data.seen < 1 else 0)
-        self._set_negligible_value(self.primal_size * scale)
-
-    def _sizes_of(self, f: Array, scale: float) -> _Sizes:
-        size, seen = norm(f) / scale, self.data.seen
-        roughness = math.hypot(*(norm(np.diff(f, axis=axis)) for axis in range(1, f.ndim))) / scale
-        return _Sizes(
-            size, roughness, size * math.sqrt((1 - seen) / seen) if seen and not self._in_frequencies else 0.0
-        )
-
-    def _set_negligible_value(self, data_norm: float) -> None:
-        """What rounding alone gives a perfect fit. A user's own terms may go below zero, so they have no such floor."""
-        error = 8 * float(np.finfo(self.dtype).eps)
-        floor = error * self.dual_size * self.primal_size + self.objective.curvature * (error * data_norm) ** 2
-        self.negligible_value = self.data.constant + floor if self.objective.is_built_in else -math.inf
-
-    @property
-    def weights(self) -> dict[str, float]:
-        return dict(zip(("alpha", "beta"), self.regulariser.weights, strict=False))
-
-    def with_weights(self, **weights: float) -> "Imaging":
-        return self.reweighted(self.objective.scaled(**{"alpha": self.weights["alpha"], **weights}))
-
-    def reweighted(self, regulariser: Any) -> "Imaging":
-        changed = self._with(self.objective.replaced(regulariser))
-        changed.notes = tuple(note for note in self.notes if note not in self.notes_on_alpha)
-        changed.storage = self.storage
-        return changed
-
-    def _with(self, objective: Objective) -> "Imaging":
-        return type(self)(self.description, objective, self.data, self.gain)
+        self.step_scale = 1 / self.objective.curvature
+        self.dual_size = math.sqrt(self.points) * math.hypot(*(r for prior in self.priors for r in prior.radii))
+        self.sizes = sizes_of(self, self.layout.to_channels(self.objective.observed))
+        self.primal_size, self.null_size = self.sizes.whole, self.sizes.null
+        self.negligible_value = negligible_value(self)
+        self.dual_side = dual_side_of(self)
 
     @property
     def has_auxiliary(self) -> bool:
         return self.x_shape[1] > 1
 
-    @cached_property
-    def _in_frequencies(self) -> bool:
-        return isinstance(getattr(self.data, "basis", None), Fourier)
+    @property
+    def in_frequencies(self) -> bool:
+        """Whether G is diagonal in the Fourier basis."""
+        return self.data.basis is not None and self.data.basis.in_frequencies
 
     @property
-    def _laplacian(self) -> Array:
-        basis: Fourier = self.data.basis  # type: ignore[attr-defined]
-        return basis.laplacian(self.penalty.operator.factors)
+    def weights(self) -> dict[str, float]:
+        return self.objective.weights
+
+    def with_weights(self, **weights: float) -> Self:
+        return self.reweighted(self.objective.with_weights(**weights))
+
+    def at(self, alpha: float) -> Self:
+        return self.reweighted(self.objective.scaled(alpha))
+
+    def reweighted(self, regulariser: Regulariser) -> Self:
+        """What the task's function gives for this regulariser, which is complete. What is costly is shared."""
+        changed = type(self)(self.description, self.objective.replaced(regulariser), self.data)
+        changed.notes = tuple(note for note in self.notes if note not in self.notes_on_alpha)
+        changed.storage = self.storage
+        return changed
+
+    def with_objective(self, objective: Objective) -> Self:
+        """With other data, or a window on it. It is only for solving, since its recipe is still the original's."""
+        description = self.description._replace(truth=None)
+        if self.kernel is not None and objective.layout != self.layout:
+            description = description._replace(operator=Convolution(self.kernel, objective.layout))
+        return type(self)(description, objective)
+
+    def duals(self, y: Array) -> list[Array]:
+        """A view into y for each of the `terms`."""
+        if y.ndim > 1:
+            return [y]
+        return [y[a:b].reshape(block.shape) for block, (a, b) in zip(self.terms, self._ends, strict=True)]
 
     def split(self, y: Array) -> tuple[Array, Array]:
-        """Views of the regulariser's field, and of the dual of any further term."""
-        return y, y[:0]
+        return self.duals(y)[0], self.duals(y)[-1] if self.dual_term else y[:0]
+
+    def _joined(self, duals: list[Array]) -> Array:
+        return duals[0] if len(self.y_shape) > 1 else np.concatenate([dual.ravel() for dual in duals])
 
     def forward(self, x: Array) -> Array:
-        return self.penalty.operator.forward(x)
+        return self._joined([block.forward(x) for block in self.terms])
 
     def adjoint(self, y: Array) -> Array:
-        return self.penalty.operator.adjoint(y)
+        out = np.zeros(self.x_shape, y.dtype)
+        for block, dual in zip(self.terms, self.duals(y), strict=True):
+            block.add_adjoint(dual, out)
+        return out
 
     def project(self, x: Array) -> Array:
         return _with_u(np.zeros_like(x), self.data.project(x[:, 0]))
@@ -189,65 +151,57 @@ class Imaging(Problem):
         return _with_u(np.zeros_like(x), self.data.gradient(x[:, 0]))
 
     def confine(self, x: Array) -> Array:
-        return _with_u(x.copy(), self.data.confine(x[:, 0])) if self.objective.bounds.active else x
+        return _with_u(x.copy(), self.data.confine(x[:, 0])) if self.data.bounds.active else x
 
     def primal_step(self, x: Array, direction: Array, steps: Steps) -> Array:
         lengths = self.lengths(steps)
         return _with_u(x - lengths.tau_w * direction, self.data.proximal_step(x[:, 0], direction[:, 0], lengths.of_u))
 
     def dual_step(self, y: Array, direction: Array, steps: Steps) -> Array:
-        return self.penalty.dual_step(y, direction, self.lengths(steps).sigmas)
+        lengths, parts = self.lengths(steps), zip(self.terms, self.duals(y), self.duals(direction), strict=True)
+        return self._joined([block.step(dual, towards, lengths.of(block)) for block, dual, towards in parts])
 
     def lengths(self, steps: Steps) -> Lengths:
-        count = len(self.penalty.radii)
+        tau, tau_perp = steps.tau, steps.tau_perp
         if steps.blocks is None:
-            return Lengths(self._kept, steps.tau, steps.tau_perp, steps.tau_perp, (steps.sigma,) * count, steps.sigma)
-        taus, sigmas = steps.blocks
-        share, tau_perp = (self._smoothing(taus), 0.0) if self._in_frequencies else (self._kept, taus[0])
-        return Lengths(share, taus[0], tau_perp, taus[-1], sigmas[:count], sigmas[-1])
+            return Lengths(self._kept, tau, tau_perp, tau_perp, steps.sigma, {})
+        named = self.named(steps)
+        on_u = named.get("u", tau), named.get("u", tau_perp)
+        return Lengths(self._kept, *on_u, named.get("w", tau_perp), steps.sigma, named)
 
     @cached_property
     def _kept(self) -> Array:
         return self.data.kept.astype(self.dtype)
 
-    def _smoothing(self, taus: Sequence[float]) -> Array:
-        """u's step operator, over the first τ. It costs nothing in the Fourier basis, and gives K the norm 1."""
-        return self._inverse_laplacian
-
-    @cached_property
-    def _inverse_laplacian(self) -> Array:
-        return (1 / np.maximum(self._laplacian, LEAST_LAPLACIAN)).astype(self.dtype)
-
-    def engine(self, x: Array, y: Array) -> Engine:
-        if (terms := self.fused) is None:
-            return Engine(self, x, y)
+    def engine(self, x: Array, y: Array, metric: Metric | None = None) -> Engine:
         self.check_shapes(x, y)
-        return (PixelEngine if terms.pixels else FourierEngine if terms.spectral else SplitEngine)(self, terms, x, y)
+        return FusedEngine(self, x, y, metric) if self.fused or metric else Engine(self, x, y)
 
     def measure(self, x: Array, y: Array) -> Measures:
         self.check_shapes(x, y)
-        (field, r), value, conjugate, pull = self.split(y), 0.0, 0.0, None
-        if self.dual_term:
-            x = self._clipped(x)
-            value, conjugate = (dual_sums if self.fused else DualTerm.sums)(self.dual_term, x[:, 0], r)
-            pull = self.dual_term.adjoint(r)
-        sums = self.fused.sums(x, field, pull) if self.fused else self._sums(x, field, pull)
-        value += sums.data.misfit + sums.penalty
+        fused, duals, value, conjugate = self.fused, self.duals(y), 0.0, 0.0
+        others = list(zip(self.terms, duals, strict=True))[bool(fused) :]
+        x = self._clipped(x) if self.dual_term else x
+        pull = np.zeros(x[:, : 1 if fused else None].shape if others else 0, x.dtype)
+        for block, dual in others:
+            sums = block_sums(block, x, dual) if fused else block.sums(x, dual)
+            value, conjugate = value + sums[0], conjugate + sums[1]
+            block.add_adjoint(dual, pull)
+        if fused:
+            rest = fused.sums(x, duals[0], pull[:, 0] if others else None)
+            conjugate += fused.prior.conjugate(duals[0])
+        else:
+            rest = Sums(self.data.sums(x[:, 0], pull[:, 0]), 0.0, squared_norm(pull[:, 1:]), squared_norm(x[:, 1:]))
+        value += rest.data.misfit + rest.penalty
         return Measures(
             value=value + self.data.constant,
-            gap_base=value + sums.data.conjugate + conjugate + self.penalty.conjugate(field),
-            gap_slope=math.sqrt(sums.data.slope_squared + sums.w_slope_squared),
-            null_norm=math.sqrt(sums.data.null_squared + sums.w_squared),
+            gap_base=value + rest.data.conjugate + conjugate,
+            gap_slope=math.sqrt(rest.data.slope_squared + rest.w_slope_squared),
+            null_norm=math.sqrt(rest.data.null_squared + rest.w_squared),
         )
 
-    def _sums(self, x: Array, field: Array, pull: Array | None) -> Sums:
-        direction = self.penalty.operator.adjoint(field)
-        data = self.data.sums(x[:, 0], direction[:, 0] if pull is None else direction[:, 0] + pull)
-        return Sums(data, self.penalty.value(x), squared_norm(direction[:, 1:]), squared_norm(x[:, 1:]))
-
     def lagrangian(self, x: Array, y: Array) -> float:
-        field, r = self.split(y)
-        conjugate = self.penalty.conjugate(field) + (self.dual_term.sums(x[:, 0], r)[1] if self.dual_term else 0.0)
+        conjugate = sum(block.sums(x, dual)[1] for block, dual in zip(self.terms, self.duals(y), strict=True))
         misfit = self.data.sums(x[:, 0], 0 * x[:, 0]).misfit + self.data.constant
         return misfit + inner(self.forward(x), y) - conjugate
 
@@ -257,12 +211,9 @@ class Imaging(Problem):
             raise ValueError(f"x and y have shapes {x.shape} and {y.shape}. Give {self.x_shape} and {self.y_shape}.")
 
     def _clipped(self, x: Array) -> Array:
-        bounds = self.objective.bounds
-        if not bounds.active:
-            return x
-        clipped = bands.copy(x)
-        bands.apply(np.clip, clipped[:, 0], *bounds, out=clipped[:, 0])
-        return clipped
+        if self.objective.bounds.active:
+            self.objective.bounds.clip_in_place((x := bands.copy(x))[:, 0])
+        return x
 
     def solution(self, x: Array) -> Array:
         return self.objective.bounds.clip(self.layout.from_channels(x[:, 0]))
@@ -286,95 +237,36 @@ class Imaging(Problem):
     @cached_property
     def _first_level(self) -> float:
         """Zero, as in the paper. But L1 pulls no harder from afar, and Poisson is infinite at zero."""
-        from_zero = self.objective.misfit.is_quadratic or self.layout.is_complex
-        return float(
-            np.clip(0.0 if from_zero else self.objective.misfit.level(self._response()), *self.objective.bounds)
-        )
-
-    def _response(self) -> Array | float:
-        """A, applied to ones."""
-        return 1.0
+        misfit, operator, level = self.objective.misfit, self.description.operator, 0.0
+        if not (misfit.is_quadratic or self.layout.is_complex):
+            ones = (self.layout.channels, *self.layout.grid)
+            level = misfit.level(operator.apply(np.ones(ones, self.dtype)) if operator else 1.0)
+        return float(np.clip(level, *self.objective.bounds))
 
     def fields(self, x: Array, y: Array) -> dict[str, Array]:
-        p = self.penalty.operator.split(self.split(y)[0])[0]
+        p = self.priors[0].parts(self.duals(y)[0])[0]
         fields = {"dual": p, "w": x[:, 1:]} if self.has_auxiliary else {"dual": p}
         return {name: self.layout.crop(magnitude(field)) for name, field in fields.items()}
 
-    def scheme(self) -> Scheme:
-        if self._in_frequencies or (shift := self.once(self._shift)[0]) is None:
-            return Scheme(self)
-        return _Shifted(self, *shift)
-
-    def _shift(self) -> tuple[Blocks, Array] | None:
-        """Where a channel's data is further from zero than it is wide, its nearer end is the offset."""
-        f = self.objective.misfit.channels()
-        low, high = (extreme.reduce(f, tuple(range(1, f.ndim)), keepdims=True) for extreme in (np.fmin, np.fmax))
-        nearest = np.where(low <= high, np.clip(0, low, high), 0)
-        if not (offset := nearest * (np.abs(nearest) > high - low)).any():
-            return None
-        return self._blocks_for(self._sizes_of(np.where(np.isnan(f), 0, f - offset), 1.0)), offset
-
     @property
-    def blocks(self) -> Blocks:
-        return self._blocks_for(self._sizes)
-
-    def _blocks_for(self, sizes: _Sizes) -> Blocks:
-        # The factors were fitted once, to problems that are not in the benchmark.
-        dual, operator, landing = self._dual_travel(sizes.whole), self.penalty.operator, 0.0
-        if self._in_frequencies:
-            u, w, leaning = sizes.roughness, 0.2 * sizes.roughness, [2.5, 1.5]
-        else:
-            # TV moves a pixel by about α, unless it runs out of noise to remove.
-            shift = 0.8 * min(sizes.roughness, dual[0] * self.step_scale)
-            u, w, leaning = shift, 0.05 * shift, [0.4, 2.4]
-            if sizes.missing:
-                u, w, leaning = shift + 0.7 * sizes.missing, 2 * shift, [0.8, 2.0]
-            landing = 0.0 if self.objective.misfit.is_plain else _LANDING * self.step_scale
-        norms = operator.block_norms(1.0 if self._in_frequencies else math.sqrt(operator.gradient_norm_squared))
-        return Blocks(norms, [u, w][: len(dual)], dual, leaning[: len(dual)], bool(self.data.kept.all()), landing)
-
-    def _dual_travel(self, size: float) -> list[float]:
-        """About the norm of each block of the regulariser's dual, where `size` is about ‖û‖."""
-        radii = [radius * math.sqrt(self.points) for radius in self.penalty.radii]
-        # A p of this size flattens the whole picture. And since p = E*q at a solution, q is not much larger.
-        p = min(radii[0], self._curvature * size * max(self.layout.grid) / 10)
-        return [p, *(min(radius, 4 * p) for radius in radii[1:])]
+    def blocks(self) -> Partition:
+        count = len(self.primal_names)
+        norms = np.vstack([block.norms for block in self.terms])[:, :count]
+        dual = [radius * math.sqrt(self.points) for prior in self.priors for radius in prior.radii]
+        travel = [self.primal_size, self.sizes.roughness][:count], dual + dual[:1] * bool(self.dual_term)
+        return Partition(norms, *travel, [1.0] * count, self.strongly_convex, self.primal_names, self.dual_names)
 
     def block_samples(self, x: Array, y: Array) -> list[Array]:
-        operator = self.penalty.operator
-        u = self._gradient_sample(x[:, 0]) if self._in_frequencies else self._sample(x[:, :1])
-        others = [x[:, 1:]] * self.has_auxiliary + operator.split(self.split(y)[0])
-        return [u, *map(self._sample, others)]
-
-    @property
-    def _stride(self) -> int:
-        """An odd one does not fall in step with a mask of alternate rows."""
-        return (self.points // _SAMPLED_POINTS) | 1
-
-    def _gradient_sample(self, u: Array) -> Array:
-        """From only the sampled planes, each with the next."""
-        length = u.shape[1]
-        if self._stride < 3:
-            return self._sample(self.penalty.operator.gradient(u))
-        pairs = np.minimum(np.arange(0, length, self._stride)[:, None] + [0, 1], length - 1)
-        return math.sqrt(length / len(pairs)) * self.penalty.operator.gradient(u[:, pairs.ravel()])[:, :, ::2]
-
-    def _sample(self, field: Array) -> Array:
-        rows = field[:, :, :: self._stride]
-        return math.sqrt(field.size / rows.size) * rows
+        duals = (part for block, dual in zip(self.terms, self.duals(y), strict=True) for part in block.parts(dual))
+        return [part.copy() for part in (x[:, :1], x[:, 1:], *duals) if part.size]
 
     def recipe(self) -> Recipe | None:
-        if (own := self.description.recipe) is None or not self.objective.is_built_in:
+        if (own := self.description.recipe) is None or (record := self.objective.record()) is None:
             return None
-        settings, arrays = self.objective.record()
+        settings, arrays = record
         truth: Mapping[str, Array] = {} if self.truth is None else {"truth": self.truth}
         settings |= {} if self.data_range is None else {"data_range": self.data_range}
         return Recipe(own.kind, {**own.arrays, **arrays, **truth}, {**own.settings, **settings})
-
-
-def _is_fusable(layout: Layout) -> bool:
-    """A kernel's code grows with the channels. In a volume with many, compiling it would cost more than it saves."""
-    return len(layout.grid) == 2 or (len(layout.grid) == 3 and layout.channels <= _MOST_CHANNELS)
 
 
 def _with_u(x: Array, u: Array) -> Array:

@@ -15,7 +15,7 @@ from pdexplore.support.checks import Array
 from pdexplore.terms import registry
 from pdexplore.terms.bounds import Bounds
 from pdexplore.terms.misfit import Misfit
-from pdexplore.terms.penalty import Penalty
+from pdexplore.terms.prior import Prior
 from pdexplore.terms.regulariser import Regulariser, Scales
 from pdexplore.terms.tgv import TGV
 from pdexplore.terms.tv import TV
@@ -48,8 +48,8 @@ class Objective:
         self.bounds = Bounds.checked(bounds, layout.is_complex, layout.dtype)
         self.spacing = _checked_spacing(spacing, layout)
         self.notes: tuple[str, ...] = (layout.doubt,) if layout.doubt and spacing is None else ()
-        self.is_built_in = registry.is_built_in(regulariser) and registry.is_built_in(misfit.fidelity)
-        if not registry.is_built_in(misfit.fidelity):
+        self.is_built_in = regulariser.certifiable and misfit.fidelity.certifiable
+        if not misfit.fidelity.certifiable:
             misfit.check()
 
         if (upper := self.bounds.upper) <= 0 and not misfit.is_finite_at(upper * (1 + 1e-6) - 1e-30):
@@ -68,17 +68,16 @@ class Objective:
             sample = sample[sample != 0]  # Those are the holes.
         self._slope = (float(sample.std()) or 1.0) / finest
         #: As the user gave it, with its open settings.
-        self.asked = regulariser
-        self.penalty = self._penalty(regulariser.completed(Scales(alpha, self._slope, finest)))
-        if not registry.is_built_in(regulariser):
-            self.penalty.check((layout.channels, self.penalty.operator.blocks[-1].stop, *layout.grid))
+        self.asked, self.is_open = regulariser, not regulariser.is_complete
+        self._take(regulariser.completed(Scales(alpha, self._slope, finest)))
+        if not regulariser.certifiable:
+            self.priors[0].check()
 
     def replaced(self, regulariser: Regulariser | None = None, **changes: Any) -> Self:
         """With another regulariser, or other attributes. It has no notes, since they have been given once."""
         changed = copy.copy(self)
         vars(changed).update(changes, notes=())
-        if regulariser is not None:
-            changed.penalty = changed._penalty(regulariser)
+        changed._take(regulariser or self.regulariser)
         return changed
 
     def completed(self, alpha: float) -> Regulariser:
@@ -88,7 +87,7 @@ class Objective:
     @property
     def beta_ratio(self) -> float | None:
         """TGV's β/α. With α = 0 it is the default's."""
-        if not isinstance(regulariser := self.penalty.regulariser, TGV):
+        if not isinstance(regulariser := self.regulariser, TGV):
             return None
         alpha, beta = regulariser.weights
         return beta / alpha if alpha else 2 * min(self.spacing)
@@ -96,23 +95,31 @@ class Objective:
     def scaled(self, alpha: float, beta: float | None = None) -> Regulariser:
         """The present regulariser with another α. Unless it is given, TGV's β keeps its ratio to α."""
         second = {} if (ratio := self.beta_ratio) is None else {"beta": ratio * alpha if beta is None else beta}
-        return _with_weights(self.penalty.regulariser, alpha=alpha, **second)
+        return _with_weights(self.regulariser, alpha=alpha, **second)
 
-    def _penalty(self, regulariser: Regulariser) -> Penalty:
-        penalty = Penalty(regulariser, self.spacing, self._slope)
-        for name, radius in zip(("alpha", "beta"), penalty.radii, strict=False):
+    @property
+    def weights(self) -> dict[str, float]:
+        return dict(zip(("alpha", "beta"), self.regulariser.weights, strict=False))
+
+    def with_weights(self, **weights: float) -> Regulariser:
+        return self.scaled(**{"alpha": self.weights["alpha"], **weights})
+
+    def _take(self, regulariser: Regulariser) -> None:
+        self.regulariser, self.priors = regulariser, [Prior(regulariser, self.layout, self.spacing, self._slope)]
+        for name, radius in zip(("alpha", "beta"), self.priors[0].radii, strict=False):
             checks.number(name, radius, at_most=checks.LARGEST[self.layout.dtype])
-        return penalty
 
-    def record(self) -> tuple[dict[str, Any], dict[str, Array]]:
-        """The settings and the arrays that give this objective again. It must be built in.
+    def record(self) -> tuple[dict[str, Any], dict[str, Array]] | None:
+        """The settings and the arrays that give this objective again, unless it holds the user's own code.
 
         What is at its default is left out, so a problem's fingerprint does not change when an option is added.
         """
+        if not (registry.can_save(self.regulariser) and registry.can_save(self.misfit.given)):
+            return None
         layout = self.layout
         arrays: dict[str, Array] = {}
         settings = {
-            "regulariser": registry.to_record("regulariser", self.penalty.regulariser)[0],
+            "regulariser": registry.to_record("regulariser", self.regulariser)[0],
             "dtype": layout.dtype.name,
         }
         options: dict[str, Any] = {}

@@ -17,6 +17,7 @@ import numpy as np
 from pdexplore.engines.engine import Engine, Steps
 from pdexplore.support import bands, checks, display
 from pdexplore.support.checks import Array
+from pdexplore.terms.block import Block
 
 # A lock within a problem would keep it from being sent to a cluster.
 _SURVEY_LOCKS: "WeakKeyDictionary[Problem, Lock]" = WeakKeyDictionary()
@@ -40,7 +41,7 @@ class Measures(NamedTuple):
         return self.gap_base + bound * self.gap_slope
 
 
-class Blocks(NamedTuple):
+class Partition(NamedTuple):
     """The parts of x and of y that can take steps of their own."""
 
     #: Bounds on the norm of K from each block of x (columns) to each block of y (rows).
@@ -52,12 +53,27 @@ class Blocks(NamedTuple):
     leaning: list[float]
     #: Whether strong convexity damps all of the solution. If not, the iterates circle round it.
     damped: bool
+    #: Their keys in `Steps.blocks`.
+    primal_names: Sequence[str] = ("x",)
+    dual_names: Sequence[str] = ("y",)
     #: A primal step, the same everywhere, that takes the origin to the data. With 0, strong convexity sets one.
     landing: float = 0.0
     #: For the first blocks of x, the least share of its first value to which the step may fall, unless it is damped.
-    deepest_fall: tuple[float, ...] = (1 / 15,)
-    #: Iterates that circle are averaged, over about this fraction (1/…) of the run so far.
-    averaging: float = 16.0
+    deepest_fall: tuple[float, ...] = ()
+    #: Iterates that circle are averaged, over about this fraction (1/…) of the run so far. Auto has a default for both.
+    averaging: float = 0.0
+
+
+class DualSide(NamedTuple):
+    """What the schedules need to know of a dualised L2 term, to accelerate its r."""
+
+    #: γ̄, the factor of strong convexity of F* in r.
+    convexity: float
+    #: Bounds on the squared norms of K's rows for r, and of its other rows.
+    data_norm_squared: float
+    regulariser_norm_squared: float
+    #: τ*, before the margin 1 − δ.
+    unit_step: float
 
 
 class Scheme:
@@ -65,6 +81,8 @@ class Scheme:
 
     #: What it took to find out about the problem, which only the first run on it had to wait for.
     seconds = 0.0
+    #: Whether it is the one by which release 0.1 ran the problem. A saved run of another is marked.
+    is_plain = True
 
     def __init__(self, problem: "Problem") -> None:
         self.problem, self.blocks = problem, problem.blocks
@@ -195,6 +213,11 @@ class Problem(ABC):
     is_exact = True
     #: Whether the data term is a block of F, so that an iteration applies a general operator.
     data_is_dualised = False
+    dual_side: DualSide | None = None
+    #: The blocks whose sum is F, if the problem knows more than one function and one operator.
+    terms: Sequence[Block] = ()
+    primal_names: tuple[str, ...] = ("x",)
+    dual_names: tuple[str, ...] = ("y",)
     _surveyed: tuple[Any, float] | None = None
     #: The members that the reference shows. The others serve the solver.
     _shown = (
@@ -262,18 +285,7 @@ class Problem(ABC):
         return self.channel_axis is not None
 
     def channels_last(self, array: Array) -> Array:
-        """Move the axis of channels to the end, as pictures are drawn.
-
-        Parameters
-        ----------
-        array : numpy.ndarray
-            Shaped like the solution.
-
-        Returns
-        -------
-        numpy.ndarray
-            A view of it.
-        """
+        """A view of an array that is shaped like the solution, with any channels last, as pictures are drawn."""
         return array if self.channel_axis is None else np.moveaxis(array, self.channel_axis, -1)
 
     @abstractmethod
@@ -393,49 +405,14 @@ class Problem(ABC):
 
     @abstractmethod
     def lagrangian(self, x: Array, y: Array) -> float:
-        """Evaluate the saddle function, at a y for which F* is finite.
-
-        Parameters
-        ----------
-        x : numpy.ndarray
-            A primal point, shaped `x_shape`.
-        y : numpy.ndarray
-            A dual point, shaped `y_shape`.
-
-        Returns
-        -------
-        float
-            G(x) + ⟨Kx, y⟩ − F*(y).
-        """
+        """G(x) + ⟨Kx, y⟩ − F*(y), at a y for which F* is finite."""
 
     def confine(self, x: Array) -> Array:
-        """Move x within the bounds that G holds, which `gradient` leaves out.
-
-        Parameters
-        ----------
-        x : numpy.ndarray
-            A primal point, shaped `x_shape`.
-
-        Returns
-        -------
-        numpy.ndarray
-            The nearest point within them.
-        """
+        """The nearest point within the bounds that G holds, which `gradient` leaves out."""
         return x
 
     def feasible(self, y: Array) -> Array:
-        """Move y to where F* is finite.
-
-        Parameters
-        ----------
-        y : numpy.ndarray
-            A dual point, shaped `y_shape`.
-
-        Returns
-        -------
-        numpy.ndarray
-            Such a point, near y.
-        """
+        """A point near y at which F* is finite."""
         return self.dual_step(y, np.zeros_like(y), Steps(0.0, 0.0, 0.0, 1e-12))
 
     def solution(self, x: Array) -> Array:
@@ -473,54 +450,15 @@ class Problem(ABC):
         return np.zeros(self.x_shape, self.dtype), np.zeros(self.y_shape, self.dtype)
 
     def is_origin(self, x: Array, y: Array) -> bool:
-        """Say whether a point is the one where runs start by default.
-
-        Parameters
-        ----------
-        x : numpy.ndarray
-            A primal point, shaped `x_shape`.
-        y : numpy.ndarray
-            A dual point, shaped `y_shape`.
-
-        Returns
-        -------
-        bool
-            Whether it equals `origin()`.
-        """
+        """Whether the point is where runs start by default."""
         return not y.any() and np.array_equal(x, self.origin()[0])
 
     def engine(self, x: Array, y: Array) -> Engine:
-        """Make the fastest means of iterating on this problem.
-
-        Parameters
-        ----------
-        x : numpy.ndarray
-            A primal point, shaped `x_shape`.
-        y : numpy.ndarray
-            A dual point, shaped `y_shape`.
-
-        Returns
-        -------
-        Engine
-            It starts from a copy of the point.
-        """
+        """The fastest means of iterating on this problem, from a copy of the point."""
         return Engine(self, x, y)
 
     def fields(self, x: Array, y: Array) -> dict[str, Array]:
-        """Give further pictures worth looking at, such as the dual's magnitude.
-
-        Parameters
-        ----------
-        x : numpy.ndarray
-            A primal point, shaped `x_shape`.
-        y : numpy.ndarray
-            A dual point, shaped `y_shape`.
-
-        Returns
-        -------
-        dict of str to numpy.ndarray
-            The pictures, by name.
-        """
+        """Further pictures worth looking at, by name, such as the dual's magnitude."""
         return {}
 
     def recipe(self) -> Recipe | None:
@@ -532,18 +470,7 @@ class Problem(ABC):
         return Scheme(self)
 
     def once(self, survey: Callable[[], Any]) -> tuple[Any, float]:
-        """Run a costly survey of the problem for the first caller, and keep its outcome for the others.
-
-        Parameters
-        ----------
-        survey : callable
-            It takes no arguments.
-
-        Returns
-        -------
-        tuple
-            The outcome, and the seconds that it took.
-        """
+        """Run a costly survey for the first caller. It and the others get the outcome, and the seconds that it took."""
         with _SURVEY_LOCKS.setdefault(self, Lock()):
             if self._surveyed is None:
                 began = bands.clock()
@@ -551,26 +478,20 @@ class Problem(ABC):
         return self._surveyed
 
     @property
-    def blocks(self) -> Blocks:
+    def blocks(self) -> Partition:
         """The parts of x and of y that can take steps of their own."""
         norms = np.array([[math.sqrt(self.norm_squared)]])
-        return Blocks(norms, [self.primal_size], [self.dual_size], [1.0], self.strongly_convex)
+        return Partition(norms, [self.primal_size], [self.dual_size], [1.0], self.strongly_convex)
+
+    def named(self, steps: Steps) -> Mapping[str, float]:
+        """`steps.blocks` by name. Of a sequence that is too short, the last step serves for the rest."""
+        if steps.blocks is None or isinstance(steps.blocks, Mapping):
+            return steps.blocks or {}
+        sides = zip((self.primal_names, self.dual_names), steps.blocks, strict=True)
+        return {name: given[min(k, len(given) - 1)] for names, given in sides for k, name in enumerate(names)}
 
     def block_samples(self, x: Array, y: Array) -> list[Array]:
-        """Sample each block of x and then of y, so that Auto can measure how far it moves.
-
-        Parameters
-        ----------
-        x : numpy.ndarray
-            A primal point, shaped `x_shape`.
-        y : numpy.ndarray
-            A dual point, shaped `y_shape`.
-
-        Returns
-        -------
-        list of numpy.ndarray
-            A new array for each block. It is linear in the block, and its norm estimates the block's.
-        """
+        """For each block of x and then of y, a new array that is linear in the block and has about its norm."""
         return [x.copy(), y.copy()]
 
     @cached_property
@@ -599,18 +520,7 @@ class Problem(ABC):
         return display.card(self.title, facts, "" if self.observed is None else self.thumbnail(self.observed))
 
     def thumbnail(self, solution: Array) -> str:
-        """Draw a small picture, on the data's scale of brightness.
-
-        Parameters
-        ----------
-        solution : numpy.ndarray
-            Shaped `shape`.
-
-        Returns
-        -------
-        str
-            HTML.
-        """
+        """A small picture in HTML, on the data's scale of brightness."""
         limits = display.brightness_range(solution if self.observed is None else self.observed)
         return display.thumbnail(self.channels_last(solution), self.color, limits)
 

@@ -29,10 +29,8 @@ class Gradient:
         self.primal_components = 1
         #: The components of the result that share a norm.
         self.blocks = [slice(0, len(factors))]
-
-    def block_norms(self, gradient_norm: float) -> Array:
-        """Bounds on the operator from u and from any other components (columns) to each block (rows)."""
-        return np.array([[gradient_norm]])
+        #: Bounds on the operator to each block (rows), from u and from any other components (columns).
+        self.norms = np.array([[math.sqrt(self.norm_squared), 0.0]])
 
     def split(self, y: Array) -> list[Array]:
         return [y[:, block] for block in self.blocks]
@@ -101,13 +99,11 @@ class SecondOrder(Gradient):
     def __init__(self, factors: tuple[float, ...]) -> None:
         super().__init__(factors)
         dimensions, first = len(factors), self.gradient_norm_squared
-        # The squared norm of `block_norms`, rounded up to the paper's one decimal: 11.4 in the plane.
+        # The squared norm of `norms`, rounded up to the paper's one decimal: 11.4 in the plane.
         self.norm_squared = math.ceil(10 * (first + 0.5 + math.sqrt(first + 0.25))) / 10
         self.primal_components = 1 + dimensions
         self.blocks = [slice(0, dimensions), slice(dimensions, dimensions + math.comb(dimensions + 1, 2))]
-
-    def block_norms(self, gradient_norm: float) -> Array:
-        return np.array([[gradient_norm, 1.0], [0.0, math.sqrt(self.gradient_norm_squared)]])
+        self.norms = np.array([[math.sqrt(first), 1.0], [0.0, math.sqrt(first)]])
 
     def forward(self, x: Array) -> Array:
         u, w, along = x[:, 0], x[:, 1:], self._difference

@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -34,20 +34,24 @@ class Identity:
 
 
 def transfer_function(kernel: Array, grid: tuple[int, ...]) -> Array:
-    """â, the real FFT of the kernel once its centre is at the origin."""
-    wrapped = np.zeros(grid)
-    places = np.ix_(*((np.arange(k) - k // 2) % n for k, n in zip(kernel.shape, grid, strict=True)))
-    np.add.at(wrapped, places, kernel)
-    return np.fft.rfftn(wrapped)
+    """â, the real FFT of the kernel once its centre is at the origin. A further first axis holds each channel's."""
+    wrapped, sides = np.zeros(kernel.shape[: -len(grid)] + grid), kernel.shape[-len(grid) :]
+    places: Any = (..., *np.ix_(*((np.arange(k) - k // 2) % n for k, n in zip(sides, grid, strict=True))))
+    np.add.at(wrapped, places, kernel.real)
+    return np.fft.rfftn(wrapped, axes=range(-len(grid), 0))
 
 
 class Convolution:
     """A periodic convolution on the solver's grid, of which only the user's part is seen."""
 
-    def __init__(self, transfer: Array, layout: Layout) -> None:
-        self._layout = layout
-        self._transfer = transfer.astype(np.result_type(layout.dtype, np.complex64), copy=False)
-        self.norm = float(np.abs(transfer).max())
+    def __init__(self, kernel: Array, layout: Layout) -> None:
+        self.kernel, self._layout = kernel, layout
+        self.transfer = transfer_function(kernel, layout.grid)
+        self.norm = float(np.abs(self.transfer).max())
+
+    @cached_property
+    def _transfer(self) -> Array:
+        return self.transfer.astype(np.result_type(self._layout.dtype, np.complex64), copy=False)
 
     @cached_property
     def _reversed(self) -> Array:

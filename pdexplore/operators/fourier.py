@@ -14,6 +14,7 @@ class Pixels:
 
     #: How often each coefficient stands in the whole basis.
     copies: Any = 1.0
+    in_frequencies = False
 
     def analyse(self, u: Array) -> Array:
         return u
@@ -24,6 +25,8 @@ class Pixels:
 
 class Fourier:
     """The Fourier basis."""
+
+    in_frequencies = True
 
     def __init__(self, grid: tuple[int, ...], dtype: np.dtype[Any], is_complex: bool) -> None:
         """A complex transform takes the channels as real parts followed by imaginary parts.

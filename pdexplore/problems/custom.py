@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from pdexplore.engines.engine import Steps
-from pdexplore.model.problem import Blocks, Measures, Problem, Scheme, checked_range, checked_truth, frozen
-from pdexplore.model.stacked import Part, Stacked, fitted, minimiser, settled, slope_size
+from pdexplore.methods.auto.stacked import Stacked, Summand, minimiser, rough_fit, settled, slope_size
+from pdexplore.model.problem import Measures, Partition, Problem, Scheme, checked_range, checked_truth, frozen
 from pdexplore.operators.linear import Operator, check_adjoint, norm_squared_bound
 from pdexplore.support import checks
 from pdexplore.support.checks import Array
@@ -33,14 +33,14 @@ def _conjugate_prox(function: Any, point: Array, sigma: float) -> Array:
     return point - sigma * _flat(function.prox(point / sigma, 1 / sigma))
 
 
-def _parts_of(F: Any, size: int) -> list[Part]:
+def _parts_of(F: Any, size: int) -> list[Summand]:
     """The functions in PyProximal's VStack, or else F as a whole. A subclass of it may be any other function."""
     if (type(F).__module__.partition(".")[0], type(F).__name__) != ("pyproximal", "VStack"):
-        return [Part(slice(None), partial(_conjugate_prox, F))]
+        return [Summand(slice(None), partial(_conjugate_prox, F))]
     entries = np.arange(size)
     groups = np.split(entries, np.cumsum(F.nn)[:-1]) if hasattr(F, "nn") else [np.asarray(r.iava) for r in F.restr]
     pairs = zip(F.ops, groups, strict=True)
-    parts = [Part(rows[p.rows], p.conjugate_prox) for f, rows in pairs if rows.size for p in _parts_of(f, rows.size)]
+    parts = [Summand(rows[p.rows], p.conjugate_prox) for f, rows in pairs if rows.size for p in _parts_of(f, rows.size)]
     if not np.array_equal(np.sort(np.concatenate([entries[part.rows] for part in parts])), entries):
         raise ValueError(f"The blocks of F do not take each of K's {size} rows once. Check its nn or restr.")
     return parts
@@ -75,6 +75,8 @@ class Custom(Problem):
         self.dual_size = norm(self._prox_F_conjugate(y + self.forward(self.landing), 1.0))
         self._plain_blocks = super().blocks
         self._parts = _parts_of(F, K.rows)
+        if len(self._parts) > 1:
+            self.dual_names = tuple(f"y{k}" for k, _ in enumerate(self._parts, start=1))
         #: A first look at the solution.
         self.look = self._first_look(x)
         self.null_size = 0.0 if self.strongly_convex else self.primal_size
@@ -89,7 +91,7 @@ class Custom(Problem):
             looks.append(least)
         if goal.any():
             # The shortest of steps only keeps to G's constraints.
-            looks.append(self._prox_G(fitted(self, goal), 1e-12 / self.norm_squared))
+            looks.append(self._prox_G(rough_fit(self, goal), 1e-12 / self.norm_squared))
         for look in looks[1:]:
             image = self.forward(look)
             self.primal_size = max(self.primal_size, norm(look))
@@ -97,7 +99,7 @@ class Custom(Problem):
         return min(looks, key=lambda x: _evaluate(self._G, x) + _evaluate(self._F, self.forward(x)))
 
     @property
-    def blocks(self) -> Blocks:
+    def blocks(self) -> Partition:
         return self._plain_blocks
 
     def scheme(self) -> Scheme:
@@ -137,8 +139,9 @@ class Custom(Problem):
         return outside + self.project(inside - outside)
 
     def dual_step(self, y: Array, direction: Array, steps: Steps) -> Array:
-        if steps.blocks is None or len(sigmas := steps.blocks[1]) == 1:
-            return self._prox_F_conjugate(y + steps.sigma * direction, steps.sigma)
+        named = self.named(steps)
+        if len(set(sigmas := [named.get(name, steps.sigma) for name in self.dual_names])) == 1:
+            return self._prox_F_conjugate(y + sigmas[0] * direction, sigmas[0])
         new = np.empty_like(y)
         for (rows, conjugate_prox), sigma in zip(self._parts, sigmas, strict=True):
             new[rows] = conjugate_prox(y[rows] + sigma * direction[rows], sigma)

@@ -2,21 +2,22 @@
 
 import dataclasses
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from pdexplore.model.blurred import on_blurred
 from pdexplore.model.borders import margin_for
-from pdexplore.model.imaging import Description
+from pdexplore.model.imaging import Imaging
 from pdexplore.model.noise import noise_in_blur
 from pdexplore.model.objective import Objective
+from pdexplore.model.placement import Description, diagonal_blur
 from pdexplore.model.problem import Problem, Recipe
-from pdexplore.operators.forward import Convolution, transfer_function
+from pdexplore.operators.forward import Convolution
 from pdexplore.operators.layout import Layout
 from pdexplore.operators.named_axes import axes_of, in_order_of, notes_on_sampling
-from pdexplore.problems.doubts.kernels import keeps_brightness, notes_on_kernel
+from pdexplore.problems.doubts.kernels import as_kernel, keeps_brightness, notes_on_kernel, require_room
 from pdexplore.problems.doubts.scales import finished, notes_on_palette
 from pdexplore.support import checks
 from pdexplore.terms.fidelity import Fidelity, in_axes_of
@@ -53,7 +54,7 @@ def deblurring(
         The blurred signal, picture or volume.
     kernel : array_like or xarray.DataArray
         The point spread function, with as many axes as `f` has spatial ones. It is used as given, with its centre at
-        `shape // 2`, so a blur should sum to 1.
+        `shape // 2`, so a blur should sum to 1. For one in each channel, stack them along `f`'s axis of channels.
     regulariser : Regulariser, optional
         `pdx.TV`, `pdx.TGV`, `pdx.HuberTV` or your own. By default TV, with its weight α chosen from the data.
     fidelity : Fidelity, optional
@@ -116,21 +117,21 @@ def deblurring(
     axes = axes_of("f", f, spacing, channel_axis, color)
     layout = Layout.of("f", blurred.shape, np.iscomplexobj(blurred), precision, axes.color, axes.channel_axis)
     misfit = Misfit(in_axes_of(f, fidelity), "f", blurred, layout)
-    taps = checks.finite("kernel", checks.numbers("kernel", in_order_of(f, kernel), real=True), precision)
-    if taps.ndim != len(layout.space):
-        raise ValueError(f"kernel has shape {taps.shape}. Give one with {len(layout.space)} axes, like f.")
+    taps = checks.finite("kernel", checks.numbers("kernel", in_order_of(f, kernel, "kernel"), real=True), precision)
+    own, dimensions = as_kernel(taps, layout), len(layout.space)
     if boundary == "extend":
-        layout = dataclasses.replace(layout, margin=margin_for(layout.space, taps.shape))
-    if not (transfer := transfer_function(taps, layout.grid)).any():
+        layout = dataclasses.replace(layout, margin=margin_for(layout.space, own.shape[-dimensions:]))
+    require_room(own, layout)
+    if not (blur := Convolution(own, layout)).norm:
         raise ValueError("kernel is zero, so f says nothing about u. Give a kernel that sums to about 1.")
 
-    noise = noise_in_blur(misfit, taps)
-    objective = Objective(layout, misfit, lambda: noise, blurred, regulariser, bounds, axes.spacing)
-    objective.notes += axes.notes + notes_on_palette(f) + notes_on_sampling(f, kernel) + notes_on_kernel(taps, transfer)
+    objective = Objective(
+        layout, misfit, partial(noise_in_blur, misfit, own), blurred, regulariser, bounds, axes.spacing
+    )
+    objective.notes += axes.notes + notes_on_palette(f) + notes_on_sampling(f, kernel)
+    objective.notes += notes_on_kernel(own, blur.transfer, dimensions)
     settings = {"boundary": boundary, "cutoff": cutoff, "keep": keep, **layout.arguments}
     recipe = Recipe("deblurring", {"f": blurred, "kernel": taps}, settings)
-    description = Description(
-        "deblurring", "a∗u", "a∗u − f", recipe, in_order_of(f, truth), data_range, Convolution(transfer, layout)
-    )
-    problem = on_blurred(description, objective, transfer, noise, cutoff, keep)
-    return finished(problem, shows_u=keeps_brightness(taps))
+    description = Description("deblurring", "a∗u", "a∗u − f", recipe, in_order_of(f, truth), data_range, blur)
+    problem = Imaging(description._replace(diagonal=partial(diagonal_blur, cutoff, keep)), objective)
+    return finished(problem, shows_u=keeps_brightness(own, dimensions))

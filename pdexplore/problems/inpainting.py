@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from pdexplore.model.assembly import on_pixels
-from pdexplore.model.imaging import Description
+from pdexplore.model.imaging import Imaging
 from pdexplore.model.noise import Noise, assessed, noise_level
 from pdexplore.model.objective import Objective
+from pdexplore.model.placement import Description
 from pdexplore.model.problem import Problem, Recipe
 from pdexplore.operators.layout import Layout
 from pdexplore.operators.named_axes import axes_of, in_order_of
@@ -115,4 +115,4 @@ def inpainting(
     description = Description("inpainting", "Su", "S(u − f)", recipe, in_order_of(f, truth), data_range)
     objective = Objective(layout, misfit, assess_noise, damaged, regulariser, bounds, axes.spacing)
     objective.notes += notes
-    return finished(on_pixels(description, objective))
+    return finished(Imaging(description, objective))

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 from scipy import sparse
 
-from pdexplore.model.dualised import DualisedMisfit
-from pdexplore.model.imaging import Description
+from pdexplore.model.imaging import Imaging
 from pdexplore.model.noise import noise_through
 from pdexplore.model.objective import Objective
+from pdexplore.model.placement import Description
 from pdexplore.model.problem import Problem, Recipe
 from pdexplore.operators.forward import OwnOperator
 from pdexplore.operators.layout import Layout
@@ -21,7 +21,7 @@ from pdexplore.problems.doubts.coordinates import notes_on_named_data
 from pdexplore.problems.doubts.scales import finished
 from pdexplore.support import checks
 from pdexplore.support.checks import Array
-from pdexplore.support.linalg import norm, squared_norm
+from pdexplore.support.linalg import squared_norm
 from pdexplore.terms.fidelity import Fidelity, in_axes_of
 from pdexplore.terms.misfit import Misfit
 from pdexplore.terms.regulariser import Regulariser
@@ -129,7 +129,7 @@ def inverse(
         )
     recipe = _recipe(given.matrix, f, layout)
     description = Description("inversion", "Au", "Au − f", recipe, truth, data_range, operator, exact=not error)
-    return finished(DualisedMisfit(description, objective, norm(estimate)), shows_u=False)
+    return finished(Imaging(description, objective), shows_u=False)
 
 
 def _recipe(matrix: Any, f: Array, layout: Layout) -> Recipe | None:

@@ -30,6 +30,9 @@ class Scene:
     #: Unless it is None, the data is counts, with this much added to their mean.
     background: Any = None
     generator: np.random.Generator = field(default_factory=lambda: np.random.default_rng(0))
+    #: Those of a camera that stores the counts.
+    gain: float = 1.0
+    offset: float = 0.0
 
     @property
     def grey(self) -> Array:
@@ -38,11 +41,10 @@ class Scene:
 
     def noisy(self, clean: Array) -> Array:
         is_complex, counted = np.iscomplexobj(clean), self.background is not None and not np.iscomplexobj(clean)
-        data = (
-            self.generator.poisson(clean.clip(0) + self.layout.spread(np.asarray(self.background)))
-            if counted
-            else clean
-        )
+        data = clean
+        if counted:
+            mean = clean.clip(0) + self.layout.spread(np.asarray(self.background))
+            data = self.gain * self.generator.poisson(mean / self.gain) + self.offset
         noise = self.generator.normal(size=clean.shape)
         if is_complex:
             noise = noise + 1j * self.generator.normal(size=clean.shape)
@@ -56,15 +58,15 @@ class Scene:
 
     def blurred(self, kernel: Any, periodic: bool) -> Array:
         taps, layout = checks.finite("kernel", checks.numbers("kernel", kernel, real=True)), self.layout
-        if taps.ndim != len(layout.space):
+        if taps.ndim == len(layout.space) and layout.channel_axis is not None:
+            taps = np.expand_dims(taps, layout.channel_axis)
+        if taps.ndim != len(layout.shape):
             raise ValueError(f"kernel has shape {taps.shape}. Give one with {len(layout.space)} axes, like the truth.")
-        taps = taps if layout.channel_axis is None else np.expand_dims(taps, layout.channel_axis)
-        scenery = np.pad(
-            self.truth, [(k - 1 - k // 2, k // 2) for k in taps.shape], "wrap" if periodic else "symmetric"
-        )
+        widths = [(0, 0) if a == layout.channel_axis else (k - 1 - k // 2, k // 2) for a, k in enumerate(taps.shape)]
+        scenery = np.pad(self.truth, widths, "wrap" if periodic else "symmetric")
         from scipy.signal import fftconvolve  # It takes a second to import.
 
-        return fftconvolve(scenery, taps, "valid")
+        return fftconvolve(scenery, taps, "valid", axes=layout.spatial_axes)
 
     def random_pixels(self) -> Array:
         return self.generator.random(self.layout.space) < self.fraction

@@ -4,9 +4,8 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from pdexplore.model.imaging import Imaging
 from pdexplore.model.problem import Problem
-from pdexplore.runs.certificates.lower_bound import repaired_bound, value_rounding
+from pdexplore.runs.certificates.lower_bound import certifier_of
 from pdexplore.support.checks import Array
 
 # A repair takes this share of the run's iterations, and at least so many.
@@ -59,19 +58,19 @@ class Accuracy:
             return self.gap
         shared = self.shared
         if iterations > _STALE * shared.iteration:
-            bound = repaired_bound(problem, x, y, 2 * repair_rounds(iterations), self.error)
+            bound = certifier_of(problem).repaired_bound(x, y, 2 * repair_rounds(iterations), self.error)
             shared.iteration, shared.lower = iterations, max(shared.lower, bound)
         return min(self.gap, proven_gap(problem, value, shared.lower))
 
 
 def proven_gap(problem: Problem, value: float, lower: float) -> float:
     """Every problem that has certificates is a sum of terms that are never negative."""
-    return max(0.0, min(value, value - lower) + value_rounding(problem, value))
+    return max(0.0, min(value, value - lower) + certifier_of(problem).value_rounding(value))
 
 
 def is_lost_in_rounding(problem: Problem, value: float) -> bool:
     """Whether the value's own rounding hides even a coarse tolerance, although the fit is not perfect."""
-    return isinstance(problem, Imaging) and 0 < 1e-4 * value < value_rounding(problem, value) < value
+    return bool(problem.terms) and 0 < 1e-4 * value < certifier_of(problem).value_rounding(value) < value
 
 
 def notes_on_accuracy(problem: Problem, x: Array, y: Array, value: float, *, at_limit: bool) -> list[str]:

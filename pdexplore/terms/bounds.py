@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from pdexplore.support import bands
 from pdexplore.support.checks import Array
 
 
@@ -35,6 +36,9 @@ class Bounds(NamedTuple):
 
     def clip(self, u: Array) -> Array:
         return np.clip(u, self.lower, self.upper) if self.active else u
+
+    def clip_in_place(self, u: Array) -> None:
+        bands.apply(np.clip, u, self.lower, self.upper, out=u)
 
     def conjugate_prox(self, r: Array, sigma: float) -> Array:
         """The prox of σ times the support function. It is exactly zero where no bound pushes."""

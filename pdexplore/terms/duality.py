@@ -1,6 +1,7 @@
 """What follows from a convex function's value and prox alone, so that a user's term needs to give no more."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -16,9 +17,9 @@ _TOLERANCE = 1e-5
 _SHORTEST = 1e-30
 
 
-def conjugate_prox(prox: Prox, point: Array, sigma: float) -> Array:
+def conjugate_prox(prox: Prox, point: Array, sigma: Any) -> Array:
     """The prox of σF*, by Moreau's identity."""
-    sigma, exact = max(sigma, _SHORTEST), point.astype(np.result_type(point, np.float64))
+    sigma, exact = np.maximum(sigma, _SHORTEST), point.astype(np.result_type(point, np.float64))
     return (exact - sigma * prox(exact / sigma, 1 / sigma)).astype(point.dtype, copy=False)
 
 

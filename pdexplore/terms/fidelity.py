@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from pdexplore.operators.named_axes import is_named
+from pdexplore.operators.named_axes import in_order_of, is_named
 from pdexplore.support.checks import Array
 from pdexplore.terms import duality
 
@@ -51,9 +51,12 @@ class Fidelity(ABC):
     """
 
     name: ClassVar[str]
+    #: Whether it has exact closed forms and a `_gauge`, so that a gap can be proved. No subclass inherits this.
+    certifiable: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         cls.name = vars(cls).get("name", cls.__name__)
+        cls.certifiable = vars(cls).get("certifiable", False)
         duality.forget_shortcuts(cls, Fidelity, ("conjugate_prox", "maximiser", "slope_noise", "formula"))
 
     @abstractmethod
@@ -182,6 +185,10 @@ class Fidelity(ABC):
         """
         return None
 
+    def _gauge(self, slope: Array) -> float:
+        """The least t for which the conjugate is finite at slope/t."""
+        return 0.0
+
     def _replaced(self, name: str, value: Any) -> Self:
         changed = copy.copy(self)
         object.__setattr__(changed, name, value)
@@ -190,14 +197,16 @@ class Fidelity(ABC):
     def _keep_axes(self, name: str, given: Any) -> None:
         """Remember what a DataArray calls its axes, for `in_axes_of`."""
         if is_named(given):
-            object.__setattr__(self, "_named", (name, given.dims))
+            object.__setattr__(self, "_named", (name, given))
 
 
 def in_axes_of(data: Any, fidelity: Any) -> Any:
     """The fidelity, with an array that names some of the data's axes laid out along those."""
-    name, dims = getattr(fidelity, "_named", ("", ()))
-    if not (dims and is_named(data) and {*dims} <= {*data.dims}):
+    name, given = getattr(fidelity, "_named", ("", None))
+    if given is None or not is_named(data):
         return fidelity
-    array = getattr(fidelity, name).transpose([dims.index(axis) for axis in data.dims if axis in dims])
-    absent = [number for number, axis in enumerate(data.dims) if axis not in dims]
-    return fidelity._replaced(name, np.expand_dims(array, absent))._replaced("_named", ("", ()))
+    turned = in_order_of(data, given.copy(data=getattr(fidelity, name)), name)
+    if not {*turned.dims} <= {*data.dims}:
+        return fidelity
+    absent = [number for number, axis in enumerate(data.dims) if axis not in turned.dims]
+    return fidelity._replaced(name, np.expand_dims(turned.values, absent))._replaced("_named", ("", None))

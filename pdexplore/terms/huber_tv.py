@@ -40,6 +40,8 @@ class HuberTV(Regulariser):
 
     epsilon: float | None = None
 
+    certifiable = True
+
     def __post_init__(self) -> None:
         super().__post_init__()
         self._check("epsilon")
@@ -68,6 +70,9 @@ class HuberTV(Regulariser):
 
     def formula(self) -> str:
         return f"{self.alpha:.4g} Huber(∇u; ε = {self.epsilon:.4g})"
+
+    def _gauge(self, y: Array) -> float:
+        return float(magnitude(y).max()) / self._settings[0]
 
     @property
     def _settings(self) -> tuple[float, float]:

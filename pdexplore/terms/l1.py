@@ -26,6 +26,8 @@ class L1(Fidelity):
     array([5., 5., 5., 5., 5., 5.])
     """
 
+    certifiable = True
+
     def value(self, z: Array, f: Array) -> Array:
         return np.abs(z - f)
 
@@ -41,6 +43,9 @@ class L1(Fidelity):
     def slope_noise(self, f: Array, level: float) -> float:
         # The slope is ±1 at an outlier, and less where u fits.
         return 0.85
+
+    def _gauge(self, slope: Array) -> float:
+        return float(np.abs(slope).max())
 
     def formula(self, prediction: str, residual: str) -> str:
         return f"‖{residual}‖₁"

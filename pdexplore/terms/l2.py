@@ -36,6 +36,8 @@ class L2(Fidelity):
 
     weights: Any = None
 
+    certifiable = True
+
     def __post_init__(self) -> None:
         if self.weights is not None:
             self._keep_axes("weights", self.weights)

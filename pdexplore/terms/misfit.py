@@ -72,6 +72,11 @@ class Misfit:
         return f
 
     @property
+    def signal(self) -> Array:
+        """f, without any offset that the fidelity takes off."""
+        return getattr(self.fidelity, "signal", np.asarray)(self.f)
+
+    @property
     def gain(self) -> Array:
         """For L2, the weight of each entry, or zero where it is missing. It broadcasts to the data."""
         return self._known_only(np.asarray(1.0 if self.weights is None else self.weights), 0.0)
@@ -79,6 +84,10 @@ class Misfit:
     @property
     def seen(self) -> Array:
         return self.f.ravel() if self.known is None else self.f[self.known]
+
+    @property
+    def count(self) -> int:
+        return self._data.size if self.known is None else int(np.count_nonzero(self.known))
 
     def channels(self) -> Array:
         """Data that is laid out as u, shaped (channel, *space), with NaN where it is missing."""

@@ -12,6 +12,7 @@ from pdexplore.terms.primal import DataSums, strongly_convex_part
 
 
 class Pointwise:
+    basis: Any = None
     constant = 0.0
 
     def __init__(self, misfit: Misfit, bounds: Bounds, layout: Layout) -> None:

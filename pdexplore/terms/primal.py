@@ -25,21 +25,18 @@ class DataSums(NamedTuple):
 
 
 class PrimalTerm(Protocol):
-    @property
-    def kept(self) -> Array:
-        """The coefficients that P keeps."""
-
-    @property
-    def convexity(self) -> float:
-        """γ̄, the factor of strong convexity on those."""
+    #: The basis in which it is a diagonal quadratic, if there is one; and the bounds that it holds.
+    basis: Any
+    bounds: Bounds
+    #: The coefficients that P keeps, and γ̄, the factor of strong convexity on those.
+    kept: Array
+    convexity: float
+    #: A part of the value that no u changes.
+    constant: float
 
     @property
     def lipschitz(self) -> float | None:
         """That of the gradient, if there is one."""
-
-    @property
-    def constant(self) -> float:
-        """A part of the value that no u changes."""
 
     @property
     def seen(self) -> float:
@@ -70,7 +67,8 @@ def strongly_convex_part(gain: Array, typical: float) -> tuple[Array, float]:
 class OnlyBounds:
     """G when the data term is dualised: zero within the bounds."""
 
-    kept = np.zeros((), bool)
+    basis: Any = None
+    kept: Array = np.zeros((), bool)
     convexity = lipschitz = constant = seen = 0.0
 
     def __init__(self, bounds: Bounds) -> None:

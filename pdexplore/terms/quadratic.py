@@ -1,31 +1,23 @@
 """G(u) = ½‖Au − f‖², where A*A is diagonal in an orthonormal basis."""
 
-from dataclasses import dataclass
-from typing import Any, Protocol
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from pdexplore.support.checks import Array
+from pdexplore.terms.bounds import Bounds
 from pdexplore.terms.primal import DataSums
 
 #: Below this share of the largest gain, a certificate treats a coefficient as if G said nothing about it.
 FAINT = 1e-7
 
 
-class Basis(Protocol):
-    @property
-    def copies(self) -> Any: ...
-
-    def analyse(self, u: Array) -> Array: ...
-
-    def synthesise(self, coefficients: Array) -> Array: ...
-
-
-@dataclass(frozen=True)
+@dataclass
 class Quadratic:
     """G(u) = ½ Σ gain·|û − centre|² + constant, over the coefficients û of u."""
 
-    basis: Basis
+    basis: Any
     #: The diagonal of A*A.
     gain: Array
     #: The coefficients of A⁺f.
@@ -35,6 +27,7 @@ class Quadratic:
     convexity: float
     #: Half the squared norm of the part of f outside A's range.
     constant: float = 0.0
+    bounds: Bounds = field(default_factory=Bounds)
 
     @property
     def lipschitz(self) -> float:

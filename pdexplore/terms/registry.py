@@ -18,7 +18,7 @@ from pdexplore.terms.tv import TV
 TERMS: dict[str, type] = {term.__name__: term for term in (TV, TGV, HuberTV, L2, L1, Poisson)}
 
 
-def is_built_in(term: Any) -> bool:
+def can_save(term: Any) -> bool:
     """A subclass is not, since it may be any other function."""
     return type(term) in TERMS.values()
 

@@ -64,11 +64,14 @@ class Regulariser(ABC):
     alpha: float | None = None
 
     name: ClassVar[str]
+    #: Whether it has exact closed forms and a `_gauge`, so that a gap can be proved. No subclass inherits this.
+    certifiable: ClassVar[bool] = False
     #: What makes g from u.
     operator: ClassVar[type[Gradient]] = Gradient
 
     def __init_subclass__(cls) -> None:
         cls.name = vars(cls).get("name", cls.__name__)
+        cls.certifiable = vars(cls).get("certifiable", False)
         duality.forget_shortcuts(cls, Regulariser, ("dual_step", "conjugate", "formula"))
 
     def __post_init__(self) -> None:
@@ -177,6 +180,10 @@ class Regulariser(ABC):
         """
         g = duality.maximiser(self.prox, y, 0.0, slope)
         return inner(y, g) - float(self.value(g))
+
+    def _gauge(self, y: Array) -> float:
+        """The least t for which the conjugate is finite at y/t. There it must be zero, or quadratic."""
+        return 0.0
 
     def _blocks(self, g: Array) -> list[slice]:
         return self.operator((1.0,) * (g.ndim - 2)).blocks

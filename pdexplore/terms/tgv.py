@@ -42,6 +42,7 @@ class TGV(SumOfNorms):
 
     beta: float | None = None
     operator: ClassVar[type[Gradient]] = SecondOrder
+    certifiable = True
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -48,6 +48,9 @@ class SumOfNorms(Regulariser):
     def completed(self, scales: Scales) -> Self:
         return self._with_defaults(alpha=scales.alpha * (1.0 if self.isotropic else _ANISOTROPIC_SHARE))
 
+    def _gauge(self, y: Array) -> float:
+        return max(float(magnitude(y[:, part]).max()) / radius for _, part, radius in self.balls(y))
+
     @property
     def _norm(self) -> str:
         return "₁" if self.isotropic else "₁,₁"
@@ -109,6 +112,8 @@ class TV(SumOfNorms):
     >>> pdx.solve(pdx.denoising(signal, pdx.TV(2))).solution.round(1)
     array([1.5, 1.5, 1.5, 1.5, 8.5, 8.5, 8.5, 8.5])
     """
+
+    certifiable = True
 
     def formula(self) -> str:
         return f"{self.alpha:.4g}‖∇u‖{self._norm}"

@@ -7,46 +7,46 @@ from moves import MOVES, averaged
 from reference import on_numpy
 
 import pdexplore as pdx
+from pdexplore.engines.descent import Descent, SpectralDescent
 from pdexplore.engines.engine import Engine
-from pdexplore.engines.fused import PixelEngine
-from pdexplore.engines.split import FourierEngine, SplitEngine
 
 ISOTROPIC, ANISOTROPIC = ("TV", "HuberTV", "TGV"), ("anisotropic TV", "anisotropic TGV")
+IN_THE_PASS = type(None)
 BOUNDS = (15, 70)
 # Each row compiles a kernel or two, so the rows share the channels, precisions and norms out between them.
 CASES = [
-    (PixelEngine, "inpainting", "L2", BOUNDS, 0, "float64", ISOTROPIC),
-    (PixelEngine, "denoising", "weighted", None, 0, "float64", ISOTROPIC),
-    (PixelEngine, "inpainting", "L1", BOUNDS, 0, "float64", ISOTROPIC),
-    (PixelEngine, "inpainting", "Poisson", None, 0, "float64", ISOTROPIC),
-    (PixelEngine, "denoising", "L2", None, 0, "float64", ANISOTROPIC),
-    (PixelEngine, "inpainting", "weighted", BOUNDS, 2, "float64", ANISOTROPIC),
-    (PixelEngine, "complex", "weighted", None, 0, "float64", ANISOTROPIC),
-    (PixelEngine, "denoising", "Poisson", BOUNDS, 2, "float32", ANISOTROPIC),
-    (FourierEngine, "deblurring", "L2", BOUNDS, 0, "float64", ISOTROPIC + ANISOTROPIC),
-    (FourierEngine, "mri", "weighted", None, 0, "float64", ISOTROPIC),
-    (SplitEngine, "complex", "L1", None, 0, "float64", ISOTROPIC),
-    (SplitEngine, "extend", "Poisson", (0, None), 0, "float64", ISOTROPIC + ANISOTROPIC),
-    (SplitEngine, "inverse", "L1", BOUNDS, 0, "float64", ISOTROPIC),
+    (IN_THE_PASS, "inpainting", "L2", BOUNDS, 0, "float64", ISOTROPIC),
+    (IN_THE_PASS, "denoising", "weighted", None, 0, "float64", ISOTROPIC),
+    (IN_THE_PASS, "inpainting", "L1", BOUNDS, 0, "float64", ISOTROPIC),
+    (IN_THE_PASS, "inpainting", "Poisson", None, 0, "float64", ISOTROPIC),
+    (IN_THE_PASS, "denoising", "L2", None, 0, "float64", ANISOTROPIC),
+    (IN_THE_PASS, "inpainting", "weighted", BOUNDS, 2, "float64", ANISOTROPIC),
+    (IN_THE_PASS, "complex", "weighted", None, 0, "float64", ANISOTROPIC),
+    (IN_THE_PASS, "denoising", "Poisson", BOUNDS, 2, "float32", ANISOTROPIC),
+    (SpectralDescent, "deblurring", "L2", BOUNDS, 0, "float64", ISOTROPIC + ANISOTROPIC),
+    (SpectralDescent, "mri", "weighted", None, 0, "float64", ISOTROPIC),
+    (Descent, "complex", "L1", None, 0, "float64", ISOTROPIC),
+    (Descent, "extend", "Poisson", (0, None), 0, "float64", ISOTROPIC + ANISOTROPIC),
+    (Descent, "inverse", "L1", BOUNDS, 0, "float64", ISOTROPIC),
 ]
 VOLUME_CASES = [
-    (PixelEngine, "inpainting", "L2", None, 0, "float64", ISOTROPIC),
-    (PixelEngine, "inpainting", "Poisson", BOUNDS, 0, "float64", ISOTROPIC),
-    (PixelEngine, "denoising", "weighted", BOUNDS, 2, "float32", ANISOTROPIC),
-    (FourierEngine, "deblurring", "L2", BOUNDS, 0, "float64", ISOTROPIC + ANISOTROPIC),
-    (FourierEngine, "mri", "weighted", None, 0, "float64", ISOTROPIC),
-    (SplitEngine, "extend", "Poisson", (0, None), 0, "float64", ISOTROPIC),
+    (IN_THE_PASS, "inpainting", "L2", None, 0, "float64", ISOTROPIC),
+    (IN_THE_PASS, "inpainting", "Poisson", BOUNDS, 0, "float64", ISOTROPIC),
+    (IN_THE_PASS, "denoising", "weighted", BOUNDS, 2, "float32", ANISOTROPIC),
+    (SpectralDescent, "deblurring", "L2", BOUNDS, 0, "float64", ISOTROPIC + ANISOTROPIC),
+    (SpectralDescent, "mri", "weighted", None, 0, "float64", ISOTROPIC),
+    (Descent, "extend", "Poisson", (0, None), 0, "float64", ISOTROPIC),
 ]
 PICTURES = [((2, 9), (1, 2)), ((9, 1), (0.3, 0.1)), ((7, 37), (1.5, 0.5)), ((6, 5), None)]
 VOLUMES = [((1, 2, 9), (1, 2, 3)), ((4, 9, 1), (0.3, 0.1, 0.2)), ((5, 1, 6), None), ((5, 6, 19), (1.5, 0.5, 0.7))]
 
 
 @pytest.mark.parametrize(
-    ("engine", "task", "fidelity", "bounds", "channels", "dtype", "regularisers", "grids"),
+    ("descent", "task", "fidelity", "bounds", "channels", "dtype", "regularisers", "grids"),
     [*((*case, PICTURES) for case in CASES), *((*case, VOLUMES) for case in VOLUME_CASES)],
 )
 def test_every_kind_of_step_and_the_measures_match(
-    engine, task, fidelity, bounds, channels, dtype, regularisers, grids
+    descent, task, fidelity, bounds, channels, dtype, regularisers, grids
 ):
     generator, tolerance = np.random.default_rng(0), 1e-9 if dtype == "float64" else 1e-3
     for regulariser in regularisers:
@@ -61,7 +61,7 @@ def test_every_kind_of_step_and_the_measures_match(
                 if move is averaged and problem.lipschitz is None:
                     continue
                 fused, defined = problem.engine(*start), plain.engine(*start)
-                assert type(fused) is engine and type(defined) is Engine
+                assert type(getattr(fused, "_descent", None)) is descent and type(defined) is Engine
                 np.testing.assert_allclose(move(fused) or 0, move(defined) or 0, rtol=tolerance, atol=tolerance)
                 for got, expected in zip(
                     (fused.x, fused.y, *fused.point), (defined.x, defined.y, *defined.point), strict=True

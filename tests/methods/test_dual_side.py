@@ -108,7 +108,7 @@ def test_the_fused_pass_agrees_with_numpy(shape, regulariser, phase):
     plain = copy.copy(fused)
     plain.fused = None
     engines = [type(pdx.DualPenalty().start(p, *p.origin()).engine).__name__ for p in (fused, plain)]
-    assert engines == ["FusedDualFirstEngine", "DualFirstEngine"]
+    assert engines == ["FusedEngine", "Engine"]
     ours, theirs = (pdx.solve(problem, pdx.DualPenalty(), iterations=30, tol=0) for problem in (fused, plain))
     np.testing.assert_allclose(ours.x, theirs.x, atol=1e-9)
     np.testing.assert_allclose(ours.y, theirs.y, atol=1e-9)

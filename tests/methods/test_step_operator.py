@@ -7,7 +7,7 @@ from reference import convolution, differences, matrix_of, on_numpy, picture
 from scipy import linalg, ndimage
 
 import pdexplore as pdx
-from pdexplore.methods.auto import plain_iteration
+from pdexplore.methods.auto.balancing import plain_iteration, scheme_of
 from pdexplore.operators.symbols import bounding_symbol
 
 SPACE = (12, 10)
@@ -46,24 +46,18 @@ def test_the_steps_meet_the_step_condition(fidelity, regulariser, bounds):
     K, n = matrix_of(problem.forward, problem.x_shape), problem.points
     for count in (1, 30, 200):
         iteration.advance(count)
-        steps, descent, operator = iteration.steps, iteration.engine.descent, iteration.engine.descent._operator
-        (taus, sigmas), lengths = steps.blocks, problem.lengths(steps)
-        descent = type(descent)(operator, np.zeros((1, 6, 5)))
-
-        def step(direction, descent=descent, steps=steps):
-            descent.multiplier[...] = 0
-            return -descent.step(np.zeros_like(direction), direction.copy(), steps, 1.0, 1.0)
-
-        T = linalg.block_diag(matrix_of(step, (1, 6, 5)), taus[-1] * np.eye(K.shape[1] - n))
-        rows = [
-            np.full(n * (b.stop - b.start), s)
-            for b, s in zip(problem.penalty.operator.blocks, lengths.sigmas, strict=True)
-        ]
-        rows.append(lengths.sigma_r * np.ones(n - 4) * (1 if operator.shares is None else operator.shares.ravel()))
+        metric, lengths = iteration.engine._metric, problem.lengths(iteration.steps)
+        envelope = 1 if metric.envelope is None else metric.envelope
+        diagonal = metric.applied(lengths).share
+        on_u = matrix_of(lambda u: envelope * metric.basis.filtered(envelope * u, diagonal), (1, 6, 5))  # noqa: B023
+        T = linalg.block_diag(on_u, lengths.tau_w * np.eye(K.shape[1] - n))
+        prior = problem.priors[0]
+        parts = zip(prior.parts(np.ones(prior.shape)), lengths.of(prior), strict=True)
+        rows = [sigma * part.ravel() for part, sigma in parts]
+        rows.append(lengths.named["r"] * np.ones(n - 4) * (1 if metric.shares is None else metric.shares.ravel()))
         normal = K.T * np.concatenate(rows) @ K
-        if operator.bounds.active:
-            envelope = 1 if operator.envelope is None else operator.envelope.ravel()
-            normal[:n, :n] += np.diag(sigmas[-2] / envelope**2 * np.ones(n))
+        if bounds:
+            normal[:n, :n] += np.diag(lengths.named["bounds"] / np.ravel(envelope) ** 2 * np.ones(n))
         assert linalg.eigvals(T @ normal).real.max() < 1
 
 
@@ -88,4 +82,4 @@ def test_it_takes_fewer_iterations_than_plain_steps_on_ct():
 def test_every_run_is_charged_for_the_probing():
     problem = pdx.inverse(MATRICES["Gaussian"], MATRICES["Gaussian"] @ picture(SPACE).ravel(), pdx.TV(1), shape=SPACE)
     for _ in range(2):
-        assert pdx.solve(problem, iterations=1).seconds >= problem.scheme().seconds > 0
+        assert pdx.solve(problem, iterations=1).seconds >= scheme_of(problem).seconds > 0

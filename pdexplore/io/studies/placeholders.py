@@ -6,8 +6,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from pdexplore.methods.base import Iteration, Method
-from pdexplore.model.problem import Problem, Recipe, checked_range, frozen
-from pdexplore.model.swapped import DualSide, dual_side
+from pdexplore.model.problem import DualSide, Problem, Recipe, checked_range, frozen
 from pdexplore.support import checks
 from pdexplore.support.checks import Array
 
@@ -76,11 +75,6 @@ class StoredProblem(Problem):
         raise ValueError(self.obstacle)
 
     forward = adjoint = project = primal_step = dual_step = gradient = measure = lagrangian = engine = _refuse
-
-
-@dual_side.register
-def _(problem: StoredProblem) -> DualSide | None:
-    return problem.dual_side
 
 
 class StoredMethod(Method):

@@ -12,10 +12,9 @@ from pdexplore.comparisons.study import Study
 from pdexplore.io.source import FileWarning
 from pdexplore.io.studies.method_records import describes
 from pdexplore.io.studies.placeholders import StoredMethod, StoredProblem
-from pdexplore.methods.auto import Auto, plain_iteration
+from pdexplore.methods.auto.balancing import Auto, plain_iteration
 from pdexplore.methods.base import Method
 from pdexplore.model.problem import Problem, Recipe
-from pdexplore.problems.lasso.forms import SparseLasso
 from pdexplore.problems.registry import rebuild
 from pdexplore.runs.ergodic import ErgodicAverage
 from pdexplore.runs.result import Result, Status
@@ -32,8 +31,8 @@ def rebuilt_study(stored: Study, problem: Problem | None, methods: Methods, name
         problem = _rebuilt_problem(stored, name)
     else:
         check_arguments(problem, Auto())
-        if isinstance(problem, SparseLasso) and _difference(stored, problem):
-            problem = problem.dense()
+        if _difference(stored, problem):
+            problem = problem.for_any_method()
         if difference := _difference(stored, problem):
             raise ValueError(f"problem is not the one in {name}: {difference}. Build it as it was then.")
     supplied = {} if methods is None else labelled(problem, methods)

@@ -12,7 +12,7 @@ Everything is in double precision.
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -20,9 +20,7 @@ from pdexplore.model.imaging import Imaging
 from pdexplore.operators.fourier import Fourier
 from pdexplore.support.checks import Array
 from pdexplore.support.linalg import inner
-from pdexplore.terms.l1 import L1
 from pdexplore.terms.misfit import Misfit
-from pdexplore.terms.pointwise import Pointwise
 from pdexplore.terms.quadratic import FAINT, Quadratic
 
 # Keeps a point off the rim of a domain, whatever the rounding.
@@ -42,30 +40,30 @@ class Balance(NamedTuple):
 
 def dual_value(problem: Imaging, u: Array, y: Array, push: Array | None) -> float:
     """`u` is near the solution, and y is used up. `push` is −1 where the lower bound acts, and 1 for the upper."""
-    operator, (field, r) = problem.penalty.operator, problem.split(y.astype(np.float64, copy=False))
-    operator.settle(field)
-    v = operator.gradient_adjoint(operator.split(field)[0])
+    prior, (field, *others) = problem.priors[0], problem.duals(y.astype(np.float64, copy=False))
+    prior.operator.settle(field)
+    v, r = prior.operator.gradient_adjoint(prior.parts(field)[0]), others[-1] if others else y[:0]
     v *= -1
-    if isinstance(problem.data, Quadratic):
-        balance = _in_basis(problem, problem.data, u, v, r)
-    elif isinstance(problem.data, Pointwise):
+    if problem.data_is_dualised:
+        balance = _through_operator(problem, u, v, r, push)
+    elif problem.data.basis is None:
         balance = _on_pixels(problem, u, v, push)
     else:
-        balance = _through_operator(problem, u, v, r, push)
+        balance = _in_basis(problem, cast(Quadratic, problem.data), u, v, r)
     del v
     if balance is None:
         return -math.inf
     if balance.change is not None:
-        operator.add_to_adjoint(field, balance.change)
-    theta = 1 / (_INSIDE * max(1.0, balance.gauge, problem.penalty.gauge(field)))
+        prior.operator.add_to_adjoint(field, balance.change)
+    theta = 1 / (_INSIDE * max(1.0, balance.gauge, prior.gauge(field)))
     # F* is zero or quadratic on its domain.
-    return balance.least(theta) - theta**2 * problem.penalty.conjugate(field)
+    return balance.least(theta) - theta**2 * prior.conjugate(field)
 
 
 def _in_basis(problem: Imaging, data: Quadratic, u: Array, v: Array, r: Array) -> Balance | None:
     """G is diagonal in pixels or in frequencies, where any bounds are dualised and r is their multiplier."""
     basis, faint, support = data.basis, data.gain <= FAINT * data.lipschitz, 0.0
-    if isinstance(basis, Fourier):
+    if basis.in_frequencies:
         basis = Fourier(basis.grid, v.dtype, basis.is_complex)
     if problem.dual_term:
         multiplier = problem.dual_term.scale * r.reshape(v.shape)
@@ -75,7 +73,7 @@ def _in_basis(problem: Imaging, data: Quadratic, u: Array, v: Array, r: Array) -
         lost: Array = slope * faint
         if data.gain[faint].any():
             lost -= faint * data.gain * (basis.analyse(u.astype(v.dtype)) - data.centre)
-        if isinstance(basis, Fourier):
+        if basis.in_frequencies:
             # ∇*p has no mean to change. Where G says nothing of u's, the multiplier's would stay unbalanced.
             mean: Any = (..., *(0,) * len(basis.grid))
             lost[mean] = 0
@@ -113,7 +111,7 @@ def _on_pixels(problem: Imaging, u: Array, v: Array, push: Array | None) -> Bala
         best = bounds.clip(best)
         return _misfit(misfit, best) - theta * inner(slope, best)
 
-    return Balance(change, _gauge(misfit, layout.from_channels(v * ~held)), least)
+    return Balance(change, misfit.fidelity._gauge(layout.from_channels(v * ~held)), least)
 
 
 def _through_operator(problem: Imaging, u: Array, v: Array, r: Array, push: Array | None) -> Balance | None:
@@ -147,7 +145,7 @@ def _through_operator(problem: Imaging, u: Array, v: Array, r: Array, push: Arra
         assert best is not None
         return _misfit(misfit, best) + theta * (linear + inner(slope, image - best))
 
-    return Balance(rest, _gauge(misfit, slope), least)
+    return Balance(rest, misfit.fidelity._gauge(slope), least)
 
 
 def _held(v: Array, push: Array | None) -> Array:
@@ -158,13 +156,6 @@ def _held(v: Array, push: Array | None) -> Array:
 def _misfit(misfit: Misfit, z: Array) -> float:
     values = misfit.fidelity.value(z, misfit.f.astype(z.dtype))
     return float(np.sum(values, where=True if misfit.known is None else misfit.known))
-
-
-def _gauge(misfit: Misfit, slope: Array) -> float:
-    """L1's slopes lie within the unit disc, and Poisson's below 1."""
-    if misfit.is_quadratic:
-        return 0.0
-    return float((np.abs(slope) if isinstance(misfit.fidelity, L1) else slope).max())
 
 
 def _sums(array: Array) -> Array:

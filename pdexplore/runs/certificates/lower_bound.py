@@ -1,92 +1,157 @@
 """Which problems have a certificate, and the lower bound that a run's point proves."""
 
 import math
+from functools import singledispatch
 
 import numpy as np
 
+from pdexplore.engines.engine import Engine
 from pdexplore.model.imaging import Imaging
 from pdexplore.model.problem import Problem
-from pdexplore.problems.lasso.task import Lasso
 from pdexplore.runs.certificates.annealing import annealed
 from pdexplore.runs.certificates.dual_value import dual_value
 from pdexplore.runs.metrics import Sample
 from pdexplore.support.checks import Array
-from pdexplore.terms.pointwise import Pointwise
+from pdexplore.support.linalg import norm
+
+
+class Certifier:
+    """For a problem that gives its own `dual_value`, as Lasso does."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.can_certify = problem, hasattr(problem, "dual_value")
+        #: Whether the pseudo gap is a proof at every sample with no slope; and whether the dual is slow to settle.
+        self.gap_is_true, self.is_slow = self.can_certify, False
+        #: About the largest curvature of the data term.
+        self.curvature = problem.lipschitz or 0.0
+
+    def sampled_bound(self, sample: Sample) -> float:
+        """What a sample proves at no cost."""
+        if not self.gap_is_true or sample.gap_slope or not math.isfinite(sample.gap_base):
+            return -math.inf
+        return sample.value - sample.gap_base - self._rounding(self.problem.dtype)
+
+    def repaired_bound(self, x: Array, y: Array, rounds: int, error: float) -> float:
+        """From a repaired copy of y, or −∞ if that fails. `error` is a guess of (value − optimum)/value."""
+        with np.errstate(all="ignore"):
+            if self._is_unweighted:  # The regulariser vanishes, and with it the dual.
+                measures = self.problem.measure(x, np.zeros_like(y))
+                return measures.value - measures.gap_base
+            engine = annealed(self.problem, x, y, rounds, error, self._reach(x, y))
+            y, push = engine.y, self._push(engine)
+            del engine
+            bound = self._dual_value(x, y, push) if np.isfinite(y.sum()) else -math.inf
+        return bound - self._rounding(np.dtype(np.float64)) if math.isfinite(bound) else -math.inf
+
+    def is_perfect(self, x: Array, y: Array, value: float) -> bool:
+        """An optimum of zero has no relative error. It takes data that a constant fits, or no regulariser."""
+        return value <= self.problem.negligible_value
+
+    def value_rounding(self, value: float) -> float:
+        """How far a measured value may be from the true one."""
+        eps, noise = float(np.finfo(self.problem.dtype).eps), self._misfit_rounding
+        return 4 * eps * abs(value) + noise + 4 * math.sqrt(2 * noise * abs(value) / math.prod(self.problem.shape))
+
+    @property
+    def _misfit_rounding(self) -> float:
+        """The misfit of an Au that is off by its rounding."""
+        return self.curvature * (float(np.finfo(self.problem.dtype).eps) * self.problem.primal_size) ** 2
+
+    def _rounding(self, dtype: np.dtype[np.floating]) -> float:
+        return float(np.finfo(dtype).eps) * self.problem.primal_size * self.problem.dual_size
+
+    @property
+    def _is_unweighted(self) -> bool:
+        return not self.problem.dual_size
+
+    def _reach(self, x: Array, y: Array) -> float:
+        return self.problem.dual_size / (norm(x) or self.problem.primal_size or 1.0)
+
+    def _push(self, engine: Engine) -> Array | None:
+        """−1 where a lower bound acts, and 1 for an upper one."""
+        return None
+
+    def _dual_value(self, x: Array, y: Array, push: Array | None) -> float:
+        return self.problem.dual_value(x, y)  # type: ignore[attr-defined]
+
+
+class _OfImaging(Certifier):
+    problem: Imaging
+
+    def __init__(self, problem: Imaging) -> None:
+        self.problem, self.curvature = problem, problem.gain * problem.objective.curvature
+        is_sound = problem.objective.is_built_in and problem.is_exact
+        self.can_certify = is_sound and not (problem.dual_term and self._is_unweighted)
+        # A pointwise conjugate looks only within a box round the data. Clipping to that raises no TV.
+        is_boxed = problem.data.basis is None and (problem.has_auxiliary or problem.layout.is_complex)
+        self.gap_is_true = self.can_certify and not (problem.dual_term or is_boxed)
+        # A blur's margin is free, and the data hardly sees it.
+        self.is_slow = problem.data_is_dualised and any(problem.layout.margin)
+
+    def is_perfect(self, x: Array, y: Array, value: float) -> bool:
+        problem = self.problem
+        if not value <= problem.negligible_value:
+            return False
+        if value <= problem.data.constant + 16 * self._misfit_rounding or self._is_unweighted:
+            return True
+        # Faint detail on a large offset has a small value too. But there, a few ulps hardly change a constant's value.
+        flat, nudge = np.zeros_like(x), 1 + 4 * float(np.finfo(x.dtype).eps)
+        flat[:, 0] = x[:, 0].mean(axis=tuple(range(1, x.ndim - 1)), keepdims=True, dtype=np.float64)
+        here, beside = (problem.measure(factor * flat, y).value - problem.data.constant for factor in (1, nudge))
+        return here <= abs(beside - here)
+
+    @property
+    def _is_unweighted(self) -> bool:
+        return not any(all(prior.radii) for prior in self.problem.priors)
+
+    def _reach(self, x: Array, y: Array) -> float:
+        problem, u = self.problem, x[:, 0]
+        p = problem.priors[0].parts(problem.duals(y)[0])[0]
+        slope = math.hypot(*(norm(np.diff(u, axis=axis)) for axis in range(1, u.ndim)))
+        spread = float(problem.objective.observed.std()) * math.sqrt(u.size)
+        # A flat solution has no slope to go by.
+        return (norm(p) or problem.dual_size) / max(slope, 0.01 * (spread or problem.primal_size or 1.0))
+
+    def _push(self, engine: Engine) -> Array | None:
+        u, bounds = engine.x[:, 0], self.problem.objective.bounds
+        if (multiplier := engine.hidden_state().get("multiplier")) is not None:
+            return np.sign(multiplier).astype(np.int8).reshape(u.shape)
+        return (u >= bounds.upper).astype(np.int8) - (u <= bounds.lower) if bounds.active else None
+
+    def _dual_value(self, x: Array, y: Array, push: Array | None) -> float:
+        return dual_value(self.problem, x[:, 0], y, push)
+
+
+@singledispatch
+def certifier_of(problem: Problem) -> Certifier:
+    return Certifier(problem)
+
+
+certifier_of.register(Imaging, _OfImaging)
+
+
+# Old names, until `Stop` has switched.
 
 
 def why_no_certificate(problem: Problem) -> str | None:
-    if isinstance(problem, Lasso):
-        return None
-    if not isinstance(problem, Imaging) or not problem.objective.is_built_in:
-        return "the problem has terms of your own"
-    if not problem.description.exact:
-        return "the adjoint is not exact"
-    if problem.dual_term and not all(problem.penalty.radii):
-        return "the regulariser has no weight"
-    return None
+    return None if certifier_of(problem).can_certify else "none"
 
 
 def pseudo_gap_is_true(problem: Problem) -> bool:
-    """Whether it is a proof at every sample with no slope, given that the problem has certificates."""
-    if not isinstance(problem, Imaging):
-        return True
-    if isinstance(problem.data, Pointwise):
-        # Its conjugate looks only within a box round the data. Clipping to that raises no first-order regulariser.
-        return not problem.has_auxiliary and not problem.layout.is_complex
-    return problem.dual_term is None
-
-
-def sampled_bound(problem: Problem, sample: Sample) -> float:
-    """What a sample proves at no cost, if `pseudo_gap_is_true`."""
-    if sample.gap_slope or not math.isfinite(sample.gap_base):
-        return -math.inf
-    return sample.value - sample.gap_base - float(np.finfo(problem.dtype).eps) * problem.primal_size * problem.dual_size
-
-
-def repaired_bound(problem: Problem, x: Array, y: Array, rounds: int, error: float) -> float:
-    """From a repaired copy of y, or −∞ if that fails. `error` is a guess of (value − optimum)/value."""
-    with np.errstate(all="ignore"):
-        if not problem.dual_size or (isinstance(problem, Imaging) and not all(problem.penalty.radii)):
-            # The regulariser vanishes, and with it the dual.
-            measures = problem.measure(x, np.zeros_like(y))
-            return measures.value - measures.gap_base
-        y, push = annealed(problem, x, y, rounds, error)
-        if not np.isfinite(y.sum()):
-            return -math.inf
-        assert isinstance(problem, Lasso | Imaging)
-        bound = problem.dual_value(x, y) if isinstance(problem, Lasso) else dual_value(problem, x[:, 0], y, push)
-    rounding = float(np.finfo(np.float64).eps) * problem.primal_size * problem.dual_size
-    return bound - rounding if math.isfinite(bound) else -math.inf
-
-
-def value_rounding(problem: Problem, value: float) -> float:
-    """How far a measured value may be from the true one."""
-    eps = float(np.finfo(problem.dtype).eps)
-    noise, points = misfit_rounding(problem), math.prod(problem.shape)
-    return 4 * eps * abs(value) + noise + 4 * math.sqrt(2 * noise * abs(value) / points)
-
-
-def misfit_rounding(problem: Problem) -> float:
-    """The misfit of an Au that is off by its rounding."""
-    curvature = problem.gain * problem.objective.curvature if isinstance(problem, Imaging) else problem.lipschitz or 0.0
-    return curvature * (float(np.finfo(problem.dtype).eps) * problem.primal_size) ** 2
+    return certifier_of(problem).gap_is_true
 
 
 def has_slow_margin(problem: Problem) -> bool:
-    """Whether u is free in a blur's margin, which the data hardly sees, so that the dual is slow to settle."""
-    return isinstance(problem, Imaging) and problem.data_is_dualised and any(problem.layout.margin)
+    return certifier_of(problem).is_slow
+
+
+def sampled_bound(problem: Problem, sample: Sample) -> float:
+    return certifier_of(problem).sampled_bound(sample)
+
+
+def repaired_bound(problem: Problem, x: Array, y: Array, rounds: int, error: float) -> float:
+    return certifier_of(problem).repaired_bound(x, y, rounds, error)
 
 
 def is_perfect(problem: Problem, x: Array, y: Array, value: float) -> bool:
-    """An optimum of zero has no relative error. It takes data that a constant fits, or no regulariser."""
-    if not value <= problem.negligible_value:
-        return False
-    if not isinstance(problem, Imaging) or value <= problem.data.constant + 16 * misfit_rounding(problem):
-        return True
-    if not all(problem.penalty.radii):
-        return True
-    # Faint detail on a large offset has a small value too. But there, a few ulps hardly change a constant's value.
-    flat, nudge = np.zeros_like(x), 1 + 4 * float(np.finfo(x.dtype).eps)
-    flat[:, 0] = x[:, 0].mean(axis=tuple(range(1, x.ndim - 1)), keepdims=True, dtype=np.float64)
-    here, beside = (problem.measure(factor * flat, y).value - problem.data.constant for factor in (1, nudge))
-    return here <= abs(beside - here)
+    return certifier_of(problem).is_perfect(x, y, value)

@@ -4,26 +4,24 @@ The steps change finitely often, and every choice meets the step condition. From
 the relaxed PDHGM with fixed step operators, which converges from any point.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from functools import singledispatch
 
 import numpy as np
 
 from pdexplore.engines.engine import Steps
+from pdexplore.methods.auto import fitted
+from pdexplore.methods.auto.imaging import InFrequencies, OnPixels, Shifted, shift_of, widest_gradient
+from pdexplore.methods.auto.preconditioned import Preconditioned
 from pdexplore.methods.base import Iteration, Method
-from pdexplore.model.problem import Problem, Scheme
+from pdexplore.model.imaging import Imaging
+from pdexplore.model.problem import Partition, Problem, Scheme
 from pdexplore.support import bands
 from pdexplore.support.checks import Array
 from pdexplore.support.linalg import norm
 
-_RHO = 1.9
 _MARGIN = 0.995
-# The weight of the latest epoch in the estimate of how far each block has to go.
-_NEWS = 0.4
 _LAST_CHANGE = 100_000
-# A dual that wanders among many optima would shorten the primal step for ever, and the gap would stall. So τ
-# has a floor: the problem's `deepest_fall`, or under strong convexity this multiple of 1/(γ̄i).
-_DAMPING = 4.0
-_IDLE = 0.05
 # As good as infinite, in units of 1/γ̄.
 _LONG = 1e6
 # The name that marks a saved state as that of another scheme than the plain one.
@@ -50,18 +48,38 @@ class Auto(Method):
     summary = "Relaxed, with steps for each block found from how far it moves."
 
     def iteration(self, problem: Problem, x: Array, y: Array) -> Iteration:
-        return _Balancing(problem.scheme(), x, y)
+        return _Balancing(scheme_of(problem), x, y)
+
+
+@singledispatch
+def scheme_of(problem: Problem, plain: bool = False) -> Scheme:
+    """How Auto runs on a problem; or with `plain`, how release 0.1 did."""
+    return Scheme(problem) if plain else problem.scheme()
+
+
+@scheme_of.register
+def _(problem: Imaging, plain: bool = False) -> Scheme:
+    if problem.in_frequencies:
+        return InFrequencies(problem, gradient) if (gradient := widest_gradient(problem)) else OnPixels(problem)
+    if problem.data_is_dualised and not plain:
+        return Preconditioned(problem)
+    shift = None if plain else problem.once(lambda: shift_of(problem))[0]
+    return Shifted(problem, *shift) if shift else OnPixels(problem)
 
 
 def plain_iteration(problem: Problem, x: Array, y: Array) -> Iteration:
-    """Auto on the problem's own blocks and steps, as release 0.1 ran every problem."""
-    return _Balancing(Scheme(problem), x, y)
+    return _Balancing(scheme_of(problem, plain=True), x, y)
 
 
-def balanced_steps(norms: Array, primal: Array, dual: Array) -> Steps:
+def balanced_steps(blocks: Partition, primal: Array, dual: Array) -> Steps:
     """The steps that minimise Σ primal²/τ + Σ dual²/σ. Schur's test shows that ‖Σ^½ K T^½‖ < 1."""
-    taus, sigmas = (_MARGIN * primal / (dual @ norms)).tolist(), (_MARGIN * dual / (norms @ primal)).tolist()
-    return Steps(taus[0], taus[-1], 1.0, sigmas[0], blocks=(taus, sigmas))
+    taus, sigmas = _taus(blocks, primal, dual), (_MARGIN * dual / (blocks.norms @ primal)).tolist()
+    named = dict(zip([*blocks.primal_names, *blocks.dual_names], taus + sigmas, strict=True))
+    return Steps(taus[0], taus[-1], 1.0, sigmas[0], blocks=named)
+
+
+def _taus(blocks: Partition, primal: Array, dual: Array) -> list[float]:
+    return (_MARGIN * primal / (dual @ blocks.norms)).tolist()
 
 
 def _epoch_end(done: int) -> int:
@@ -84,12 +102,12 @@ class _Balancing(Iteration):
         self._primal = np.where(primal > 0, primal, problem.primal_size or 1.0)
         # With α = 0 the dual has nowhere to go, and the primal step can be as long as it likes.
         self._dual = np.where(dual > 0, dual, self._primal.min() / _LONG)
-        self._first_taus = self._taus()
+        self._first_taus = _taus(self._blocks, self._primal, self._dual)
         self._anchors = self._samples()
 
     @property
     def steps(self) -> Steps:
-        return balanced_steps(self._blocks.norms, self._primal, self._dual)
+        return balanced_steps(self._blocks, self._primal, self._dual)
 
     def advance(self, count: int) -> None:
         goal = self.done + count
@@ -107,8 +125,8 @@ class _Balancing(Iteration):
         if self._blocks.damped:
             weights = [float(t == times[-1]) for t in times]
         else:
-            weights = [min(1.0, self._blocks.averaging / t) for t in times]
-        self.engine.run_relaxed(self.steps, _RHO, weights)
+            weights = [min(1.0, (self._blocks.averaging or fitted.AVERAGING) / t) for t in times]
+        self.engine.run_relaxed(self.steps, fitted.RHO, weights)
         self.done = times[-1]
 
     def _land_on_data(self) -> None:
@@ -133,34 +151,32 @@ class _Balancing(Iteration):
         if not (primal.any() and dual.any() and np.isfinite(moved).all()):
             return
         self._primal, self._dual = (
-            np.where(news > 0, old ** (1 - _NEWS) * news**_NEWS, old)
+            np.where(news > 0, old ** (1 - fitted.NEWS) * news**fitted.NEWS, old)
             for old, news in ((self._primal, primal), (self._dual, dual))
         )
         # A dual that stands still, as that of a bound which nothing touches, must not hold the primal step back.
-        self._dual = np.where(dual > 0, self._dual, np.minimum(self._dual, _IDLE * self._dual[dual > 0].max()))
-        for k, (shortest, tau) in enumerate(zip(self._shortest_taus(), self._taus(), strict=False)):
+        self._dual = np.where(dual > 0, self._dual, np.minimum(self._dual, fitted.IDLE * self._dual[dual > 0].max()))
+        for k, (shortest, tau) in enumerate(
+            zip(self._shortest_taus(), _taus(self._blocks, self._primal, self._dual), strict=False)
+        ):
             self._primal[k] *= max(1.0, shortest / tau)
-
-    def _taus(self) -> Sequence[float]:
-        blocks = self.steps.blocks
-        assert blocks
-        return blocks[0]
 
     def _shortest_taus(self) -> list[float]:
         if self._blocks.damped:
-            return [min(self._first_taus[0], _DAMPING / (self._problem.convexity * self.done))]
-        return [share * tau for share, tau in zip(self._blocks.deepest_fall, self._first_taus, strict=False)]
+            return [min(self._first_taus[0], fitted.DAMPING / (self._problem.convexity * self.done))]
+        falls = self._blocks.deepest_fall or (fitted.FALL,)
+        return [share * tau for share, tau in zip(falls, self._first_taus, strict=False)]
 
     def hidden_state(self) -> dict[str, Array]:
         anchors = {f"anchor{k}": anchor for k, anchor in enumerate(self._anchors)}
         travel = {"primal_travel": self._primal, "dual_travel": self._dual}
-        mark = {} if type(self._scheme) is Scheme else {_OWN_SCHEME: np.ones(1)}
+        mark = {} if self._scheme.is_plain else {_OWN_SCHEME: np.ones(1)}
         return super().hidden_state() | anchors | travel | mark
 
     def restore(self, done: int, saved: Mapping[str, Array]) -> None:
-        if _OWN_SCHEME not in saved and type(self._scheme) is not Scheme:
-            self.engine = self._problem.engine(*self.engine.point)
-            self._begin(Scheme(self._problem))
+        if _OWN_SCHEME not in saved and not self._scheme.is_plain:
+            self.engine = (scheme := scheme_of(self._problem, plain=True)).engine(*self.engine.point)
+            self._begin(scheme)
         super().restore(done, saved)
         self._primal, self._dual = np.array(saved["primal_travel"]), np.array(saved["dual_travel"])
         self._anchors = [saved[f"anchor{k}"] for k in range(len(self._anchors))]

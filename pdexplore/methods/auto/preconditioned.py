@@ -8,10 +8,12 @@ import numpy as np
 from scipy import linalg, ndimage
 
 from pdexplore.engines.engine import Engine
-from pdexplore.engines.preconditioned import FusedPreconditionedEngine, PreconditionedEngine, StepOperator
+from pdexplore.engines.metric import Metric
+from pdexplore.methods.auto import fitted
+from pdexplore.methods.auto.imaging import norms_by_name, widest_gradient
 from pdexplore.model.imaging import Imaging
-from pdexplore.model.problem import Blocks, Scheme
-from pdexplore.operators.symbols import Symbol, bounding_symbol
+from pdexplore.model.problem import Partition, Scheme
+from pdexplore.operators.symbols import Cosines, Symbol, bounding_symbol
 from pdexplore.support import bands
 from pdexplore.support.checks import Array
 from pdexplore.support.linalg import inner, norm
@@ -27,71 +29,65 @@ _SYMBOLS: "WeakKeyDictionary[Misfit, Symbol]" = WeakKeyDictionary()
 class Survey(NamedTuple):
     """What probing finds out about a problem. All its runs share it."""
 
-    operator: StepOperator
+    #: As in a `Metric`.
+    symbols: dict[str, Any]
+    basis: Cosines
+    envelope: Array | None
+    shares: Array | None
     #: The constant in each channel that fits the data best, and a blurred first look at u.
     level: Array
     look: Array
-    blocks: Blocks
+    blocks: Partition
 
 
 class Preconditioned(Scheme):
-    """The blocks of x are ∇u, C^½u, u itself if it has bounds, and w. Those of y are p, q, the multiplier and r."""
+    """It measures "∇u", "Au", and "u" if a block acts on that itself. Bounds do, through the engine's multiplier."""
 
     problem: Imaging
+    is_plain = False
 
     def __init__(self, problem: Imaging) -> None:
         self.problem = problem
-        self._survey, self.seconds = problem.once(lambda: _surveyed(problem))
-        self.blocks = self._survey.blocks
+        self.survey, self.seconds = problem.once(lambda: _surveyed(problem))
+        self.blocks = self.survey.blocks
 
     def landing_point(self) -> Array:
         x = np.zeros(self.problem.x_shape, self.problem.dtype)
-        x[:, 0] = self._survey.look
+        x[:, 0] = self.survey.look
         return x
 
     def engine(self, x: Array, y: Array) -> Engine:
-        problem, operator, x = self.problem, self._survey.operator, self.problem.confine(x)
-        engine: PreconditionedEngine | FusedPreconditionedEngine
-        if problem.fused:
-            problem.check_shapes(x, y)
-            engine = FusedPreconditionedEngine(problem, problem.fused, operator, x, y)
-        else:
-            engine = PreconditionedEngine(problem, operator, x, y)
-        if operator.bounds.active and y.any():
+        problem, blocks, x, bounds = self.problem, self.blocks, self.problem.confine(x), self.problem.data.bounds
+        engine = problem.engine(x, y, Metric(self.survey.symbols, problem.dtype, 0.0, *self.survey[1:4]))
+        if bounds.active and y.any():
             # At a solution the multiplier cancels K*y, wherever u lies on a bound.
-            sigma = self.blocks.dual_travel[-2] / self.blocks.primal_travel[2]
-            guess = operator.bounds.conjugate_prox(sigma * x[:, 0] - problem.adjoint(y)[:, 0], sigma)
-            engine.descent.multiplier[...] = engine.descent.average[...] = guess.ravel()
+            sigma = blocks.dual_travel[blocks.dual_names.index("bounds")] / blocks.primal_travel[0]
+            guess = bounds.conjugate_prox(sigma * x[:, 0] - problem.adjoint(y)[:, 0], sigma).ravel()
+            engine.restore({"multiplier": guess, "average_multiplier": guess})
         return engine
 
     def samples(self, engine: Engine) -> list[Array]:
-        problem, (x, y), operator = self.problem, engine.point, self._survey.operator
-        assert problem.dual_term and isinstance(engine, PreconditionedEngine | FusedPreconditionedEngine)
-        (field, r), envelope = problem.split(y), 1.0 if operator.envelope is None else operator.envelope
-        u = bands.apply(np.subtract, x[:, 0], self._survey.level, out=np.empty(x[:, 0].shape, x.dtype))
+        problem, (x, y), (symbols, basis, envelope, shares, level, *_) = self.problem, engine.point, self.survey
+        assert problem.dual_term
+        envelope = 1.0 if envelope is None else envelope
+        u = bands.apply(np.subtract, x[:, 0], level, out=np.empty(x[:, 0].shape, x.dtype))
         bands.apply(np.divide, u, envelope, out=u)
-        coefficients, copies = operator.basis.analyse(bands.copy(u)), operator.basis.copies
+        coefficients, (*duals, r) = basis.analyse(bands.copy(u)), problem.duals(y)
 
         def weighted(coefficients: Array, copies: Any, symbol: Array, out: Array) -> None:
             np.multiply(np.sqrt(copies * symbol, dtype=u.dtype), coefficients, out=out)
 
-        primal = [
-            bands.apply(weighted, coefficients, copies, symbol, out=np.empty(coefficients.shape, coefficients.dtype))
-            for symbol in (operator.laplacian, operator.symbol)
-        ]
-        primal = [part.view(u.dtype) for part in primal]
-        dual = [bands.copy(block) for block in problem.penalty.operator.split(field)]
-        if operator.bounds.active:
-            push = bands.apply(np.multiply, envelope, engine.descent.average.reshape(u.shape), out=np.empty_like(u))
-            primal, dual = [*primal, u], [*dual, push]
-        if problem.has_auxiliary:
-            primal.append(bands.copy(x[:, 1:]))
-        shares = operator.shares
-        return [
-            *primal,
-            *dual,
-            bands.copy(r) if shares is None else r / problem.dual_term.for_each_entry(np.sqrt(shares)),
-        ]
+        def measured(symbol: Array) -> Array:
+            out = np.empty(coefficients.shape, coefficients.dtype)
+            return bands.apply(weighted, coefficients, basis.copies, symbol, out=out).view(u.dtype)
+
+        samples = [u if name == "u" else measured(symbol) for name, symbol in symbols.items()]
+        samples += [bands.copy(x[:, 1:])] if problem.has_auxiliary else []
+        pairs = zip(problem.priors, duals, strict=True)
+        samples += [bands.copy(part) for prior, dual in pairs for part in prior.parts(dual)]
+        if (push := engine.hidden_state().get("average_multiplier")) is not None:
+            samples.append(bands.apply(np.multiply, envelope, push.reshape(u.shape), out=np.empty_like(u)))
+        return [*samples, bands.copy(r) if shares is None else r / problem.dual_term.for_each_entry(np.sqrt(shares))]
 
 
 def _surveyed(problem: Imaging) -> Survey:
@@ -116,11 +112,12 @@ def _surveyed(problem: Imaging) -> Survey:
     if misfit not in _SYMBOLS:
         _SYMBOLS[misfit] = bounding_symbol(normal, (layout.channels, *layout.grid), layout.is_complex, ceiling)
     basis, symbol = found = _SYMBOLS[misfit]
-    laplacian = basis.laplacian(problem.penalty.operator.factors)
-    if envelope is not None:
+    gradient = widest_gradient(problem)
+    laplacian = basis.laplacian(gradient.factors if gradient else (1.0,) * len(layout.grid))
+    if gradient and envelope is not None:
         # ‖∇(Ev)‖² is Σ EE′|∇v|² over the edges, plus Σ v²E∇*∇E over the points.
-        differences, exact = problem.penalty.operator, envelope.astype(np.float64)
-        laplacian = laplacian + max(0.0, (exact * differences.gradient_adjoint(differences.gradient(exact))).max())
+        exact = envelope.astype(np.float64)
+        laplacian = laplacian + max(0.0, (exact * gradient.gradient_adjoint(gradient.gradient(exact))).max())
     level, residual = _levelled(problem)
     # One step towards the least-squares fit of the rest.
     pull = basis.analyse(scaled(A.adjoint(weighted(residual))).astype(np.float64))
@@ -130,20 +127,24 @@ def _surveyed(problem: Imaging) -> Survey:
     bounds = problem.objective.bounds
     spread = norm(detail) or norm(level) * math.sqrt(problem.points) or 1.0
     distance = norm(residual) / math.sqrt(misfit.seen.size or 1) or A.norm * spread / math.sqrt(problem.points)
-    operator = StepOperator(basis, laplacian, symbol * term.scale**2, shares, envelope, bounds)
+    symbols = {"∇u": laplacian} if gradient else {}
+    symbols["Au"] = symbol * term.scale**2
+    if bounds.active or not all(prior.factors for prior in problem.priors):
+        symbols["u"] = 1.0
     look = bounds.clip(level + detail).astype(problem.dtype)
-    return Survey(operator, level, look, _blocks(problem, found, spread, distance))
+    return Survey(symbols, basis, envelope, shares, level, look, _blocks(problem, [*symbols], found, spread, distance))
 
 
 def _shares(misfit: Misfit) -> Array | None:
     """Factors on σ for each entry of r: the root of the fidelity's curvature there, relative to a typical one."""
     if misfit.weights is not None:
         return np.sqrt(np.where(misfit.weights > 0, misfit.weights / misfit.curvature(1.0), 1))
-    if isinstance(misfit.fidelity, Poisson) and misfit.seen.any():
-        mean = float(misfit.seen.mean(dtype=np.float64))
+    if isinstance(misfit.fidelity, Poisson) and misfit.signal.any():
+        counts = misfit.signal
+        mean = float((counts if misfit.known is None else counts[misfit.known]).mean(dtype=np.float64))
         # About two counts, in whatever unit the data has.
-        few = min(max(2 * float(misfit.f[misfit.f > 0].min()), mean / 200), mean / 2)
-        return np.sqrt((mean + few) / (misfit.f + few))
+        few = min(max(2 * float(counts[counts > 0].min()), mean / 200), mean / 2)
+        return np.sqrt((mean + few) / (counts + few))
     return None
 
 
@@ -177,31 +178,36 @@ def _levelled(problem: Imaging) -> tuple[Array, Array]:
     return np.tensordot(factors, groups, 1).astype(problem.dtype), residual.astype(misfit.f.dtype)
 
 
-def _blocks(problem: Imaging, symbol: Symbol, spread: float, distance: float) -> Blocks:
+def _blocks(problem: Imaging, names: list[str], symbol: Symbol, spread: float, distance: float) -> Partition:
     """`spread` is about ‖û − level‖, and `distance` how far an entry of the data is from that of the level."""
-    # The factors were fitted once, to problems that are not in the benchmark.
-    term, misfit, radii = problem.dual_term, problem.objective.misfit, problem.penalty.radii
+    term, slope, count = problem.dual_term, spread / 4, len(names)
     assert term
     # Each σ is the ratio of a dual travel to a primal one.
-    sigma_r = 0.2 * misfit.curvature(0.1 * distance)
-    stiffest = sigma_r * float(symbol.values.max())
-    sigma_p = 4 * radii[0] * math.sqrt(problem.points) / spread
-    # With no α the first is as good as zero, and the second flattens the whole picture at once.
-    sigma_p = min(max(sigma_p, 1e-12 * stiffest), 1e2 * stiffest * max(problem.layout.grid) ** 2)
-    slope = spread / 4
-    primal, dual = [slope, slope], [sigma_p * slope]
-    leaning, falls = [0.55, 1.3], [1 / 5, 1 / 300]
-    if problem.has_auxiliary:
-        dual.append(dual[0] * (min(radii[1] / radii[0], 4.0) if radii[0] else 1.0))
+    sigma_r = fitted.PROBED_R * problem.objective.misfit.curvature(0.1 * distance)
+    stiffest, sigmas = sigma_r * float(symbol.values.max()), {}
+    for prior in problem.priors:
+        (p, *others), (alpha, *betas) = prior.names, prior.radii
+        sigma = fitted.PROBED_P * alpha * math.sqrt(problem.points) / spread
+        # With no α the first is as good as zero, and the second flattens the whole picture at once.
+        sigmas[p] = min(max(sigma, 1e-12 * stiffest), 1e2 * stiffest * max(problem.layout.grid) ** 2)
+        for q, beta in zip(others, betas, strict=True):
+            sigmas[q] = sigmas[p] * (min(beta / alpha, fitted.Q) if alpha else 1.0)
+    names = names + ["w"] * problem.has_auxiliary
+    norms = [*norms_by_name(problem.priors, names)]
     if problem.objective.bounds.active:
+        sigma = max(sigmas[prior.names[0]] for prior in problem.priors)
         typical = sigma_r * math.exp(np.log(symbol.values).mean())
-        primal, dual = [*primal, slope], [*dual, 0.3 * math.sqrt(sigma_p * (sigma_p + typical)) * slope]
-        leaning, falls = [*leaning, 0.4], [*falls, 1 / 1000]
-    dual.append(sigma_r / term.scale**2 * slope)
-    norms = np.zeros((len(dual), len(primal) + problem.has_auxiliary))
-    norms[0, 0] = norms[-1, 1] = 1.0
-    norms[-2, 2 : len(primal)] = 1.0
-    if problem.has_auxiliary:
-        primal, leaning = [*primal, 0.3 * slope], [*leaning, 0.9]
-        norms[:2, -1] = problem.penalty.operator.block_norms(1.0)[:, 1]
-    return Blocks(norms, primal, dual, leaning, damped=False, deepest_fall=tuple(falls), averaging=64.0)
+        sigmas["bounds"] = fitted.PROBED_BOUNDS * math.sqrt(sigma * (sigma + typical))
+        norms.append([name == "u" for name in names])
+    sigmas["r"] = sigma_r / term.scale**2
+    norms.append([name == "Au" for name in names])
+    moves = {
+        "∇u": (slope, fitted.PROBED_SLOPE_LEANING, fitted.PROBED_SLOPE_FALL),
+        "Au": (slope, fitted.PROBED_DATA_LEANING, fitted.PROBED_DATA_FALL),
+        "u": (slope, fitted.PROBED_U_LEANING, fitted.PROBED_U_FALL),
+        "w": (fitted.PROBED_W * slope, fitted.PROBED_W_LEANING, 0.0),
+    }
+    primal, leaning, falls = map(list, zip(*(moves[name] for name in names), strict=True))
+    dual = [sigma * slope for sigma in sigmas.values()]
+    blocks = Partition(np.array(norms, float), primal, dual, leaning, False, names, [*sigmas])
+    return blocks._replace(deepest_fall=tuple(falls[:count]), averaging=fitted.PROBED_AVERAGING)

@@ -9,7 +9,8 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 from pdexplore.engines.engine import Engine
-from pdexplore.model.problem import Blocks, Problem, Scheme
+from pdexplore.methods.auto import fitted
+from pdexplore.model.problem import Partition, Problem, Scheme
 from pdexplore.operators.linear import norm_squared_bound
 from pdexplore.support.checks import Array
 from pdexplore.support.linalg import inner, norm, squared_norm
@@ -20,7 +21,7 @@ _FITTING_ITERATIONS = 10
 _LONG_STEPS = [1e3**power for power in range(1, 11)]
 
 
-class Part(NamedTuple):
+class Summand(NamedTuple):
     """One of the functions whose sum is F: its entries of y, and the prox of its conjugate."""
 
     rows: slice | Array
@@ -39,7 +40,7 @@ def settled(point_for: Callable[[float], Array]) -> Array | None:
     return None
 
 
-def minimiser(part: Part, size: int) -> Array:
+def minimiser(part: Summand, size: int) -> Array:
     """The data of a data term, and zero for a norm or for a function with no minimum. `size` is y's."""
     zeros = np.zeros(size)[part.rows]
     # By Moreau's identity.
@@ -47,13 +48,13 @@ def minimiser(part: Part, size: int) -> Array:
     return zeros if best is None else best
 
 
-def slope_size(part: Part, image: Array) -> float:
+def slope_size(part: Summand, image: Array) -> float:
     """The norm of a subgradient at Kx, which is `image`."""
     slope = settled(lambda step: part.conjugate_prox(step * image[part.rows], step))
     return 0.0 if slope is None else norm(slope)
 
 
-def fitted(problem: Problem, goal: Array) -> Array:
+def rough_fit(problem: Problem, goal: Array) -> Array:
     """Roughly the x with Kx = goal. A constant is fitted first, so that an offset in the data does no harm."""
     response, size = problem.forward(np.ones(problem.x_shape)), problem.x_shape[0]
     seen = squared_norm(response) > 1e-8 * problem.norm_squared * size
@@ -63,7 +64,9 @@ def fitted(problem: Problem, goal: Array) -> Array:
 
 
 class Stacked(Scheme):
-    def __init__(self, problem: Problem, parts: list[Part], look: Array) -> None:
+    is_plain = False
+
+    def __init__(self, problem: Problem, parts: list[Summand], look: Array) -> None:
         """`look` is a guess of the solution, at which the value is finite."""
         self.problem, self._parts, self._look = problem, parts, look
         norms, self.seconds = problem.once(self._norms)
@@ -72,15 +75,9 @@ class Stacked(Scheme):
         # At a solution the parts pull on x about equally hard, so that stands in for one that is at rest here.
         dual = np.where(slopes > 0, slopes, (norms * slopes).max() / norms)
         travel = norm(look - look.mean()) or problem.primal_size
-        # The factors were fitted once, to problems that are not in the benchmark.
-        self.blocks = Blocks(
-            norms[:, None],
-            [travel],
-            dual.tolist(),
-            [0.8],
-            problem.strongly_convex,
-            deepest_fall=(1e-3,),
-            averaging=32.0,
+        blocks = Partition(norms[:, None], [travel], dual.tolist(), [fitted.STACKED_LEANING], problem.strongly_convex)
+        self.blocks = blocks._replace(
+            dual_names=problem.dual_names, deepest_fall=(fitted.STACKED_FALL,), averaging=fitted.STACKED_AVERAGING
         )
 
     def landing_point(self) -> Array:

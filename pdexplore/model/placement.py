@@ -1,0 +1,98 @@
+"""Where each term goes: into G while its prox is cheap, which keeps strong convexity, and otherwise into a block."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pdexplore.model.borders import continued
+from pdexplore.model.noise import noise_in_blur
+from pdexplore.model.objective import Objective
+from pdexplore.model.problem import Recipe
+from pdexplore.operators.forward import Convolution, Forward, ToKSpace
+from pdexplore.operators.fourier import Fourier, Pixels
+from pdexplore.terms.dual import DualTerm, dualised_bounds
+from pdexplore.terms.pointwise import Pointwise
+from pdexplore.terms.primal import OnlyBounds, PrimalTerm, strongly_convex_part
+from pdexplore.terms.quadratic import Quadratic
+
+#: The square of the factor on the identity, by which K holds dualised bounds.
+BOUNDS_WEIGHT = 0.3
+
+
+class Description(NamedTuple):
+    """What a task says about itself."""
+
+    title: str
+    #: Au and Au − f, as plain text.
+    prediction: str
+    residual: str
+    #: Its name in `PROBLEMS` and the arguments that are its own; or None if it holds the user's code.
+    recipe: Recipe | None
+    truth: Any
+    data_range: Any
+    #: A, unless the data is u's own pixels; and whether its adjoint is exact, as a certificate needs.
+    operator: Forward | None = None
+    exact: bool = True
+    #: Gives the data term in the Fourier basis, for those fidelities with which it is diagonal there.
+    diagonal: Callable[[Any, Objective], Quadratic | None] | None = None
+
+
+def placed(
+    description: Description, objective: Objective, data: PrimalTerm | None
+) -> tuple[PrimalTerm, DualTerm | None]:
+    """G, and the block that follows the priors' if there is one. `data` is G, if an earlier problem has made it."""
+    layout, misfit, bounds, operator = objective.layout, objective.misfit, objective.bounds, description.operator
+    if operator is None:
+        return data or _on_pixels(objective), None
+    data = data or (description.diagonal and description.diagonal(operator, objective)) or OnlyBounds(bounds)
+    if data.basis is None:
+        weight = sum(prior.u_norm_squared for prior in objective.priors)
+        return data, DualTerm("r", misfit, operator, misfit.f, weight)
+    # The iterates meet these bounds only in the limit. The solution and the value are those of the clipped u.
+    shape = (layout.channels, *layout.grid)
+    return data, dualised_bounds(bounds, shape, layout.dtype, BOUNDS_WEIGHT) if bounds.active else None
+
+
+def _on_pixels(objective: Objective) -> PrimalTerm:
+    layout, misfit = objective.layout, objective.misfit
+    if not misfit.is_plain or objective.bounds.active:
+        return Pointwise(misfit, objective.bounds, layout)
+    kept = np.ones((1,) * len(layout.grid), bool) if misfit.known is None else layout.per_channel(misfit.known)
+    return Quadratic(Pixels(), kept.astype(layout.dtype), layout.to_channels(misfit.f), kept, convexity=1.0)
+
+
+def diagonal_blur(cutoff: float, keep: float, blur: Convolution, objective: Objective) -> Quadratic | None:
+    """½‖a∗u − f‖² on a periodic grid. The first two arguments are those of `deblurring`."""
+    layout, misfit, transfer = objective.layout, objective.misfit, blur.transfer
+    if not misfit.is_plain or misfit.known is not None:
+        return None
+    # The margin does not depend on the user's regulariser, so that every choice of it sees the same data.
+    alpha = noise_in_blur(misfit, blur.kernel).alpha if any(layout.margin) else 0.0
+    f = continued(layout.to_channels(objective.observed), layout.space, transfer, alpha)
+    basis, response = Fourier(f.shape[1:], f.dtype, is_complex=False), np.abs(transfer)
+    spectrum = basis.analyse(f)
+    # Below the FFT's own rounding, a response is noise whatever the cutoff.
+    lost = response < max(cutoff, 1e-14) * blur.norm
+    return Quadratic(
+        basis,
+        gain=np.where(lost, 0, response**2).astype(f.dtype),
+        centre=np.where(lost, 0, spectrum / np.where(lost, 1, transfer)).astype(basis.dtype),
+        kept=response >= keep * blur.norm,
+        convexity=(keep * blur.norm) ** 2,
+        constant=float(np.sum(lost * basis.copies * abs(spectrum) ** 2, dtype=np.float64)) / 2,
+    )
+
+
+def diagonal_kspace(_: ToKSpace, objective: Objective) -> Quadratic | None:
+    """L2 on some entries of k-space. `objective.observed` is the inverse transform of at least those."""
+    layout, misfit = objective.layout, objective.misfit
+    if not misfit.is_quadratic:
+        return None
+    # A spectrum has one complex channel for each of the user's, and frequency zero first.
+    gain = dataclasses.replace(layout, is_complex=False).per_channel(misfit.gain)
+    gain = np.fft.ifftshift(gain, axes=range(-len(layout.grid), 0)).astype(layout.dtype)
+    basis = Fourier(layout.grid, layout.dtype, is_complex=True)
+    centre = (gain > 0) * basis.analyse(layout.to_channels(objective.observed))
+    return Quadratic(basis, gain, centre, *strongly_convex_part(gain, objective.curvature))
