@@ -228,9 +228,9 @@ def test_other_source_under_the_same_version_number_is_refused(tmp_path, monkeyp
     check, worker = entrances().check, SimpleNamespace(name="a", address="b")
     copy = shutil.copytree(pdx.__path__[0], tmp_path / "copy", ignore=shutil.ignore_patterns("__pycache__"))
     monkeypatch.setattr(pdx, "__path__", [str(copy)])
-    (copy / "pool.py").write_bytes(b"\r\n".join([*(copy / "pool.py").read_bytes().splitlines(), b""]))
+    (copy / "__main__.py").write_bytes(b"\r\n".join([*(copy / "__main__.py").read_bytes().splitlines(), b""]))
     assert check(worker) is None
-    (copy / "pool.py").write_text("")
+    (copy / "__main__.py").write_text("")
     assert f"has pdexplore {pdx.__version__} (source" in check(worker)
 
 
