@@ -5,5 +5,6 @@ from typing import Any
 from pdexplore.model.imaging import Imaging
 
 
-def DualisedMisfit(description: Any, objective: Any, size: float) -> Imaging:
-    return Imaging(description, objective)
+class DualisedMisfit(Imaging):
+    def __init__(self, description: Any, objective: Any, size: Any) -> None:
+        super().__init__(description, objective)
