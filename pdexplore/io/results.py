@@ -30,7 +30,8 @@ def file_bytes(problem: Problem, suffix: str, *, floats: bool = False) -> int:
     """About how large the file of its solution will be."""
     if suffix == ".csv":
         return _BYTES_PER_ROW * problem.shape[0]
-    return storage_of(problem).file_bytes(suffix, problem.shape, np.iscomplexobj(problem.observed), floats)
+    is_complex = problem.observed is not None and np.iscomplexobj(problem.observed)
+    return storage_of(problem).file_bytes(suffix, problem.shape, is_complex, floats)
 
 
 def encode_result(result: Result, suffix: str, *, floats: bool = False) -> tuple[bytes, list[str]]:

@@ -53,7 +53,7 @@ def _affine(geometry: Geometry) -> Array:
 
 
 def _is_placed(geometry: Geometry) -> bool:
-    return not geometry.is_lost and np.isfinite(affine := _affine(geometry)).all() and np.linalg.det(affine) != 0
+    return bool(not geometry.is_lost and np.isfinite(affine := _affine(geometry)).all() and np.linalg.det(affine))
 
 
 def _is_reversed(axis: Axis, data: Geometry) -> bool:

@@ -162,12 +162,12 @@ class Geometry:
     def spaced(self, steps: Mapping[int, float]) -> Self:
         """With these steps, by the axis's number, where it has none. They keep their ratio to one that it has."""
         steps = {number: step for number, step in steps.items() if self.axes[number].role != "t"}
-        known = [number for number in steps if self.axes[number].step]
-        if all(self.axes[number].step == 1 and not self.axes[number].unit for number in known):
-            known = []  # Steps of 1 in no unit only count the samples.
-        factor, unit = ((last := self.axes[known[-1]]).step / steps[known[-1]], last.unit) if known else (1.0, "")
+        known = {number: step for number in steps if (step := self.axes[number].step)}
+        if all(step == 1 and not self.axes[number].unit for number, step in known.items()):
+            known = {}  # Steps of 1 in no unit only count the samples.
+        factor, unit = (known[last := max(known)] / steps[last], self.axes[last].unit) if known else (1.0, "")
         axes, stretch = list(self.axes), dict[str, float]()
-        for number in steps.keys() - known:
+        for number in steps.keys() - known.keys():
             axis, step = axes[number], factor * steps[number]
             start = 0.0 if axis.places is None else axis.places[0]
             axes[number] = axis._replace(places=step * (start + np.arange(axis.size)), unit=unit)

@@ -114,3 +114,13 @@ def test_it_goes_on_after_a_kill(cli):
     for k in (0, 29):
         expected = pdx.solve(pdx.denoising(f[k], pdx.TV(30)), iterations=3000, tol=0).solution
         np.testing.assert_array_equal(np.load("out.npy")[k], expected)
+
+
+def test_channels_that_are_solved_apart_each_take_their_own_kernel(cli):
+    kernels = np.array([[[0, 1, 0]] * 2, [[1, 2, 1]] * 2], "float32")
+    Path("f.tif").write_bytes(imagej(SERIES[0, :2], "CYX"))
+    Path("psf.tif").write_bytes(imagej(kernels, "CYX"))
+    assert cli(f"solve f.tif --each c --kernel psf.tif --alpha 3 {QUICK} -o out.npy").status == 0
+    for out, f, kernel in zip(np.load("out.npy"), SERIES[0], kernels, strict=False):
+        problem = pdx.deblurring(f, kernel / kernel.sum(), pdx.TV(3), spacing=SPACING[1:])
+        np.testing.assert_allclose(out, pdx.solve(problem, iterations=7).solution)

@@ -11,6 +11,7 @@ from pathlib import Path
 from threading import Event
 from typing import Any, NamedTuple
 
+from pdexplore.catalogue.arguments import chosen_values
 from pdexplore.catalogue.building import checked_build
 from pdexplore.catalogue.settings import Settings
 from pdexplore.cli import console
@@ -55,6 +56,7 @@ class Batch:
         self._written, self._progress, self._told = 0, 0.0, set[str]()
         #: Whether the needs of the whole batch are yet to be checked, and how many solves the memory holds at once.
         self._is_unchecked, self._most_at_once = True, math.inf
+        self._waiting, self._force, self._is_local = list[Path](), False, True
 
     def run(self, workers: int | None, scheduler: str | None, force: bool) -> None:
         waiting = [file for file, path in self._outputs.items() if not self._journal.has(self._stamps[file], path)]
@@ -139,7 +141,7 @@ class Batch:
             slices = Slices(settings, self._each, output, digest([self._journal.key, self._stamps[file]])[:8])
             slices.check_format()
             self._tell(slices.notes)
-            weights = self._weights_for_slices(file, slices) if "alpha" in _left_open(settings) else {}
+            weights = self._weights_for_slices(file, slices) if _left_open(settings) else {}
             clear_scratch(slices.folder)
             self._progress += 1 - len(missing := sorted(slices.missing)) / slices.count
             if not missing:
@@ -153,13 +155,12 @@ class Batch:
 
     def _weights(self, settings: Settings, title: str) -> dict[str, float]:
         """Those that were left open are chosen on one input, so that all results can be compared."""
-        if self._journal.weights is None and "alpha" in (left_open := _left_open(settings)):
+        if self._journal.weights is None and (left_open := _left_open(settings)):
             problem = checked_build(settings, flag_of).problem
             # A blank input says nothing about the others.
             if problem.weights.get("alpha"):
-                regulariser = getattr(problem, "regulariser", None)
-                chosen = {name: problem.weights.get(name, getattr(regulariser, name, None)) for name in left_open}
-                self._journal.keep_weights(weights := {n: float(w) for n, w in chosen.items() if w is not None})
+                chosen = chosen_values(settings, problem)
+                self._journal.keep_weights(weights := {name: chosen[name] for name in left_open if name in chosen})
                 flags = " ".join(f"{flag_of(name)} {weight:.6g}" for name, weight in weights.items())
                 console.note(f"All are solved with {flags}, which was chosen on {title}.")
         return self._journal.weights or {}
@@ -210,9 +211,12 @@ class Batch:
 
 
 def _left_open(settings: Settings) -> list[str]:
-    """The regulariser's options that the user has not set."""
-    own = () if settings.task.reads_table else settings.term("regulariser").options
-    return [option.name for option in own if settings[option.name] is None]
+    """The terms' options that one input settles for all. A bound on the misfit is each input's own."""
+    roles = () if settings.task.reads_table else settings.roles
+    own = (option for role in roles for option in settings.term_options(role))
+    names = [option.name for option in own if option.automatic and settings[option.name] is None]
+    names = [name for name in names if name != "within"]
+    return [] if all(name.startswith(("beta", "epsilon")) for name in names) else names
 
 
 @contextmanager

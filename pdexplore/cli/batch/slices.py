@@ -49,11 +49,19 @@ class Slices:
         """The settings of one slice. A mask, weights or a truth for the whole stack are cut likewise."""
         given = {name: value for name, value in self._settings.given.items() if name != "stack"}
         for name, file in self._settings.files.items():
-            if name != "taps" and not file.is_table and file.loaded.array.shape == self._data.shape:
-                given[name] = InputFile(file.name, file.loaded.slice_at(self._axis, index), file.kind)
+            if not file.is_table and (axis := self._axis_in(file, is_kernel=name == "taps")) is not None:
+                given[name] = InputFile(file.name, file.loaded.slice_at(axis, index), file.kind)
         if self._channel_axis is not None:
             given["channel_axis"] = self._channel_axis - (self._channel_axis > self._axis)
         return given
+
+    def _axis_in(self, file: InputFile, is_kernel: bool) -> int | None:
+        """That along which it has a part for each slice. A kernel has one only for each channel."""
+        if (own := file.loaded.geometry) and (data := self._data.loaded.geometry):
+            axis = data.axes[self._axis]
+            if axis.name in own.dims and own.shape[own.dims.index(axis.name)] == self.count:
+                return None if is_kernel and axis.role != "c" else own.dims.index(axis.name)
+        return self._axis if not is_kernel and file.loaded.array.shape == self._data.shape else None
 
     def path(self, index: int) -> Path:
         return self.folder / f"{index:0{len(str(self.count))}}-{self._key}.npy"

@@ -14,6 +14,7 @@ from pdexplore.io.scans.dicom_pixels import plane_of
 from pdexplore.io.scans.scan import Decoded, Step, assembled, rescaled
 from pdexplore.io.source import File, decoding, is_dicom
 from pdexplore.support.checks import Array
+from pdexplore.support.geometry import Axis
 
 _DEFLATED = "1.2.840.10008.1.2.1.99"
 
@@ -46,7 +47,8 @@ def decode_dicom(whole: File, files: Iterable[File], variable: str | None) -> De
         sizes = frames[0].get("PixelSpacing") or frames[0].get("ImagerPixelSpacing") or ()
         steps = {name: Step(float(size), "mm") for name, size in zip("yx", sizes, strict=False)}
         values = values.reshape(order.z.size, order.t.size, *values.shape[1:]).swapaxes(0, 1)
-        affine, axes = _affine(order, steps), {"t": order.t, "z": order.z, **steps}
+        axes: dict[str, Step | Axis] = {"t": order.t, "z": order.z, **steps}
+        affine = _affine(order, steps)
         scan = assembled(
             values, "tzyxc", axes, affine=affine, space="unknown" if affine is None else "scanner", **packing
         )

@@ -28,7 +28,7 @@ def decode_hdf5(file: File, variable: str | None) -> Decoded:
         file.check_size(dataset.shape, "values")
         file.check_unpacked(max(dataset.size, math.prod(dataset.chunks or ())) * dataset.dtype.itemsize)
 
-        packing = {key: float(np.ravel(dataset.attrs[key])[0]) for key in dataset.attrs.keys() & _PACKING.keys()}
+        packing: dict[str, Any] = {k: float(np.ravel(dataset.attrs[k])[0]) for k in _PACKING if k in dataset.attrs}
         stored = _stored(file, dataset)
         # netCDF marks missing values with a number. A mark of 0 is more often a writer's default than a gap.
         marks = [mark for key in _MISSING for mark in np.ravel(dataset.attrs.get(key, ())) if mark]
@@ -41,7 +41,7 @@ def decode_hdf5(file: File, variable: str | None) -> Decoded:
         if absent.any():
             values = np.where(absent, np.nan, values)
         axes = _axes(dataset, group)
-        steps = {**_steps(dataset, axes), **_scales(dataset, group, axes)}
+        steps: dict[str, Step | Axis] = {**_steps(dataset, axes), **_scales(dataset, group, axes)}
         return Decoded(assembled(values, axes, steps, dtype=stored.dtype.newbyteorder("="), **packing))
 
 
@@ -133,7 +133,7 @@ def _scales(dataset: Any, group: Any, axes: tuple[str, ...]) -> dict[str, Axis]:
     names, found = _listed(group.attrs.get("axes", dataset.attrs.get("axes", "")), dataset.ndim), {}
     for number, (axis, dimension, length) in enumerate(zip(axes, dataset.dims, dataset.shape, strict=True)):
         beside = _member(group, names[number]) if len(names) == dataset.ndim else None
-        scale = dimension[0] if len(dimension) else beside
+        scale: Any = dimension[0] if len(dimension) else beside
         # netCDF stores an empty stand-in for an axis that has no coordinates.
         if _is_array(scale) and scale.shape == (length,) and scale.id.get_storage_size() and scale.dtype.kind in "uif":
             found[axis] = Axis(axis, length, np.asarray(scale[()]), _text(scale.attrs.get("units", "")))

@@ -151,7 +151,7 @@ def _ome_images(file: File, tiff: Any, *, whole: bool) -> list[Any]:
 
 def _ome_steps(pixels: Any) -> dict[str, Step]:
     keys = {name: (f"PhysicalSize{name.upper()}", "µm") for name in "zyx"} | {"t": ("TimeIncrement", "s")}
-    steps, plane = {}, next(pixels.iterfind("{*}Plane"), {})
+    steps, plane = {}, next(pixels.iterfind("{*}Plane"), dict[str, str]())
     for name, (key, default) in keys.items():
         if pixels.get(key):
             unit, position = pixels.get(f"{key}Unit", default), f"Position{name.upper()}"
