@@ -1,11 +1,12 @@
 """A signal from one column of a table."""
 
+import re
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from pdexplore.io.source import File, FileError, decoding
+from pdexplore.io.source import File, FileError, decoding, listing
 from pdexplore.io.tables.columns import Column, find_decimal
 from pdexplore.io.tables.delimited import read_text
 from pdexplore.io.tables.headers import Layout, find_layout
@@ -14,6 +15,7 @@ from pdexplore.io.tables.workbook import read_workbook
 from pdexplore.support.checks import Array
 
 _HEAD_BYTES = 2**14
+_FEW = 3
 
 
 def is_signal(file: File) -> bool:
@@ -30,19 +32,26 @@ def is_signal(file: File) -> bool:
 def decode_signal(file: File, variable: str | None) -> tuple[Array, list[str]]:
     """And the notes on it. Of several columns, `variable` names one."""
     layout = _layout(file, grid := _grid(file))
-    if variable is None and len(names := _names(layout)) > 1:
-        reason = f"it has {len(names)} columns, and a signal has one. Set variable to one of {', '.join(names[:20])}."
+    names = [name for name in _names(layout) if Column.of(file, layout, name).is_numeric] or _names(layout)[:1]
+    if variable is None and len(names) > 1:
+        reason = f"it has {len(names)} columns, and a signal has one. Set variable to one of {listing(names)}."
         if grid.separator == "," and len(names) == 2:
             reason += " If its commas are decimal marks, give it a header of one word."
+        elif len(names) > _FEW:
+            reason += " For a picture, give an image or an array."
         raise file.choice_error(reason, "variable", names)
-    column = Column.of(file, layout, file.choose("variable", variable, list(layout.columns), _names(layout)))
+    column = Column.of(file, layout, file.choose("variable", variable, list(layout.columns), names))
     values, notes = column.numbers(decimal := find_decimal([column], grid.separator)), [*grid.notes]
     notes += ["Numbers were read with decimal commas."] * (decimal == ",")
     notes += [f"Numbers were read without {column.unit}."] * bool(column.unit)
-    # In a single column, a missing value looks like a blank row.
-    if (gaps := np.diff([row.number for row in layout.body])).size and np.ptp(gaps):
-        row = layout.body[int(np.argmax(gaps > gaps.min()))].number + 1
+    # In a single column, a missing or mistyped value looks like a blank row or a header.
+    above = [row for row in grid.rows if row.number < layout.body[0].number]
+    numbers = [row.number for row in (*above[-1:], *layout.body)]
+    if (gaps := np.diff(numbers)).size and np.ptp(gaps):
+        row = numbers[int(np.argmax(gaps > gaps.min()))] + 1
         notes.append(f"Rows with no number were left out, first row {row}. If a sample is missing there, write NaN.")
+    if len(above) > 1 and re.search(r"\d[.,]\d", last := " ".join(map(str, above[-1].cells))):
+        notes.append(f"Row {above[-1].number}, {last[:40]!r}, was taken as a header, and not as a sample.")
     return values, notes
 
 

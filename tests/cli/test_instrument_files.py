@@ -212,6 +212,12 @@ def test_one_column_is_a_signal(cli, text):
 def test_one_of_several_columns_is_a_signal_by_its_name(cli):
     Path("a.csv").write_text("t,u\n0,12\n1,15\n\n3,11\n")
     assert pdx.from_file("a.csv").has_coefficients
-    assert "Set variable to one of t, u" in cli("solve a.csv --task denoising").err
+    assert "Set variable to one of 't', 'u'" in cli("solve a.csv --task denoising").err
     with pytest.warns(pdx.FileWarning, match="first row 4"):
         assert pdx.from_file("a.csv", task="denoising", variable="u").observed.tolist() == [12, 15, 11]
+
+
+@pytest.mark.parametrize(("first", "words"), [("", "first row 2"), ("about 1.5", "taken as a header")])
+def test_a_first_sample_that_is_no_number_is_named(first, words):
+    with pytest.warns(pdx.FileWarning, match=words):
+        assert pdx.from_file(f"value\n{first}\n2\n4\n3\n".encode()).observed.tolist() == [2, 4, 3]
