@@ -8,6 +8,7 @@ import numpy as np
 from pdexplore.catalogue.files import InputFile
 from pdexplore.catalogue.parts import Part
 from pdexplore.catalogue.settings import Settings
+from pdexplore.io.data import Loaded
 from pdexplore.io.scans.scan import Packing
 from pdexplore.io.storage import Padding, Storage
 from pdexplore.operators.named_axes import axes_of, notes_on_sampling
@@ -56,35 +57,39 @@ def storage_for(
     """For a solution of this shape. `part` is what was taken of the file, and `each` the axis of a batch's slices."""
     if (file := settings.data) is None or settings.task.reads_table:
         return Storage()
-    loaded, task, storage = file.loaded, settings.task, Storage("float")
-    geometry, scan = Geometry.bare(shape, channel_axis), loaded.scan
-    if settings.measured and task.measurement:  # The solution is not on the data's grid, nor on its scale.
-        scan = None
-    elif settings.counted:
-        storage = Storage(loaded.depth, loaded.scale)
-    elif scan is None:
-        storage = Storage(loaded.depth)
+    if settings.measured and settings.task.measurement:  # The solution is not on the data's grid, nor on its scale.
+        storage, geometry = Storage("float"), Geometry.bare(shape, channel_axis)
     else:
-        is_signed = loaded.kind == "image" and scan.dtype.kind == "i"
-        storage = Storage(loaded.depth, gain=loaded.scale.gain, is_signed=is_signed)
-    if scan is not None and len(shape) == scan.ndim - (is_grey := loaded.color and not settings.keeps_color):
-        own = Geometry.of(scan[..., 0] if is_grey else scan)
-        if settings.measured and task.in_frequencies and own.affine is None:  # Its coordinates may be frequencies.
-            own = Geometry(tuple(Axis(axis.name, axis.size) for axis in own.axes))
-        geometry, storage = own, storage._replace(packing=Packing.of(scan))
-    elif scan is None and not task.measurement and len(shape) == loaded.array.ndim:
-        geometry = Geometry.bare(loaded.array.shape, channel_axis)
+        storage, geometry = _as_read(settings, file.loaded, shape, channel_axis)
+    spacing = settings["spacing"]
     space = [k for k, axis in enumerate(geometry.axes) if k not in (channel_axis, each) and axis.role != "c"]
-    if is_typed := settings["spacing"] is not None and np.size(settings["spacing"]) in (1, len(space)) and space[1:]:
-        geometry = geometry.spaced(dict(zip(space, np.broadcast_to(settings["spacing"], len(space)), strict=True)))
+    if is_typed := spacing is not None and len(space) > 1 and np.size(spacing) in (1, len(space)):
+        geometry = geometry.spaced(dict(zip(space, np.broadcast_to(spacing, len(space)), strict=True)))
     geometry = part.of_geometry(geometry) if part else geometry
-    magnifies = any(option.name == "magnification" for option in task.options)
+    magnifies = any(option.name == "magnification" for option in settings.task.options)
     covered = geometry.covering(shape) if magnifies or geometry.shape == shape else None
     if covered is None or not (storage.packing or is_typed):
         return storage._replace(packing=None)
-    if storage.packing and (padding := _padding(settings)) and geometry.shape == shape:
+    if storage.packing and geometry.shape == shape and (padding := _padding(settings)):
         storage = storage._replace(padding=padding._replace(where=part.of(padding.where)) if part else padding)
     return storage._replace(geometry=covered)
+
+
+def _as_read(
+    settings: Settings, loaded: Loaded, shape: tuple[int, ...], channel_axis: int | None
+) -> tuple[Storage, Geometry]:
+    """The whole file's. If it has other axes than the solution, such as coils, its geometry says nothing."""
+    scan, is_grey = loaded.scan, loaded.color and not settings.keeps_color
+    has_same_axes = len(shape) == loaded.array.ndim - is_grey
+    storage = Storage(loaded.depth, loaded.scale) if settings.counted else Storage(loaded.depth)
+    if scan is not None and not settings.counted:
+        storage = storage._replace(gain=loaded.scale.gain, is_signed=loaded.kind == "image" and scan.dtype.kind == "i")
+    if scan is None or not has_same_axes:
+        return storage, Geometry.bare(loaded.array.shape[: len(shape)] if has_same_axes else shape, channel_axis)
+    geometry = Geometry.of(scan[..., 0] if is_grey else scan)
+    if settings.measured and settings.task.in_frequencies and geometry.affine is None:
+        geometry = Geometry(tuple(Axis(axis.name, axis.size) for axis in geometry.axes))  # Those may be frequencies.
+    return storage._replace(packing=Packing.of(scan)), geometry
 
 
 def scan_arguments(settings: Settings, file: InputFile, scan: Any, notes: list[str]) -> dict[str, Any]:

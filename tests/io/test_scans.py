@@ -82,6 +82,8 @@ def test_the_stored_values_come_with_their_axes_and_spacing(form):
 def test_what_is_written_reads_back(form, suffix, tmp_path):
     scan = pdx.read_scan(FILES[form][0])
     pdx.write_scan(path := tmp_path / f"out{suffix}", scan.values + 0.1 * (scan.dtype.kind != "f"), like=scan)
+    pdx.write_scan(again := tmp_path / f"again{suffix}", scan.values + 0.1 * (scan.dtype.kind != "f"), like=scan)
+    assert again.read_bytes() == path.read_bytes()
     back = pdx.read_scan(path).transpose(*scan.dims)
     np.testing.assert_array_equal(back.values, scan.values)
     assert back.dtype == scan.dtype or scan.dtype.kind == "f"

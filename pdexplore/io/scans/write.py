@@ -1,7 +1,9 @@
 """Writing values as a scan was stored: in its type, scale and spacing, as TIFF or NIfTI."""
 
 import gzip
+import hashlib
 import io
+import uuid
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -164,6 +166,9 @@ def _tiff(samples: Array, axes: dict[str, Axis], is_ome: bool) -> bytes:
         if samples.dtype.name in ("int64", "uint64"):  # OME lacks them.
             samples = samples.astype(np.int32 if abs(samples).max() < 2**31 else np.float64)
         metadata |= _ome_metadata(spaced, order[: -2 - is_rgb], samples.shape[: -2 - is_rgb])
+        # tifffile would draw one from the clock, and the same result must give the same file.
+        samples = np.ascontiguousarray(samples)
+        metadata["UUID"] = str(uuid.uuid5(uuid.NAMESPACE_OID, hashlib.sha256(samples.data).hexdigest()))
     tifffile.imwrite(buffer := io.BytesIO(), samples, **options)
     return buffer.getvalue()
 
