@@ -10,7 +10,7 @@ import numpy as np
 from pdexplore.engines.engine import Steps
 from pdexplore.model.problem import Problem
 from pdexplore.runs.accuracy import Accuracy, LastRepair, Proof, proven_gap, repair_rounds
-from pdexplore.runs.certificates import lower_bound
+from pdexplore.runs.certificates.lower_bound import certifier_of
 from pdexplore.runs.metrics import Sample
 from pdexplore.support.checks import Array
 from pdexplore.support.linalg import norm
@@ -38,8 +38,8 @@ class Stop:
 
     def __init__(self, problem: Problem, samples: Sequence[Sample]) -> None:
         self._problem, self._samples = problem, samples
-        self._can_certify = lower_bound.why_no_certificate(problem) is None
-        self._is_free = self._can_certify and lower_bound.pseudo_gap_is_true(problem)
+        self._certifier = certifier_of(problem)
+        self._can_certify = self._certifier.can_certify
         #: Whether the adjoint is exact. If not, the pseudo gap means nothing.
         self.is_exact = problem.is_exact
         #: The largest ‖Nx‖ so far.
@@ -52,8 +52,7 @@ class Stop:
         """Take in the next sample, unless the run has diverged."""
         self.null_norm = max(self.null_norm, sample.null_norm)
         self._least.append(min([sample.value, *self._least[-1:]]))
-        if self._is_free:
-            self._raise(lower_bound.sampled_bound(self._problem, sample))
+        self._raise(self._certifier.sampled_bound(sample))
 
     @property
     def estimate(self) -> float:
@@ -95,16 +94,15 @@ class Stop:
         if self._proven <= goal or self._is_perfect(x, y):
             return True
         age = proof.head_start + self._samples[-1].iteration
-        problem = self._problem
-        lead = _DUALISED_LEAD if problem.data_is_dualised else _LEAD
+        lead = _DUALISED_LEAD if self._problem.data_is_dualised else _LEAD
         if self._needs_no_repair or age < proof.next_repair or (self._error > lead * tol and self.estimate > goal):
             return False
         wait = _WAITS[min(proof.repairs, len(_WAITS) - 1)]
         self.proof = proof._replace(repairs=proof.repairs + 1, next_repair=wait * age)
-        is_slow = proof.repairs > 0 and lower_bound.has_slow_margin(problem)
+        is_slow = proof.repairs > 0 and self._certifier.is_slow
         rounds = repair_rounds(age) * (_LONGER if is_slow else 1)
         with suppress(MemoryError):  # The run goes on with the bound that it has.
-            self._raise(lower_bound.repaired_bound(problem, x, y, rounds, tol))
+            self._raise(self._certifier.repaired_bound(x, y, rounds, tol))
         if self._proven <= goal:
             return True
         self._gave_up = self.proof.repairs >= _PATIENCE and self.seems_converged(x, y, _FAR_BELOW * tol)
@@ -128,7 +126,7 @@ class Stop:
     @property
     def _needs_no_repair(self) -> bool:
         """Under strong convexity a true pseudo gap is tight too, unless its rounding hides it."""
-        return self._is_free and self._problem.strongly_convex and self._proven <= 2 * self.estimate
+        return self._certifier.gap_is_true and self._problem.strongly_convex and self._proven <= 2 * self.estimate
 
     @property
     def _error(self) -> float:
@@ -152,7 +150,7 @@ class Stop:
         return max(values) - min(values) if last > first else math.inf
 
     def _is_perfect(self, x: Array, y: Array) -> bool:
-        return lower_bound.is_perfect(self._problem, x, y, self._samples[-1].value)
+        return self._certifier.is_perfect(x, y, self._samples[-1].value)
 
 
 def residual(problem: Problem, x: Array, y: Array) -> float:

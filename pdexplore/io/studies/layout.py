@@ -12,7 +12,6 @@ from pdexplore.comparisons.study import Study
 from pdexplore.io.studies.method_records import to_record
 from pdexplore.io.studies.placeholders import FACTS
 from pdexplore.model.problem import Problem
-from pdexplore.model.swapped import dual_side
 from pdexplore.runs.metrics import Sample, curves
 from pdexplore.runs.result import Result
 from pdexplore.runs.target import Target
@@ -60,7 +59,7 @@ def _problem(problem: Problem) -> xr.Dataset:
     facts = {name: None if (fact := getattr(problem, name)) is None else kind(fact) for name, kind in FACTS.items()}
     facts |= {"channel_axis": problem.channel_axis, "step_scale": float(problem.step_scale)}
     facts["data_range"] = problem.data_range
-    facts["dual_side"] = (side := dual_side(problem)) and side._asdict()
+    facts["dual_side"] = (side := problem.dual_side) and side._asdict()
     pictures = {"observed": problem.observed, "truth": problem.truth}
     variables = {name: (_axes(problem), array) for name, array in pictures.items() if array is not None}
     storage = {"storage": json.dumps(problem.storage.record())} if problem.storage else {}
