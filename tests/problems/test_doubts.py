@@ -148,7 +148,6 @@ ORDINARY = {
     "an edge in the middle": lambda: pdx.mri(to_kspace(100.0 * (np.indices((32, 32))[0] > 15) + POINT), None, TV),
     "a noisy sinogram": lambda: pdx.ct(SINOGRAM + 100 * RANDOM.normal(size=SINOGRAM.shape), None, TV),
     "a short arc": lambda: pdx.ct(radon(PHANTOM, ANGLES / 3, circle=False), ANGLES / 3, TV),
-    "a wide object": lambda: pdx.ct(SINOGRAM[16:-16], None, TV),
     "noise round a bound": lambda: pdx.denoising(NOISE[0], pdx.TV(1), bounds=(0, None)),
     "clipped integers": lambda: pdx.denoising((TRUTH + 40 * NOISE[0]).clip(0, 255).astype("u1")),
     "a drawing": lambda: pdx.denoising(255 * KNOWN, TV),

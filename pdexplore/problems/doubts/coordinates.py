@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pdexplore.operators.layout import Layout
-from pdexplore.operators.named_axes import axis_roles, is_named, step_along
+from pdexplore.operators.named_axes import axis_roles, in_order_of, is_named, step_along
 from pdexplore.support import checks
 
 _ANGLES = ("angle", "angles", "theta", "θ", "view", "views", "projection", "projections")
@@ -24,6 +24,7 @@ class Sinogram(NamedTuple):
 
 def aligned(data: Any, mask: Any) -> Any:
     """A mask that names some of the data's axes, with those in order and the others of length 1."""
+    mask = in_order_of(data, mask, "The mask")
     if not (is_named(data) and is_named(mask) and {*mask.dims} <= {*data.dims}):
         return mask
     return mask.expand_dims([name for name in data.dims if name not in mask.dims]).transpose(*data.dims)
