@@ -39,6 +39,19 @@ def test_a_sinogram_with_its_geometry(visit):
     assert "only 24" in visitor.do("views", 30).finish().text("problem")
 
 
+def test_a_fan_with_its_shape_and_an_estimated_axis(visit):
+    visitor = upload(visit("task=ct&iterations=1&methods=").finish(), "s.npy", SINOGRAM)
+    visitor.do("alpha", 1).do("source_distance", 900).do("shape", "28, 30").do("estimate_center", True).finish()
+    assert_shows(visitor, pdx.ct(SINOGRAM, ANGLES, pdx.TV(1), center="estimate", shape=(28, 30), source_distance=900))
+
+
+def test_notes_on_a_binned_sinogram_count_in_its_own_detectors(visit):
+    sinogram = radon(np.pad(pdx.sample_image("phantom", (140, 140)), 30), ANGLES)
+    sinogram[91] = 0
+    visitor = upload(visit("task=ct&iterations=1&methods=").finish(), "s.npy", sinogram)
+    assert "groups of 2" in visitor.text("problem") and "dead at detector 91," in visitor.text("problem")
+
+
 def test_a_scan_is_not_taken_for_a_study(visit):
     Path("scan.h5").write_bytes(content := data_exchange())
     visitor = visit("iterations=1&methods=").finish().upload("scan.h5", content).do("alpha", 1).finish()
@@ -69,11 +82,21 @@ def test_coils_are_guessed_and_maps_can_be_given(visit):
     assert_shows(visitor, pdx.mri(kspace, lines, pdx.TV(1), coils="estimate"))
     upload(visitor.do("coil_source", "file").finish(), "maps.npy", maps, "coil_maps")
     assert_shows(visitor, pdx.mri(kspace, lines, pdx.TV(1), coils=maps))
+    noise = np.random.default_rng(0).normal(size=(4, 50))
+    upload(upload(visitor, "last.npy", np.moveaxis(kspace, 0, -1)), "noise.npy", noise, "noise_samples")
+    assert_shows(
+        visitor.do("alpha", 1).finish(), pdx.mri(kspace, lines, pdx.TV(1), coils="estimate", noise_samples=noise)
+    )
 
 
 @pytest.mark.parametrize(
     ("query", "task", "options"),
-    [("coils=3", "mri", {"coils": 3}), ("", "mri", {}), ("magnification=2", "super-resolution", {"magnification": 2})],
+    [
+        ("source_distance=80", "ct", {"source_distance": 80}),
+        ("coils=3", "mri", {"coils": 3}),
+        ("", "mri", {}),
+        ("magnification=2", "super-resolution", {"magnification": 2}),
+    ],
 )
 def test_a_link_opens_the_demo(visit, query, task, options):
     assert_shows(

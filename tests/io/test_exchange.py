@@ -9,7 +9,8 @@ from pdexplore.io.data import read_data, sniff
 
 
 @pytest.mark.parametrize(
-    ("theta", "units"), [(ANGLES, "degrees"), (np.deg2rad(ANGLES), "rad"), (np.deg2rad(ANGLES), "")]
+    ("theta", "units"),
+    [(ANGLES, "degrees"), (np.deg2rad(ANGLES), "rad"), (np.deg2rad(ANGLES), ""), (np.deg2rad(ANGLES), [b"rad"])],
 )
 def test_counts_become_line_integrals(theta, units):
     loaded = read_data(content := data_exchange(theta=theta, units=units))

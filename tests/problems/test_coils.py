@@ -6,6 +6,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 import sigpy.mri
+import xarray as xr
 from reference import differences, picture
 
 import pdexplore as pdx
@@ -85,7 +86,7 @@ def test_a_mask_of_lines_broadcasts(kspace, options):
     rows = np.arange(48)[:, None] % 2 == 0
     for mask in (LINES, LINES[None], rows):
         whole = np.broadcast_to(mask, TRUTH.shape)
-        assert pdx.mri(kspace, mask, **options).fingerprint == pdx.mri(kspace, whole, **options).fingerprint
+        assert len({pdx.mri(kspace, own, pdx.TV(1), **options).fingerprint for own in (mask, whole)}) == 1
 
 
 @pytest.mark.parametrize(
@@ -93,17 +94,25 @@ def test_a_mask_of_lines_broadcasts(kspace, options):
     [
         (KSPACE, {}, 'coils="estimate"'),
         (np.moveaxis(KSPACE, 0, -1), {}, "moved to the front"),
+        (np.stack([KSPACE[0]] * 24), {}, "--each 0"),
+        (np.stack([KSPACE] * 5), {"coils": "estimate"}, "axis 1 is transformed.*--each 0"),
+        (np.stack([KSPACE] * 5, 1), {"coils": "estimate"}, "axis 1 is transformed.*--each 1"),
+        (KSPACE.swapaxes(0, 1), {"coils": "estimate"}, "coil_axis=1"),
+        (np.moveaxis(KSPACE, 0, -1)[:, :, None], {"coils": "estimate"}, "coil_axis=3"),
+        (np.moveaxis(KSPACE, 0, -1)[None], {"coils": "estimate"}, "coil_axis=3"),
         (np.fft.ifftshift(KSPACE[0]), {}, r"not .*centred.*axes=\(0, 1\)"),
         (np.fft.ifftshift(KSPACE, 2), {"coils": MAPS}, r"not .*centred.*axes=\(2,\)"),
     ],
 )
 def test_doubtful_kspace_is_noted(kspace, options, words):
     with pytest.warns(UserWarning, match=words):
-        assert len(pdx.mri(kspace, **options).notes) == 1
+        assert len(pdx.mri(kspace, None, pdx.TV(1), **options).notes) == 1
 
 
 def test_plain_kspace_and_noise_are_not():
     assert not pdx.mri(KSPACE, spacing=1).notes and not pdx.mri(drawn((16, 16))).notes
+    volume = centred(MAPS[:, None] * TRUTH * np.hanning(6)[:, None, None], (1, 2, 3))
+    assert not pdx.mri(volume, None, pdx.TV(1), coils="estimate").notes
 
 
 @pytest.mark.parametrize(
@@ -122,8 +131,56 @@ def test_plain_kspace_and_noise_are_not():
         ({"channel_axis": 0}, "holds the coils"),
         ({"fidelity": pdx.L2(np.ones(48))}, r"broadcasts to the data's \(6, 48, 40\)"),
         ({"bounds": (0, None)}, "complex"),
+        ({"coil_axis": 3}, "coil_axis is 3"),
+        ({"coils": None, "noise_samples": drawn((6, 99))}, "for several coils"),
+        ({"noise_samples": drawn((5, 99))}, "there are 6 coils"),
+        ({"noise_samples": np.eye(6)}, "too few to show"),
+        ({"noise_samples": drawn((3, 99)).repeat(2, 0)}, "dead or a copy"),
+        ({"noise_samples": drawn((6, 99)), "sampled": drawn(KSPACE.shape).real > 0}, "same mask"),
     ],
 )
 def test_what_cannot_work_is_refused(changes, words):
     with pytest.raises(ValueError, match=words):
         pdx.mri(**{"kspace": KSPACE, "sampled": LINES, "coils": MAPS, **changes})
+
+
+def test_subsets_of_coils_make_up_the_operator():
+    whole, u = pdx.mri(KSPACE, LINES, pdx.TV(1), coils=MAPS).description.operator, np.stack([TRUTH, -TRUTH[::-1]])
+    samples, subsets = whole.apply(u), whole.subsets(4)
+    assert [len(samples[index]) for _, index in subsets] == [2, 2, 1, 1] and len(whole.subsets(9)) == 6
+    for part, index in subsets:
+        np.testing.assert_allclose(part.apply(u), samples[index])
+    np.testing.assert_allclose(sum(part.adjoint(samples[index]) for part, index in subsets), whole.adjoint(samples))
+
+
+@pytest.mark.parametrize("axis", [1, -1])
+def test_coils_may_be_on_any_axis(axis):
+    weights, sampled, tv = abs(drawn(KSPACE.shape)), drawn(KSPACE.shape, 1).real > -1, pdx.TV(1)
+    expected = pdx.mri(KSPACE, sampled, tv, coils=MAPS, fidelity=pdx.L2(weights)).fingerprint
+    kspace, maps, weights, sampled = (np.moveaxis(array, 0, axis) for array in (KSPACE, MAPS, weights, sampled))
+    named = xr.DataArray(kspace, dims=np.insert(np.array(["ky", "kx"], object), axis % 3, "receiver"))
+    for data, coil_axis in ((kspace, axis), (named, "receiver")):
+        assert (
+            pdx.mri(data, sampled, tv, coils=maps, coil_axis=coil_axis, fidelity=pdx.L2(weights)).fingerprint
+            == expected
+        )
+
+
+def test_frames_are_transformed_apart_and_may_take_turns_to_sample():
+    turns = (np.arange(40) % 2 == np.arange(2)[:, None])[:, None]
+    frames = xr.DataArray(KSPACE[:, None] * turns, dims=("coil", "time", "ky", "kx"))
+    problem = pdx.mri(frames, turns, pdx.TV(1), coils="estimate")
+    assert problem.channel_axis == 0
+    np.testing.assert_allclose(
+        abs(problem.observed.sum(axis=0)), abs(pdx.mri(KSPACE, None, pdx.TV(1), coils="estimate").observed), atol=1e-9
+    )
+
+
+def test_noise_samples_give_the_generalised_least_squares():
+    mixing = np.eye(6) + 4 * drawn((6, 1)) * drawn((1, 6), 1)
+    noise, kspace = mixing @ drawn((6, 300), 2), KSPACE + np.tensordot(mixing, drawn(KSPACE.shape, 3), 1)
+    plain, white = (pdx.mri(kspace, None, pdx.TV(1), coils=MAPS, noise_samples=own) for own in (None, noise.T))
+    pictures = np.fft.fftshift(np.fft.ifft2(np.fft.ifftshift(kspace, (1, 2)), norm="ortho"), (1, 2))
+    weighted = np.tensordot(np.linalg.inv(np.cov(noise)), MAPS, 1).conj()
+    np.testing.assert_allclose(white.observed, (weighted * pictures).sum(axis=0) / (weighted * MAPS).sum(axis=0))
+    assert np.std(white.observed - TRUTH) < np.std(plain.observed - TRUTH) / 3

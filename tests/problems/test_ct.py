@@ -118,14 +118,35 @@ def test_slices_and_channels_each_get_the_same_beams():
     np.testing.assert_allclose(pdx.solve(colours, iterations=200).solution, np.moveaxis(truths, 0, -1), atol=1)
 
 
-def test_it_is_saved_and_pickled(tmp_path):
+@pytest.mark.parametrize("distance", [None, 50])
+def test_it_is_saved_and_pickled(tmp_path, distance):
     options = {"center": 7.5, "shape": (12, 14), "fidelity": pdx.L2(np.arange(1.0, 27)), "bounds": (0, None)}
-    problem = pdx.ct(radon(blobs(16), ANGLES), ANGLES, pdx.TGV(1), spacing=2, **options)
+    problem = pdx.ct(radon(blobs(16), ANGLES), ANGLES, pdx.TGV(1), spacing=2, source_distance=distance, **options)
     (study := pdx.compare(problem, [pdx.PDHGM()], iterations=5, target=False)).save(tmp_path / "a.nc")
     loaded, expected = pdx.load(tmp_path / "a.nc"), study.resume(5).results["PDHGM"].value
     assert loaded.problem.fingerprint == problem.fingerprint
     assert loaded.resume(5).results["PDHGM"].value == expected
     assert pdx.solve(pickle.loads(pickle.dumps(problem)), pdx.PDHGM(), iterations=10, tol=0).value == expected
+
+
+@pytest.mark.parametrize("distance", [None, 30])
+@pytest.mark.parametrize("count", [4, 99])
+def test_subsets_of_views_make_up_the_operator(distance, count):
+    colours = np.stack([radon(blobs(12), ANGLES)] * 2, axis=-1)
+    whole = operator_of(pdx.ct(colours, ANGLES, pdx.TV(1), source_distance=distance, channel_axis=-1))
+    u, subsets = np.stack([blobs(12), blobs(12).T]), whole.subsets(count)
+    assert len(subsets) == min(count, len(ANGLES))
+    for part, index in subsets:
+        np.testing.assert_allclose(part.apply(u), whole.apply(u)[index], atol=1e-12)
+        assert np.linalg.norm(part.apply(u)) <= part.norm * np.linalg.norm(u) and part.norm < whole.norm
+    np.testing.assert_allclose(sum(part.adjoint(colours[index]) for part, index in subsets), whole.adjoint(colours))
+
+
+@pytest.mark.parametrize(
+    ("arc", "center", "side"), [(360, 4, 41), (360, 18.5, 38), (360, 12, 25), (180, 10, 25), (180, 3, 43)]
+)
+def test_the_default_grid_holds_what_the_detectors_sweep(arc, center, side):
+    assert pdx.ct(np.zeros((25, 12)), np.arange(12) * arc / 12, pdx.TV(0), center=center).shape == (side, side)
 
 
 SINOGRAM = radon(blobs(40), ANGLES)
@@ -136,7 +157,7 @@ def test_an_axis_off_the_middle_is_noted_and_estimated():
     with pytest.warns(UserWarning, match=r"seems to fall on 16\.[567]"):
         pdx.ct(shifted, ANGLES)
     assert pdx.ct(shifted, ANGLES, center="estimate").recipe().settings["center"] == pytest.approx(16.6, abs=0.1)
-    assert not pdx.ct(SINOGRAM, ANGLES).notes and not pdx.ct(SINOGRAM[14:27], ANGLES).notes
+    assert not pdx.ct(SINOGRAM, ANGLES).notes
 
 
 def test_a_transpose_that_the_angles_do_not_betray_is_noted():
@@ -166,6 +187,8 @@ def test_dead_detectors_can_be_left_out():
         ({"center": "middle"}, "center is 'middle'"),
         ({"sinogram": SINOGRAM[14:27], "center": "estimate"}, "cannot be estimated"),
         ({"shape": 10_000}, "at most 160"),
+        ({"source_distance": 25}, "at least 30.*counts in pixels"),
+        ({"source_distance": -90}, "source_distance is -90"),
         ({"shape": (4, 5, 6)}, "rows, columns"),
         ({"shape": 30, "truth": blobs(40)}, "truth has shape"),
     ],

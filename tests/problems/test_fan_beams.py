@@ -63,3 +63,14 @@ def test_the_filtered_back_projection_inverts_it(angles, detectors, center):
     sinogram, inside = integrals(angles, detectors, center, 70), np.hypot(*np.ogrid[-24:24, -24:24]) < 22
     picture = FanBeams((48, 48), angles, detectors, center, 70).filtered_backprojection(sinogram)
     assert abs(picture - blob((48, 48)))[inside].max() < 0.025
+
+
+def test_a_scan_is_reconstructed_about_its_estimated_axis():
+    sinogram, options = integrals(ANGLES, 64, 29.3, 60), {"shape": 48, "truth": blob((48, 48)), "bounds": (0, None)}
+    fan, parallel = (
+        pdx.ct(sinogram, ANGLES, pdx.TV(0.02), center=center, source_distance=distance, **options)
+        for center, distance in (("estimate", 60), (29.3, np.inf))
+    )
+    assert fan.recipe().settings["center"] == pytest.approx(29.3, abs=0.05)
+    assert "source_distance" not in parallel.recipe().settings
+    assert pdx.solve(fan, iterations=100).psnr > 45 > 40 > pdx.solve(parallel, iterations=100).psnr

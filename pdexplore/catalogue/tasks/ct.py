@@ -1,4 +1,4 @@
-"""Computed tomography, in parallel beams."""
+"""Computed tomography, in parallel beams or in a fan."""
 
 import math
 from pathlib import Path
@@ -32,6 +32,25 @@ def _collapse_angles(settings: Any) -> Any:
     return ":".join(map(repr, settings["arc"]))
 
 
+def _expand_center(given: Any) -> dict[str, Any]:
+    if not isinstance(given, str):
+        return {"center": given}
+    return {"estimate_center": True} if given.strip().lower() == "estimate" else {"center": _CENTER.read(given)}
+
+
+def _collapse_center(settings: Any) -> Any:
+    if settings["center"] is not None or settings["estimate_center"] == _is_axis_unknown(settings):
+        return settings["center"]
+    if settings["estimate_center"]:
+        return "estimate"
+    return settings.data.shape[1] // 2  # The page has turned a scan's estimate off.
+
+
+def _is_axis_unknown(settings: Any) -> bool:
+    """A plain array has it in the middle, as `pdx.ct` does."""
+    return settings.measured and settings.data.kind == "projections" and settings.data.loaded.center is None
+
+
 def _is_measured(settings: Any) -> bool:
     return bool(settings.measured)
 
@@ -51,6 +70,18 @@ _ANGLES = Option(
     expand=_expand_angles,
     collapse=_collapse_angles,
 )
+_CENTER = Option(
+    "center",
+    "The detector on which the axis falls, from 0, or estimate. By default the middle; in an HDF5 scan, estimated.",
+    label="Centre",
+    unit="detector",
+    blank=lambda settings: "estimated" if settings["estimate_center"] else "the middle",
+    group="CT",
+    applies=_is_measured,
+    flags=("--center", "--centre"),
+    expand=_expand_center,
+    collapse=_collapse_center,
+)
 _OPTIONS = (
     _ANGLES,
     Option(
@@ -62,15 +93,44 @@ _OPTIONS = (
         group="CT",
         applies=_is_measured,
     ),
+    _CENTER,
     Option(
-        "center",
-        "The detector on which the axis falls, from 0. By default the middle one; in an HDF5 scan it is estimated.",
-        label="Centre",
-        unit="detector",
-        blank=lambda settings: "the middle" if _is_plain_array(settings) else "estimated",
+        "estimate_center",
+        "Fit the axis to the views' centres of mass.",
+        _is_axis_unknown,
+        kind="switch",
+        label="Estimate the centre",
+        applies=lambda settings: settings.measured and settings["center"] is None,
+        flags=(),
+        part_of="center",
+    ),
+    Option(
+        "source_distance",
+        "For a fan beam: from the source to the detector, in detector widths. By default the beams are parallel.",
+        label="Source",
+        unit="pixels from the axis",
+        limits=(1, 1e12),
+        blank=lambda settings: (
+            "the file's" if settings.measured and settings.data.loaded.source_distance else "parallel"
+        ),
+        group="CT",
+    ),
+    Option(
+        "shape",
+        "The side of the solution, or ROWS,COLUMNS. By default it holds what the detectors sweep.",
+        kind="numbers",
+        unit="rows, columns",
+        blank="as the detectors",
         group="CT",
         applies=_is_measured,
-        flags=("--center", "--centre"),
+    ),
+    Option(
+        "air",
+        "What the air beside the object reads, to subtract from every line integral.",
+        0.0,
+        unit="to subtract",
+        group="CT",
+        applies=_is_measured,
     ),
     Option(
         "slice",
@@ -117,8 +177,20 @@ _OPTIONS = (
 
 
 def _demo(scene: Any, regulariser: Any, angles: Any = _ANGLES.default, **options: Any) -> Any:
-    sinogram, degrees = scene.projected(angles)
+    from pdexplore.problems.ct import projected
+
+    sinogram, degrees = projected(scene.grey, angles, options.get("source_distance"))
     return pdx.ct(scene.noisy(sinogram), degrees, regulariser, truth=scene.grey, **options)
+
+
+def _demo_arguments(settings: Any, dimensions: int) -> dict[str, Any]:
+    return {name: settings[name] for name in ("angles", "source_distance") if settings[name] is not None}
+
+
+def _build(sinogram: Any, **options: Any) -> Any:
+    from pdexplore.problems.ct import scanned
+
+    return scanned(sinogram, **options)
 
 
 def _measurement(settings: Any, data: Any, notes: list[str]) -> Any:
@@ -137,12 +209,13 @@ def _is_divisible(settings: Any) -> bool:
 CT = Task(
     "ct",
     "CT",
-    lambda sinogram, **options: pdx.ct(sinogram, **options),
+    _build,
     options=_OPTIONS,
     defaults={"sample": "phantom", "noise": 20.0},
     shape=(64, 64),
     measured_shape=(160, 160),
     demo=_demo,
+    arguments=_demo_arguments,
     measurement=_measurement,
     divisible=_is_divisible,
     reads_projections=True,

@@ -28,17 +28,33 @@ def _collapse_coils(settings: Any) -> Any:
 
 
 def _default_source(settings: Any) -> str:
-    """The page shows what it has taken, so it may guess."""
-    from pdexplore.problems.coils import likely_coil_axis
+    return "none" if _guessed_axis(settings) is None else "estimate"
 
-    return "estimate" if settings.on_page and settings.data and likely_coil_axis(settings.data.shape) == 0 else "none"
+
+def _guessed_axis(settings: Any) -> int | None:
+    """The page shows what it has taken, so it may guess."""
+    from pdexplore.problems.doubts.kspace_axes import likely_coil_axis
+
+    if not (settings.on_page and settings.data and settings.data.shape):
+        return None
+    return likely_coil_axis(settings.data.shape) if (named := _named_axis(settings)) is None else named
+
+
+def _named_axis(settings: Any) -> int | None:
+    scan = settings.data.loaded.scan if settings.data and settings.data.shape else None
+    names = () if scan is None else scan.dims
+    return next((axis for axis, name in enumerate(names) if str(name).lower() in ("coil", "coils")), None)
+
+
+def _has_coils(settings: Any) -> bool:
+    return bool(settings.measured and settings["coil_source"] != "none")
 
 
 _OPTIONS = (
     *MASK_OPTIONS,
     Option(
         "coils",
-        "For k-space whose first axis holds coils: estimate, or a file of their maps. For a demo, their number.",
+        "For k-space from several coils: estimate, or a file of their maps. For a demo, their number.",
         1,
         span=(1, 16),
         limits=(1, 32),
@@ -48,7 +64,7 @@ _OPTIONS = (
     ),
     Option(
         "coil_source",
-        "Whether the first axis holds coils, and where their maps come from.",
+        "Whether an axis holds coils, and where their maps come from.",
         _default_source,
         label="Coils",
         choices={"none": "one", "estimate": "estimated", "file": "from a file"},
@@ -67,11 +83,33 @@ _OPTIONS = (
         flags=(),
         part_of="coils",
     ),
+    Option(
+        "coil_axis",
+        "The axis that holds the coils, from 0. By default the first, or the one that the file calls coil.",
+        lambda settings: _guessed_axis(settings) or _named_axis(settings) or 0,
+        kind="whole",
+        limits=(-5, 4),
+        unit="from 0",
+        applies=_has_coils,
+        collapse=lambda settings: (
+            None if settings["coil_axis"] == (_named_axis(settings) or 0) else settings["coil_axis"]
+        ),
+    ),
+    Option(
+        "noise_samples",
+        "What the coils receive with no signal, as (coils, samples), to whiten them.",
+        label="Noise",
+        kind="file",
+        applies=_has_coils,
+        collapse=lambda settings: settings["noise_samples"],
+    ),
 )
 
 
 def _arguments(settings: Any, dimensions: int) -> dict[str, Any]:
     applying = {option.name: settings[option.name] for option in MASK_OPTIONS if option.applies(settings)}
+    if _has_coils(settings):
+        applying |= {name: settings[name] for name in ("coil_axis", "noise_samples")}
     return applying if (coils := _collapse_coils(settings)) is None else applying | {"coils": coils}
 
 
@@ -99,7 +137,7 @@ MRI = Task(
     demo=_demo,
     arguments=_arguments,
     lacks=_lacks,
-    has_coil_axis=lambda settings: settings.measured and settings["coil_source"] != "none",
+    has_coil_axis=_has_coils,
     # A crop of k-space is a coarser picture, which neither maps nor a truth would fit.
     divisible=lambda settings: not (settings.measured and (settings["coil_maps"] or settings["truth"])),
     takes_color=False,
