@@ -1,7 +1,8 @@
 """Reconstructions of measured data: python benchmarks/measured.py FOLDER [OUTPUT_FOLDER]
 
-FOLDER holds tooth.h5, from TomoPy's sample data; head-8-coils.npy, the k-space of SigPy's MRI tutorial; and bead.tif
-with bead-psf.tif, a hollow fluorescent bead from Flowdec's.
+FOLDER holds tooth.h5, from TomoPy's sample data; head-8-coils.npy, the k-space of SigPy's MRI tutorial;
+disc-fan-beam.mat, 60° of an acrylic disc from the Helsinki Tomography Challenge 2022; and bead.tif with bead-psf.tif, a
+hollow fluorescent bead from Flowdec's.
 For each, it writes the first look and the solution side by side.
 """
 

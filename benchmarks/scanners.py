@@ -1,4 +1,4 @@
-"""The CT projector beside ASTRA's on the CPU, and an iteration of multi-coil MRI beside SigPy's.
+"""The CT projectors beside ASTRA's on the CPU, and an iteration of multi-coil MRI beside SigPy's.
 
 It needs the `peers` extra. Where ASTRA is not installed, its columns are left out.
 """
@@ -13,10 +13,12 @@ import sigpy.mri
 from timing import header, interleaved, row, size
 
 import pdexplore as pdx
+from pdexplore.operators.fan_beams import FanBeams
 from pdexplore.operators.tomography import ParallelBeams
 from pdexplore.runs.run import Run
 
-ASTRA_KERNELS = ("line", "linear", "strip") if importlib.util.find_spec("astra") else ()
+HAS_ASTRA = bool(importlib.util.find_spec("astra"))
+SIZES = (128, 60), (256, 180), (512, 180), (1024, 180)
 ITERATIONS = 20
 
 
@@ -24,33 +26,40 @@ def _there_and_back(project: Callable, backproject: Callable, picture: np.ndarra
     return backproject(project(picture))
 
 
-def _astra(kernel: str, side: int, angles: np.ndarray) -> Any:
+def _astra(kernel: str, side: int, angles: np.ndarray, distance: float | None) -> Any:
     import astra
 
-    beams = astra.create_proj_geom("parallel", 1.0, side, np.deg2rad(angles))
+    if distance is None:
+        beams = astra.create_proj_geom("parallel", 1.0, side, np.deg2rad(angles))
+    else:  # Its source is on the other side.
+        beams = astra.create_proj_geom("fanflat", 1.0, side, np.deg2rad(angles + 180), distance, 0)
     return astra.OpTomo(astra.create_projector(kernel, beams, astra.create_vol_geom(side, side)))
 
 
-def projector() -> None:
-    peers = [f"ASTRA {kernel}, ms" for kernel in ASTRA_KERNELS] + ["Ratio to its fastest"] * bool(ASTRA_KERNELS)
-    header("A and A*", "float32, ms", "float64, ms", "Building the problem, ms", *peers)
-    for side, views in ((128, 60), (256, 180), (512, 180), (1024, 180)):
-        angles, picture = np.linspace(0, 180, views, endpoint=False), pdx.sample_image("phantom", (side, side))
-        beams, single = ParallelBeams(picture.shape, angles, side, side // 2), picture.astype(np.float32)
+def projector(*, is_fan: bool) -> None:
+    """A fan makes a full turn, with its source twice the picture's side from the axis."""
+    kernels = (("line_fanflat", "strip_fanflat") if is_fan else ("line", "linear", "strip")) if HAS_ASTRA else ()
+    peers = [f"ASTRA {kernel}, ms" for kernel in kernels] + ["Ratio to its fastest"] * HAS_ASTRA
+    header("A and A*" + ", in a fan" * is_fan, "float32, ms", "float64, ms", "Building the problem, ms", *peers)
+    for side, views in SIZES:
+        angles = np.linspace(0, 360 if is_fan else 180, views, endpoint=False)
+        picture, distance = pdx.sample_image("phantom", (side, side)), 2.0 * side if is_fan else None
+        geometry, single = (picture.shape, angles, side, side // 2), picture.astype(np.float32)
+        beams = FanBeams(*geometry, distance) if distance else ParallelBeams(*geometry)
         ours = partial(_there_and_back, beams.project, beams.backproject)
         contestants = {
             "float32": partial(ours, single),
             "float64": partial(ours, picture),
-            "building": partial(pdx.ct, beams.project(picture), angles, pdx.TV(1)),
+            "building": partial(pdx.ct, beams.project(picture), angles, pdx.TV(1), source_distance=distance),
         }
-        for kernel in ASTRA_KERNELS:
-            theirs = _astra(kernel, side, angles)
+        for kernel in kernels:
+            theirs = _astra(kernel, side, angles, distance)
             contestants[kernel] = partial(_there_and_back, theirs.FP, theirs.BP, single)
-            # ASTRA's axis lies between the pixels, half of one from ours.
+            # ASTRA's axis lies between the pixels, half of one from ours, and its line kernels have 3% of moiré.
             difference = contestants[kernel]() - contestants["float32"]()
-            assert np.linalg.norm(difference) < 0.03 * np.linalg.norm(contestants["float32"]()), kernel
+            assert np.linalg.norm(difference) < 0.04 * np.linalg.norm(contestants["float32"]()), kernel
         times = [1e3 * seconds for seconds in interleaved(contestants, rounds=3).values()]
-        row(f"{side}×{side}, {views} views", *times, *([min(times[3:]) / times[0]] if ASTRA_KERNELS else []))
+        row(f"{side}×{side}, {views} views", *times, *([min(times[3:]) / times[0]] if HAS_ASTRA else []))
 
 
 def _updates(algorithm: Any) -> None:
@@ -75,5 +84,6 @@ def coils() -> None:
 
 
 if __name__ == "__main__":
-    projector()
+    projector(is_fan=False)
+    projector(is_fan=True)
     coils()
