@@ -6,17 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdexplore.model.dualised import DualisedMisfit
-from pdexplore.model.imaging import Description
+from pdexplore.model.imaging import Imaging
 from pdexplore.model.noise import noise_through
 from pdexplore.model.objective import Objective
+from pdexplore.model.placement import Description
 from pdexplore.model.problem import Problem, Recipe
 from pdexplore.operators.coils import Sense, calibration_region, estimated_maps
 from pdexplore.operators.layout import Layout
 from pdexplore.problems.doubts.scales import finished
 from pdexplore.support import checks
 from pdexplore.support.checks import Array
-from pdexplore.support.linalg import norm
 from pdexplore.terms.misfit import Misfit
 
 #: The least and the most samples along each axis from which maps are estimated.
@@ -121,7 +120,7 @@ def with_coils(
     settings = {} if layout.channel_axis is None else {"channel_axis": layout.channel_axis + 1}
     recipe = Recipe("mri", {"kspace": kspace, "sampled": mask, "coils": maps}, settings)
     description = Description("MRI", "SFCu", "S(FCu − k)", recipe, truth, data_range, operator)
-    return finished(DualisedMisfit(description, objective, norm(combined)))
+    return finished(Imaging(description, objective))
 
 
 def _whitening(coils: Coils, shape: tuple[int, ...]) -> Array:

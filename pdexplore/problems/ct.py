@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from pdexplore.model.dualised import DualisedMisfit
-from pdexplore.model.imaging import Description
+from pdexplore.model.imaging import Imaging
 from pdexplore.model.noise import noise_through
 from pdexplore.model.objective import Objective
+from pdexplore.model.placement import Description
 from pdexplore.model.problem import Problem, Recipe
 from pdexplore.operators.fan_beams import FanBeams
 from pdexplore.operators.layout import Layout
@@ -22,7 +22,6 @@ from pdexplore.problems.doubts.scales import finished
 from pdexplore.problems.doubts.sinograms import fitted_center, notes_on_sinograms
 from pdexplore.support import checks, memory
 from pdexplore.support.checks import Array
-from pdexplore.support.linalg import norm
 from pdexplore.terms.fidelity import Fidelity, in_axes_of
 from pdexplore.terms.misfit import Misfit
 from pdexplore.terms.regulariser import Regulariser
@@ -177,7 +176,7 @@ def scanned(
     settings |= {} if layout.channel_axis is None else {"channel_axis": layout.channel_axis}
     recipe = Recipe("ct", {"sinogram": f, "angles": beams.angles}, settings)
     description = Description("CT", "Ru", "Ru − f", recipe, truth, data_range, operator)
-    return finished(DualisedMisfit(description, objective, norm(observed)))
+    return finished(Imaging(description, objective))
 
 
 def geometry_of(

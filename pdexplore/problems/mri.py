@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from pdexplore.model.assembly import on_frequencies
-from pdexplore.model.dualised import DualisedMisfit
-from pdexplore.model.imaging import Description
+from pdexplore.model.imaging import Imaging
 from pdexplore.model.noise import Noise, noise_in_kspace
 from pdexplore.model.objective import Objective
+from pdexplore.model.placement import Description, diagonal_kspace
 from pdexplore.model.problem import Problem, Recipe
 from pdexplore.operators.forward import ToKSpace
 from pdexplore.operators.fourier import Fourier, from_kspace
@@ -32,11 +31,8 @@ from pdexplore.problems.doubts.masks import as_mask, broadcast_mask
 from pdexplore.problems.doubts.scales import finished
 from pdexplore.support import checks
 from pdexplore.support.checks import Array
-from pdexplore.support.linalg import norm
 from pdexplore.terms.fidelity import Fidelity, in_axes_of
 from pdexplore.terms.misfit import Misfit
-from pdexplore.terms.primal import strongly_convex_part
-from pdexplore.terms.quadratic import Quadratic
 from pdexplore.terms.regulariser import Regulariser
 
 
@@ -248,8 +244,7 @@ def _with_one_coil(
     objective.notes += notes
     settings = {} if layout.channel_axis is None else {"channel_axis": layout.channel_axis}
     recipe = Recipe("mri", {"kspace": measured, "sampled": mask}, settings)
-    description = Description("MRI", "SFu", "S(Fu − k)", recipe, truth, data_range, ToKSpace(layout))
-    if not misfit.is_quadratic:
-        return finished(DualisedMisfit(description, objective, norm(zero_filled)))
-    data = Quadratic(basis, gain, centre, *strongly_convex_part(gain, objective.curvature))
-    return finished(on_frequencies(description, objective, data, 1.0))
+    description = Description(
+        "MRI", "SFu", "S(Fu − k)", recipe, truth, data_range, ToKSpace(layout), diagonal=diagonal_kspace
+    )
+    return finished(Imaging(description, objective))
