@@ -227,18 +227,15 @@ def _with_one_coil(
     notes: tuple[str, ...],
     **terms: Any,
 ) -> Problem:
-    precision = layout.dtype
     misfit = Misfit(fidelity, "kspace", measured, layout, mask)
-
     zero_filled = from_kspace(measured, layout.spatial_axes)
-    channels, basis = layout.to_channels(zero_filled), Fourier(layout.grid, precision, is_complex=True)
-    # A spectrum has one complex channel for each of the user's, and frequency zero first.
-    gain = dataclasses.replace(layout, is_complex=False).per_channel(misfit.gain)
-    gain = np.fft.ifftshift(gain, axes=range(-len(layout.grid), 0)).astype(precision)
-    centre = (gain > 0) * basis.analyse(channels)
 
     def assess_noise() -> Noise:
-        return noise_in_kspace(basis, centre, gain > 0, channels, misfit.is_quadratic)
+        channels, basis = layout.to_channels(zero_filled), Fourier(layout.grid, layout.dtype, is_complex=True)
+        # A spectrum has one complex channel for each of the user's, and frequency zero first.
+        seen = dataclasses.replace(layout, is_complex=False).per_channel(misfit.gain > 0)
+        seen = np.fft.ifftshift(seen, axes=range(-len(layout.grid), 0))
+        return noise_in_kspace(basis, basis.analyse(channels), seen, channels, misfit.is_quadratic)
 
     objective = Objective(layout, misfit, assess_noise, zero_filled, **terms)
     objective.notes += notes
