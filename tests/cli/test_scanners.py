@@ -95,6 +95,8 @@ COMMAS = [str(angle).replace(".", ",") for angle in STEPS]
         "\n".join(COMMAS),
         "Winkel\n" + "\n".join(f'"{angle}"' for angle in COMMAS),
         ";".join(COMMAS),
+        "\n".join(f"{k};{angle}" for k, angle in enumerate(COMMAS)),
+        "file;angle\n" + "\n".join(f"p{k}.tif;{angle}" for k, angle in enumerate(COMMAS)),
         "[" + ", ".join(map(str, STEPS)) + "]",
         "\n".join(f"{k + 1}: {angle}° % on time" for k, angle in enumerate(STEPS)),
         "Time (s)\tAngle (deg)\n" + "\n".join(f"{k * 0.3}\t{angle}" for k, angle in enumerate(STEPS)),
