@@ -20,14 +20,15 @@ def notes_on_coil_axis(kspace: Array, layout: Layout, coil_axis: int, has_spacin
     """`kspace` has its coils first, and the user's had them at `coil_axis`."""
     numbers = [coil_axis, *(axis for axis in range(kspace.ndim) if axis != coil_axis)]
     shape = tuple(kspace.shape[numbers.index(axis)] for axis in range(kspace.ndim))
-    plain, spectral = _kinds(kspace, [0, *(axis + 1 for axis in layout.spatial_axes)])
-    plain = [axis for axis in plain if axis]
-    is_misplaced, is_sound = (
-        0 in spectral or len(kspace) == 1,
-        has_spacing or len(set(spectral) - {0}) == len(layout.space),
-    )
-    if not (plain or is_sound or layout.color) and (likely := likely_coil_axis(kspace.shape)):
-        plain, is_misplaced = [likely], True
+    space = [axis + 1 for axis in layout.spatial_axes if layout.shape[axis] > 1]
+    plain, spectral = _kinds(kspace, [0, *space])
+    plain, unclear = [axis for axis in plain if axis], [axis for axis in space if axis not in spectral]
+    is_misplaced = (0 in spectral and len(spectral) >= 2) or len(kspace) == 1
+    if not plain and not has_spacing:
+        if 0 in spectral and is_misplaced:
+            plain = unclear
+        elif not layout.color and (likely := likely_coil_axis(kspace.shape)) in unclear:
+            plain, is_misplaced = [likely], True
     if not plain:
         return ()
     other = numbers[min(plain, key=kspace.shape.__getitem__)]
