@@ -27,9 +27,11 @@ _MARGIN = STEEPEST * BLOCK + 1
 # A place in the table is counted in integers, with so many bits for the fraction of a pixel.
 _BITS = 32
 _INDEX = ir.IntType(32)
+# Its stubs count the typing context as an argument of the call.
+_intrinsic: Any = intrinsic
 
 
-@intrinsic
+@_intrinsic
 def _add_multiple(typing: Any, total: Any, factor: Any, pair: Any) -> Any:
     """total + factor × pair, with a real factor, in one instruction. Numba would take the two parts one by one."""
 

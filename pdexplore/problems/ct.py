@@ -120,8 +120,18 @@ def ct(
     >>> pdx.solve(problem, iterations=50).solution.shape
     (32, 32)
     """
-    geometry = {"center": center, "shape": shape, "source_distance": source_distance, "spacing": spacing}
-    model = {"regulariser": regulariser, "fidelity": fidelity, "bounds": bounds, "channel_axis": channel_axis}
+    geometry: dict[str, Any] = {
+        "center": center,
+        "shape": shape,
+        "source_distance": source_distance,
+        "spacing": spacing,
+    }
+    model: dict[str, Any] = {
+        "regulariser": regulariser,
+        "fidelity": fidelity,
+        "bounds": bounds,
+        "channel_axis": channel_axis,
+    }
     return scanned(sinogram, angles, **geometry, **model, dtype=dtype, truth=truth, data_range=data_range)
 
 

@@ -91,7 +91,7 @@ def _notes_on_dead(stack: Array) -> tuple[str, ...]:
 
 def _dead_detectors(sinogram: Array) -> list[int]:
     """Short runs that never change, or read only noise, and that stand out from the detectors on both sides."""
-    profile, (count, views), dead = np.median(sinogram, axis=1), sinogram.shape, []
+    profile, (count, views), dead = np.median(sinogram, axis=1), sinogram.shape, list[int]()
     around = ndimage.median_filter(profile, 7)
     is_silent = np.quantile(abs(sinogram), 0.9, axis=1) < 0.15 * around
     for (run,) in ndimage.find_objects(ndimage.label(is_silent | (np.ptp(sinogram, axis=1) == 0))[0]):
