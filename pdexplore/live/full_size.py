@@ -1,17 +1,19 @@
 """Solving the whole of an upload that is explored on a crop or a reduction."""
 
+import math
 import time
 from typing import Any
 
+from pdexplore.catalogue.arguments import chosen_values
 from pdexplore.catalogue.building import Built, build
 from pdexplore.catalogue.common import PART, SIZE
-from pdexplore.catalogue.option import Option
 from pdexplore.catalogue.settings import Settings
 from pdexplore.comparisons.jobs import Job, Stages, described
 from pdexplore.live.slicing import Slicing
 from pdexplore.live.snapshots import ProblemSnapshot
 from pdexplore.methods.auto import Auto
 from pdexplore.model.problem import Problem
+from pdexplore.plots.pictures import spatial_shape
 from pdexplore.runs.result import Result, Status
 from pdexplore.runs.run import Run
 from pdexplore.runs.solve import ITERATIONS, TOLERANCES
@@ -23,22 +25,23 @@ _PICTURE_SECONDS = 2.0
 _ENDINGS = {Status.CONVERGED: "Solved", Status.STOPPED: "Stopped", Status.DIVERGED: "Diverged"}
 
 
-def shown_value(settings: Settings, built: Built | None, option: Option) -> Any:
-    """The user's value, or else the one that the problem chose."""
-    if option.automatic and settings[option.name] is None and built:
-        return built.problem.weights.get(option.name, getattr(_prior(built.problem), option.name, None))
-    return settings[option.name]
-
-
-def _prior(problem: Problem) -> Any:
-    return getattr(problem, "regulariser", None)
+def shown_values(settings: Settings, built: Built | None) -> dict[str, Any]:
+    """For each option that a problem can choose: the user's value, or else the problem's."""
+    chosen = chosen_values(settings, built.problem) if built else {}
+    automatic = (option.name for option in settings.options if option.automatic)
+    return {name: chosen.get(name) if settings[name] is None else settings[name] for name in automatic}
 
 
 def whole(settings: Settings, built: Built) -> Settings:
     """For the whole file, with the weights that the user has judged on its part."""
     of_part = {option.name for option in (*PART, SIZE)}
     given = {name: value for name, value in settings.given.items() if name not in of_part}
-    judged = {option.name: shown_value(settings, built, option) for option in settings.options if option.automatic}
+    judged = shown_values(settings, built)
+    # A norm over all the data grows with it, but not where detectors were summed.
+    if judged.get("within") and built.full_shape and not (settings.measured and settings.task.reads_projections):
+        is_magnified = settings.measured and any(option.name == "magnification" for option in settings.options)
+        part = [n / (settings["magnification"] if is_magnified else 1) for n in spatial_shape(built.problem)]
+        judged["within"] *= math.sqrt(math.prod(built.full_shape) / math.prod(part))
     return Settings(given | judged | {"fit": None}, on_page=True)
 
 

@@ -14,7 +14,7 @@ from pdexplore.catalogue.settings import Settings, suggested_task
 from pdexplore.comparisons.jobs import Job
 from pdexplore.comparisons.study import Study
 from pdexplore.io.source import FileWarning
-from pdexplore.live.full_size import FullSizeJob, whole
+from pdexplore.live.full_size import FullSizeJob, shown_values, whole
 from pdexplore.live.opening import opened
 from pdexplore.live.snapshots import ProblemSnapshot
 from pdexplore.live.uploads import SHELF, Uploads
@@ -247,11 +247,15 @@ class ProblemState(ABC):
         self.uploads.full_size, self.shows_full_size = FullSizeJob(settings, earlier).start(), True
 
     def take_alpha(self, alpha: float) -> None:
-        """Move to an α of the path. TGV's β keeps its ratio to α, as it does along the path."""
-        changes, settings, self.lesson = {"alpha": alpha}, self.settings, ""
-        ratio = self.built and _beta_ratio(self.built)
-        if ratio is not None and (settings is None or settings["beta"] is not None):
-            changes["beta"] = float(f"{ratio * alpha:.6g}")
+        """Move to an α of the path. The other weights keep their ratios to it, as they do along the path."""
+        assert self.built
+        settings, weights, self.lesson = self.settings, self.built.problem.weights, ""
+        shown = shown_values(settings, self.built) if settings else dict(weights)
+        changes = {"alpha": alpha}
+        for name in shown.keys() & weights.keys() if weights["alpha"] else ():
+            is_implied = settings and name.startswith("beta") and settings[name] is None  # It follows its α.
+            if shown[name] is not None and not is_implied and (name != "alpha" or shown[name] != weights[name]):
+                changes[name] = float(f"{shown[name] * alpha / weights['alpha']:.6g}")
         self.propose(settings.changed(**changes), "alpha") if settings else self.reweigh(**changes)
 
     def receive(self, slot: str, name: str, content: bytes) -> None:
@@ -283,11 +287,12 @@ class ProblemState(ABC):
     def _shares_path(self, built: Built, settings: Settings | None, reweighed: bool) -> bool:
         """Whether the problem differs from the present one only along the path of α."""
         if settings and (before := self._built_settings):
-            others = (before.given.keys() | settings.given.keys()) - {"alpha", "beta"}
+            others = (before.given.keys() | settings.given.keys()) - built.problem.weights.keys()
             reweighed = all(before[name] == settings[name] for name in others)
         if self.built is None or not reweighed:
             return False
-        return math.isclose(_beta_ratio(self.built) or 0.0, _beta_ratio(built) or 0.0, rel_tol=1e-3)
+        old, new = _ratios(self.built), _ratios(built)
+        return old.keys() == new.keys() and all(math.isclose(old[name], new[name], rel_tol=1e-3) for name in old)
 
     def _open_study(self, name: str, content: bytes) -> None:
         def load() -> Study:
@@ -323,6 +328,7 @@ def _is_study(content: bytes) -> bool:
     return content.startswith(netcdf.SIGNATURE) and all(mark in content for mark in marks)
 
 
-def _beta_ratio(built: Built) -> float | None:
+def _ratios(built: Built) -> dict[str, float]:
+    """Of the other weights to α."""
     weights = built.problem.weights
-    return weights["beta"] / weights["alpha"] if "beta" in weights and weights.get("alpha") else None
+    return {name: weight / (weights["alpha"] or 1) for name, weight in weights.items() if name != "alpha"}

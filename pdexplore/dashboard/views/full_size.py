@@ -7,6 +7,7 @@ from bokeh.models import Row
 
 from pdexplore.dashboard.components import Gallery
 from pdexplore.dashboard.markup import joined, tag
+from pdexplore.dashboard.views.option import symbol
 from pdexplore.dashboard.widgets import Getter, Widgets, column, row
 from pdexplore.live.full_size import FullSizeJob
 from pdexplore.live.state import State
@@ -16,7 +17,6 @@ from pdexplore.plots.live.signals import Signal, SignalGraph
 from pdexplore.plots.pictures import brightness_limits, given_arrays, spatial_shape, up_to_the_peaks
 from pdexplore.support.display import number
 
-_SYMBOLS = {"alpha": "α", "beta": "β"}
 _LINE_COLOR = "#0b62a4"
 
 
@@ -35,7 +35,7 @@ def account(state: State) -> str:
     """What was solved, since the page may have moved on."""
     if (job := state.full_size) is None or job.problem is None:
         return job.progress if job else ""
-    weights = "".join(f", {_SYMBOLS.get(name, name)} = {number(w, 4)}" for name, w in job.problem.weights.items())
+    weights = "".join(f", {symbol(name)} = {number(w, 4)}" for name, w in job.problem.weights.items())
     is_present = (settings := state.whole_settings) and job.is_for(settings)
     earlier = "" if is_present else " The page's settings have changed since."
     return f"{job.problem.title} of {job.name}, {size_of(job.problem)}{weights}. {job.progress}{earlier}"

@@ -7,13 +7,18 @@ from typing import Any
 from pdexplore.catalogue.option import Option
 from pdexplore.dashboard.markup import Html, tag
 from pdexplore.dashboard.widgets import STRETCH, Getter, Widgets, column, row
-from pdexplore.live.full_size import shown_value
+from pdexplore.live.full_size import shown_values
 from pdexplore.support.display import number
 
 # The longest title that fits into a menu of half the side bar's width.
 _NARROW_TITLE = 12
 # A weight's slider reaches at least this many times below and above the data's own.
 _MARGIN = 10
+
+
+def symbol(weight: str) -> str:
+    """Such as α₂, for alpha2."""
+    return weight.replace("alpha", "α").replace("beta", "β").translate(str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉"))
 
 
 def refusal(ui: Widgets, name: str) -> Html | None:
@@ -49,7 +54,7 @@ def control(ui: Widgets, option: Option) -> Any:
 
     def chosen() -> Any:
         assert state.settings
-        return shown_value(state.settings, state.built, option)
+        return shown_values(state.settings, state.built).get(name) if option.automatic else value()
 
     def automate(on: bool) -> None:
         change(None if on or chosen() is None else float(number(chosen(), 4)))
@@ -93,5 +98,7 @@ def _file_slot(ui: Widgets, option: Option, file: Any) -> Any:
         remove = ui.button(f"{option.name}:remove", "Remove", partial(ui.state.change, option.name, None))
         content = [ui.text(tag("p.name", f"{option.label}: {file.name}")), remove]
     else:
-        content = [ui.upload(option.name, f"{option.label}…"), ui.text(tag("p.hint", option.help))]
+        # Those in the fold are many, and seldom wanted.
+        hint = tag("p.hint.line" if option.group == "Model" else "p.hint", option.help, title=option.help)
+        content = [ui.upload(option.name, f"{option.label}…"), ui.text(hint)]
     return column(row(*content, style="row tight"), ui.text(partial(refusal, ui, option.name)), style="fill")

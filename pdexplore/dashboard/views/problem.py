@@ -6,9 +6,10 @@ from typing import Any
 
 from pdexplore.catalogue.common import DATA, SAMPLE, SIZE, SIZES
 from pdexplore.catalogue.option import Option
+from pdexplore.catalogue.terms import PRIORS
 from pdexplore.dashboard.markup import tag
 from pdexplore.dashboard.views import files
-from pdexplore.dashboard.views.option import control, menu, refusal
+from pdexplore.dashboard.views.option import control, menu, refusal, symbol
 from pdexplore.dashboard.widgets import Widgets, column, row
 from pdexplore.io.studies.placeholders import StoredProblem
 from pdexplore.live.state import State
@@ -16,7 +17,6 @@ from pdexplore.support import checks
 from pdexplore.support.display import number
 
 _ENTERED = "number", "whole", "numbers", "text", "file"
-_SYMBOLS = {"alpha": "α", "beta": "β"}
 #: How many times smaller and larger than a given problem's own weight its slider goes.
 _REACH = 100
 
@@ -38,7 +38,7 @@ def view(ui: Widgets, *, with_files: bool = True) -> list[Any]:
 
     def fold(ui: Widgets) -> list[Any]:
         shape = partial(_shape, state, folded=True)
-        return ui.fold("Data term, bounds and spacing", model, shape) if _offered(state, folded=True) else []
+        return ui.fold("Data term, bounds and more", model, shape) if _offered(state, folded=True) else []
 
     return [
         ui.text(tag("h2", "Problem")),
@@ -69,18 +69,54 @@ def _of_settings(ui: Widgets) -> list[Any]:
     state, options = ui.state, _offered(ui.state, folded=False)
 
     def formula() -> Any:
-        return tag("p.formula.line", f"min {state.built.problem.formula}" if state.built else "…")
+        return tag("p.formula", f"min {state.built.problem.formula}" if state.built else "…")
 
     def refusals() -> list[Any]:
         both = (*options, *_offered(state, folded=True))
         return [refusal(ui, option.name) for option in both if option.kind in ("choice", "switch")]
 
+    assert state.settings
+    roles = [] if state.settings.task.reads_table else state.settings.priors
+    own = {role: [option for option in state.settings.term_options(role) if option in options] for role in roles}
+    later = [option for role in roles[1:] for option in (state.settings.declared(role), *own[role])]
+    first, others = own.get(PRIORS[0], []), [option for option in options if option not in later]
     return [
-        column(*_controls(ui, options, "choice"), style="menus"),
+        column(*_controls(ui, others, "choice"), style="menus"),
         ui.text(lambda: [formula(), refusals()]),
-        *_controls(ui, options, *_ENTERED),
-        row(*_controls(ui, options, "switch"), _opener(ui)),
+        *_controls(ui, first, *_ENTERED),
+        *(widget for role in roles[1:] for widget in _later_prior(ui, role, own[role])),
+        _sum(ui, roles) if roles else None,
+        *_controls(ui, [option for option in others if option not in first], *_ENTERED),
+        row(*_controls(ui, others, "switch"), _opener(ui)),
     ]
+
+
+def _later_prior(ui: Widgets, role: str, options: list[Option]) -> list[Any]:
+    assert ui.state.settings
+    heading = row(control(ui, ui.state.settings.declared(role)), _remover(ui, role, "Remove"), style="row tight")
+    return [heading, *(control(ui, option) for option in options)]
+
+
+def _remover(ui: Widgets, role: str, label: Any, **params: Any) -> Any:
+    state: Any = ui.state
+    return ui.button(
+        f"{role}:remove", label, lambda: state.propose(state.settings.without_prior(role), PRIORS[0]), **params
+    )
+
+
+def _sum(ui: Widgets, roles: list[str]) -> Any:
+    state: Any = ui.state
+
+    def add() -> None:
+        state.propose(state.settings.with_prior(), PRIORS[0])
+
+    def first() -> str:
+        return f"Remove {state.settings.term(PRIORS[0]).title}"
+
+    return row(
+        ui.button("prior:add", "Add a prior", add, style="fold") if len(roles) < len(PRIORS) else None,
+        _remover(ui, PRIORS[0], first, style="fold") if len(roles) > 1 else None,
+    )
 
 
 def _opener(ui: Widgets) -> Any:
@@ -118,7 +154,7 @@ def _given(ui: Widgets, with_files: bool) -> list[Any]:
         return [
             tag("b", problem.title),
             tag("p.hint", f"Size {size}, ‖K‖² ≤ {number(problem.norm_squared)}, γ̄ = {number(problem.convexity)}"),
-            tag("p.formula.line" if state.weights else "p.formula", f"min {problem.formula}"),
+            tag("p.formula", f"min {problem.formula}"),
             tag("p.note.caution", problem.obstacle) if isinstance(problem, StoredProblem) else None,
         ]
 
@@ -143,10 +179,10 @@ def _weight(ui: Widgets, name: str, own: float) -> Any:
     state = ui.state
 
     def read(text: str, dragging: bool) -> None:
-        if (value := checks.number_in(_SYMBOLS[name], text, at_least=0)) != state.weights[name]:
+        if (value := checks.number_in(symbol(name), text, at_least=0)) != state.weights[name]:
             state.reweigh(**{name: value})
 
     span = (own or 1) / _REACH, (own or 1) * _REACH
-    knob = ui.knob(name, _SYMBOLS[name], lambda: state.weights[name], span, read, log=True)
+    knob = ui.knob(name, symbol(name), lambda: state.weights[name], span, read, log=True)
     caption = ui.text(lambda: [tag("p.unit"), refusal(ui, name)], "text caption", css_classes=["caption"])
     return column(caption, *knob, style="knob", styles={"--symbol": "18px", "--after": "0px"})
