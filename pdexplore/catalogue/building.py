@@ -156,7 +156,7 @@ def _from_array(settings: Settings, notes: list[str]) -> Built:
     axes = _axes(settings, picture.value) | (scan_arguments(settings, file, scan, notes) if file else {})
     if "channel_axis" in axes:
         axes.pop("color", None)
-    seen: dict[str, Any] = {"channel_axis": 0} if task.has_coil_axis(settings) else axes
+    seen: dict[str, Any] = {"channel_axis": settings["coil_axis"]} if task.has_coil_axis(settings) else axes
     layout = Layout.of("The data", picture.value.shape, False, float, seen.get("color"), seen.get("channel_axis"))
     part = Part(settings, layout, () if scan is None else scan.dims)
 

@@ -2,7 +2,6 @@
 
 import io
 import os
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -13,7 +12,7 @@ import numpy as np
 
 from pdexplore.io.data import Loaded, read_data, read_volume, sniff
 from pdexplore.io.images.pixels import AS_STORED, to_grey
-from pdexplore.io.source import ChoiceError, Kind, Source, describe_missing, open_file, wide_encoding
+from pdexplore.io.source import ChoiceError, Kind, Source, describe_missing, open_file
 from pdexplore.io.tables.read import Table, decode_table, table_columns
 from pdexplore.operators.named_axes import is_named
 from pdexplore.support import checks
@@ -127,14 +126,6 @@ class InputFile:
             self.offers[error.option] = error.choices
             raise
         return [f"{self.name}: {note}" for note in notes]
-
-    def numbers(self) -> Array:
-        """A list, from an array or from text with spaces, commas or lines between the numbers."""
-        if not self.is_table:
-            return self.array().ravel()
-        content = open_file(self._text, self.name, "table").content
-        words = re.findall(r"[^\s,;]+", content.decode(wide_encoding(content) or "utf-8-sig", errors="replace"))
-        return np.array([checks.number_in(f"An entry of {self.name}", word) for word in words])
 
     def array(self, *, color: bool | None = None, allow_missing: bool = False, as_stored: bool = False) -> Array:
         """With `color` None, a picture comes in grey and an array as it is. `as_stored` undoes the scale 0–255."""

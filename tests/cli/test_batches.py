@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import tifffile
 from scan_files import SPACING, imagej, steps, values
+from scans import coil_scan
 
 import pdexplore as pdx
 from pdexplore.cli.batch.work import Work
@@ -124,3 +125,15 @@ def test_channels_that_are_solved_apart_each_take_their_own_kernel(cli):
     for out, f, kernel in zip(np.load("out.npy"), SERIES[0], kernels, strict=False):
         problem = pdx.deblurring(f, kernel / kernel.sum(), pdx.TV(3), spacing=SPACING[1:])
         np.testing.assert_allclose(out, pdx.solve(problem, iterations=7).solution)
+
+
+@pytest.mark.parametrize(
+    ("order", "options"),
+    [((0, 1, 2, 3), "--each 0"), ((1, 0, 2, 3), "--each 1"), ((0, 2, 3, 1), "--each 0 --coil-axis -1")],
+)
+def test_slices_beside_coils_are_put_together_without_them(cli, order, options):
+    kspace = np.stack([k * coil_scan()[2] for k in (1, 2)])
+    np.save("k.npy", kspace.transpose(order))
+    assert cli(f"solve k.npy --coils estimate {options} --alpha 3 {QUICK} -o out.npy").status == 0
+    expected = [pdx.solve(pdx.mri(k, None, pdx.TV(3), coils="estimate"), iterations=7).solution for k in kspace]
+    np.testing.assert_allclose(np.load("out.npy"), expected)

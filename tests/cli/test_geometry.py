@@ -234,3 +234,21 @@ def test_a_reopened_study_writes_what_the_command_line_writes(cli, kind, suffix)
     assert cli(f"solve {options} -o out{suffix}").status == cli(f"compare {options} --no-target -o a.nc").status == 0
     (result,) = pdx.load("a.nc").results.values()
     assert encode_result(result, suffix)[0] == Path(f"out{suffix}").read_bytes()
+
+
+@pytest.mark.filterwarnings("error")
+def test_python_turns_scans_as_the_command_line_does(cli):
+    affine, f = random_affine(np.random.default_rng(2)), values((6, 5, 7))
+    kernel = np.outer([1, 4, 2], np.outer([1, 5, 3], [2, 6, 1])).reshape(3, 3, 3) / 567
+
+    def turned(array):
+        return pdx.read_scan(reoriented(nibabel.Nifti1Image(1.0 * array, affine), (2, 0, 1), (-1, 1, -1)).to_bytes())
+
+    scan, TV = pdx.read_scan(nibabel.Nifti1Image(f, affine).to_bytes()), pdx.TV(1)
+    for build_with in (
+        lambda form: pdx.inpainting(scan, form(f > 130), TV, truth=form(f)),
+        lambda form: pdx.deblurring(scan, form(kernel), TV, fidelity=pdx.L2(weights=form(f))),
+    ):
+        arrays = build_with(turned).recipe().arrays
+        for key, array in build_with(np.asarray).recipe().arrays.items():
+            np.testing.assert_allclose(arrays[key], array)

@@ -25,7 +25,8 @@ class Slices:
             settings = Settings({**settings.given, "data": settings.data.choosing(stack=True)})
         self._settings, self._output, self._key = matched(settings), output, key
         self._data: InputFile = self._settings["data"]
-        self.notes = [note for file in self._settings.files.values() if not file.is_table for note in file.read()]
+        self._files = {n: f for n, f in self._settings.files.items() if not settings.declared(n).lists_numbers}
+        self.notes = [note for file in self._files.values() for note in file.read()]
         self.folder = output.with_name(f"{output.name}.parts")
         self._axis = self._axis_called(each)
         self.count = self._data.shape[self._axis]
@@ -34,6 +35,17 @@ class Slices:
             self._channel_axis %= len(self._data.shape)
         if self._channel_axis == self._axis:
             raise ValueError("--each and --channel-axis name the same axis. To solve channels apart, give only --each.")
+        self._coil_axis = self._axis_of_coils() if settings.task.has_coil_axis(self._settings) else None
+        #: The solution has no axis of coils.
+        kept = [axis for axis in range(len(self._data.shape)) if axis != self._coil_axis]
+        self._shape, self._solution_axis = tuple(self._data.shape[axis] for axis in kept), kept.index(self._axis)
+
+    def _axis_of_coils(self) -> int:
+        """Unless it is given or named, it is the first of a slice's."""
+        axis: int = self._settings["coil_axis"] % len(self._data.shape)
+        if axis == self._axis and (axis or "coil_axis" in self._settings.given):
+            raise ValueError("--each names the axis of the coils. Give that of the slices.")
+        return 1 if axis == self._axis else axis
 
     def _axis_called(self, each: str) -> int:
         loaded = self._data.loaded
@@ -48,11 +60,12 @@ class Slices:
     def given(self, index: int) -> dict[str, Any]:
         """The settings of one slice. A mask, weights or a truth for the whole stack are cut likewise."""
         given = {name: value for name, value in self._settings.given.items() if name != "stack"}
-        for name, file in self._settings.files.items():
-            if not file.is_table and (axis := self._axis_in(file, is_kernel=name == "taps")) is not None:
+        for name, file in self._files.items():
+            if (axis := self._axis_in(file, is_kernel=name == "taps")) is not None:
                 given[name] = InputFile(file.name, file.loaded.slice_at(axis, index), file.kind)
-        if self._channel_axis is not None:
-            given["channel_axis"] = self._channel_axis - (self._channel_axis > self._axis)
+        for name, axis in (("channel_axis", self._channel_axis), ("coil_axis", self._coil_axis)):
+            if axis is not None:
+                given[name] = axis - (axis > self._axis)
         return given
 
     def _axis_in(self, file: InputFile, is_kernel: bool) -> int | None:
@@ -61,7 +74,8 @@ class Slices:
             axis = data.axes[self._axis]
             if axis.name in own.dims and own.shape[own.dims.index(axis.name)] == self.count:
                 return None if is_kernel and axis.role != "c" else own.dims.index(axis.name)
-        return self._axis if not is_kernel and file.loaded.array.shape == self._data.shape else None
+        by_shape = {self._shape: self._solution_axis, self._data.shape: self._axis}
+        return None if is_kernel else by_shape.get(file.loaded.array.shape)
 
     def path(self, index: int) -> Path:
         return self.folder / f"{index:0{len(str(self.count))}}-{self._key}.npy"
@@ -76,7 +90,7 @@ class Slices:
         self.missing.discard(index)
 
     def assembled(self, floats: bool) -> tuple[bytes, list[str]]:
-        whole = np.stack([np.load(self.path(index)) for index in range(self.count)], self._axis)
+        whole = np.stack([np.load(self.path(index)) for index in range(self.count)], self._solution_axis)
         suffix = suffix_of(self._output)
         content, notes = self._storage(whole.shape).encode(suffix, whole, self._channel_axis, floats=floats)
         return content, with_remedy(notes, suffix)
@@ -84,10 +98,10 @@ class Slices:
     def check_format(self) -> None:
         if (suffix := suffix_of(self._output)) == ".csv":
             raise ValueError("A .csv file cannot hold a stack. Use .tif, .nii or .npy.")
-        self._storage(self._data.shape).check(suffix, self._data.shape, self._channel_axis)
+        self._storage(self._shape).check(suffix, self._shape, self._channel_axis)
 
     def _storage(self, shape: tuple[int, ...]) -> Storage:
-        return storage_for(self._settings, shape, self._channel_axis, each=self._axis)
+        return storage_for(self._settings, shape, self._channel_axis, each=self._solution_axis)
 
     def clear(self) -> None:
         for index in range(self.count):
