@@ -22,7 +22,7 @@ class Explorer(LiveComparison):
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, link=True, **options)
-        self._state.offers_all = True
+        self._state.offers_all = self._frames.outlasts_reload = True
         if not session_document():
             self._frames.wait_for_a_page()
 

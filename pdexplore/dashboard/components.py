@@ -46,7 +46,7 @@ class Echo(JSComponent):
     #: Tooltips, by the text of the control. Panel's check boxes have none.
     hints = param.Dict({})
 
-    _esm = _static("echo.js")
+    _esm = _static("echo.js") + _static("keyboard.js")
 
     def __init__(self, **params: Any) -> None:
         super().__init__(margin=0, styles={"position": "absolute"}, stylesheets=stylesheets("echo"), **params)

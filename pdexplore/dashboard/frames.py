@@ -11,7 +11,7 @@ from collections.abc import Callable
 from functools import cache, partial
 from itertools import count
 from threading import Lock, RLock, Thread
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 from weakref import WeakKeyDictionary, WeakSet, WeakValueDictionary
 
 import panel as pn
@@ -21,6 +21,7 @@ from pdexplore.comparisons.jobs import described
 from pdexplore.dashboard.components import Echo
 from pdexplore.live import links
 from pdexplore.live.state import State
+from pdexplore.live.uploads import SHELF
 from pdexplore.plots import kernel
 from pdexplore.support import memory
 
@@ -34,6 +35,7 @@ _TICK_SECONDS = 0.1
 _SHARE_SECONDS, _ATTENTIVE_SECONDS = 0.1, 2.0
 #: In a notebook nothing tells that an output has gone, except that it asks for no frame for this long.
 UNWATCHED_SECONDS = 10.0
+Outcome = TypeVar("Outcome")
 _log = logging.getLogger(__name__)
 _keys = count()
 _running: WeakSet["Frames"] = WeakSet()
@@ -64,12 +66,16 @@ class Frames:
         self.refusals: dict[str, str] = {}
         #: The query parameter under which a reloaded page sends its settings, and whether the address is a link.
         self.reload_key, self.linked = "", False
+        #: Whether an address that is no link holds that parameter after a change, and whether it does by now.
+        self.outlasts_reload = self.is_changed = False
         #: What to do once a page has its first curves.
         self.after_first_curves: list[Callable[[], object]] = []
         self._key = f"{id(self)}.{next(_keys)}"
         self._views: WeakValueDictionary[str, View] = WeakValueDictionary()
         #: For each page, the component that it last asked through.
         self._pages: WeakKeyDictionary[Document, Echo] = WeakKeyDictionary()
+        #: For each output of a notebook, the name of the script that first asked for it.
+        self._scripts: WeakKeyDictionary[Document, str] = WeakKeyDictionary()
         self._polled, self._acted, self._behind_since, self._due = -math.inf, -math.inf, math.inf, -math.inf
         #: Without a page that is connected, the runs go on until this time.
         self._wanted_until = time.monotonic() + UNWATCHED_SECONDS if session_document() else math.inf
@@ -96,13 +102,16 @@ class Frames:
         self._views[echo.view] = view
         return echo
 
-    def act(self, name: str, change: Callable[[], object]) -> None:
-        """Carry out what a user did with the control `name`. A ValueError is shown beside that control."""
+    def act(self, name: str, change: Callable[[], object], *, held: bool | None = None) -> None:
+        """Carry out what a user did with the control `name`. A ValueError is shown beside that control.
+
+        For a slider, `held` says whether the drag goes on.
+        """
         with self.lock:
             if self.drawing or self.closed:
                 return
             try:
-                self.apply(change)
+                self.apply(change, "" if held is None else name, bool(held))
             except ValueError as error:
                 self.refusals[name] = str(error)
             except Exception as error:  # It may come from the user's own method, and the page must go on answering.
@@ -115,14 +124,16 @@ class Frames:
         if not self._pages:
             self.draw()
 
-    def apply(self, change: Callable[[], object]) -> None:
-        """Change the state, and have the pages ask for a frame."""
+    def apply(self, change: Callable[[], Outcome], slider: str = "", held: bool = False) -> Outcome:
+        """Change the state, as a step that can be undone, and have the pages ask for a frame."""
         with self.lock:
             if self.closed:
                 raise ValueError("This comparison has been closed. Make another.")
             self.refusals, self._acted, self._hurried = {}, time.monotonic(), True
+            self.state.history.mark(self.state.moment(), slider, held)
+            self.is_changed = True
             try:
-                change()
+                return change()
             finally:
                 self.state.touch()
                 self.poll()
@@ -209,7 +220,16 @@ class Frames:
 
     def answer(self, echo: Echo, document: Document, request: dict[str, Any]) -> None:
         with self.lock, pn.io.hold(document if (served := bool(document.session_context)) else None):
-            self._pages[document], began = echo, time.monotonic()
+            script = str(request.get("serial")).split()[0]
+            # A notebook that is reloaded shows an output as it was at first, and would be sent only what changes.
+            if not served and self._scripts.setdefault(document, script) != script:
+                echo.frame = {"serial": request.get("serial"), "stale": True}
+                return
+            self._pages[document] = echo
+            self.state.visitor = str(request.get("visitor") or self.state.visitor)[:64]
+            for action in request.get("presses", ()):
+                self.act("keys", self.state.redo if action == "redo" else self.state.undo)
+            began = time.monotonic()
             self._wanted_until = -math.inf if served else began + UNWATCHED_SECONDS
             busy = self.poll()
             while self._awaits_first_samples() and time.monotonic() - began < _BLOCKING_SECONDS:
@@ -240,8 +260,9 @@ class Frames:
         return time.monotonic() - self._acted < _PATIENT_SECONDS and self.state.starting
 
     def _addresses(self) -> dict[str, Any]:
-        link = links.query_of(self.state) if self.linked else None
-        return {"link": link, "reload": [self.reload_key, links.query_for_reload(self.state)]}
+        state, link = self.state, links.query_of(self.state) if self.linked else None
+        keeps = bool(self.reload_key and (state.upload_pairs() or (self.outlasts_reload and self.is_changed)))
+        return {"link": link, "reload": [self.reload_key, links.query_for_reload(state)], "keeps": keeps}
 
 
 def session_document() -> Document | None:
@@ -266,7 +287,7 @@ def _clock() -> Thread:
     def tick_all(before: int) -> int:
         with _joining:
             running = list(_running)
-        if len(running) < before:
+        if SHELF.sweep() or len(running) < before:
             memory.give_back()
         for frames in running:
             try:

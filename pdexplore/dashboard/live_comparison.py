@@ -2,13 +2,12 @@
 
 import time
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import partial
 from types import MappingProxyType
 from typing import Any, Self
 from weakref import WeakKeyDictionary
 
-import panel as pn
 import param
 from bokeh.document import Document
 from panel.io.resources import get_dist_path
@@ -17,10 +16,11 @@ from pdexplore.catalogue.demos import demo
 from pdexplore.catalogue.settings import Settings
 from pdexplore.comparisons.race import Methods, entrants, labelled
 from pdexplore.comparisons.study import Study
-from pdexplore.dashboard import page
+from pdexplore.dashboard import closed_tabs
 from pdexplore.dashboard.frames import Frames, session_document
 from pdexplore.dashboard.run_settings import RunSettings, differ, settings_class
-from pdexplore.dashboard.views import legend, method, problem, tabs, toolbar
+from pdexplore.dashboard.view_methods import Views
+from pdexplore.dashboard.views import tabs
 from pdexplore.live import links
 from pdexplore.live.method_entry import MethodEntry
 from pdexplore.live.options import MOST_EVERY, MOST_ITERATIONS
@@ -28,10 +28,10 @@ from pdexplore.live.state import State
 from pdexplore.methods.auto import Auto
 from pdexplore.model.problem import Problem
 from pdexplore.plots import kernel
-from pdexplore.plots.charts import RATES, STEPS, X_AXES
+from pdexplore.plots.charts import X_AXES
 from pdexplore.plots.offline import save_offline
-from pdexplore.plots.style import AXIS_TITLES
 from pdexplore.reports.comparison import Comparison
+from pdexplore.runs.gap_bound import bound_rule
 from pdexplore.runs.run import check_arguments
 from pdexplore.support import checks
 
@@ -39,14 +39,14 @@ _POLL_SECONDS = 0.02
 _counts: WeakKeyDictionary[Document, int] = WeakKeyDictionary()
 
 
-class LiveComparison(param.Parameterized):
+class LiveComparison(Views, param.Parameterized):
     """Methods that run side by side in the background, with Panel views that follow them.
 
     The runs start at once, and need no browser. Changing a run's setting restarts it. Each call of a view, such as
     `curves` or `controls`, makes a new Panel layout for a notebook, a template or a server.
 
-    `problem`, `iterations` and the attributes below are `param` parameters, so you can watch them and link them to
-    widgets. A watcher may be called from a background thread.
+    `problem`, `iterations`, `bound` and the attributes below are `param` parameters, so you can watch them and link
+    them to widgets. A watcher may be called from a background thread.
 
     Parameters
     ----------
@@ -56,11 +56,15 @@ class LiveComparison(param.Parameterized):
     methods : list of Method or dict of str to Method, optional
         The methods, or a dict of them by label. The default is the paper's six.
     iterations : int, optional
-        How far the runs go: by default to 2000, or to where the comparison ended. It can be changed later.
+        How far the runs go: by default to 2000, or to where the comparison ended. It can be changed later, and
+        runs that have gone further are then made again, up to it.
     every : int, default 10
         The iterations between two points of the curves.
     link : bool, default False
         Whether a served page keeps its settings in its address. It needs the default problem and methods.
+    bound : {"own", "shared"} or float, optional
+        The M of the pseudo gap, as for `compare`: by default the problem's own, or that of the comparison. It can be
+        changed later, which restarts nothing.
 
     Attributes
     ----------
@@ -99,6 +103,7 @@ class LiveComparison(param.Parameterized):
     iterations = param.Integer(
         2000, bounds=(1, MOST_ITERATIONS), softbounds=(10, 10_000), allow_refs=True, doc="How far the runs go."
     )
+    bound: Any = param.Parameter("own", allow_refs=True, doc="The M of the pseudo gap.")
     running = param.Boolean(True, allow_refs=True, doc="False while the runs are paused.")
     x: Any = param.Selector(objects=list(X_AXES), allow_refs=True, doc="What the curves are drawn against.")
     log_x = param.Boolean(True, allow_refs=True, doc="Whether that axis is logarithmic.")
@@ -114,6 +119,7 @@ class LiveComparison(param.Parameterized):
         iterations: int | None = None,
         every: int = 10,
         link: bool = False,
+        bound: str | float | None = None,
     ) -> None:
         limit = checks.count("iterations", 2000 if iterations is None else iterations)
         checks.number("iterations", limit, at_most=MOST_ITERATIONS)
@@ -121,13 +127,15 @@ class LiveComparison(param.Parameterized):
         problem, named = (None, None) if problem is None and methods is None else _checked(problem, methods)
         super().__init__()
         self._state = State(problem, named, iterations=int(limit), every=int(every))
+        if bound is not None:
+            self._state.options.bound = bound_rule(bound)
         self._settings: dict[MethodEntry, RunSettings] = {}
         self._published: dict[str, Any] = {}
         self._version = -1
         self._frames = Frames(self._state, self._publish)
         with self._frames.lock:
             self._open(link and problem is None and methods is None)
-        self.param.watch(self._changed, ["problem", "iterations", "running", "x", "log_x"])
+        self.param.watch(self._changed, ["problem", "iterations", "bound", "running", "x", "log_x"])
         if isinstance(problem, Study) and iterations is not None:
             self.param.update(iterations=int(limit), running=True)
 
@@ -156,11 +164,31 @@ class LiveComparison(param.Parameterized):
         bool
             True if the work is done, and False if the time ran out first.
         """
-        began = time.monotonic()
+        began, self._state.method_list.exact = time.monotonic(), True
         while (busy := self._frames.keep_going()) and (timeout is None or time.monotonic() - began < timeout):
             time.sleep(_POLL_SECONDS)
         self._frames.catch_up()
         return not busy
+
+    def undo(self) -> bool:
+        """Take back the last change to the problem, the runs or their limit, whether a control or a program made it.
+
+        Returns
+        -------
+        bool
+            False if there was nothing to take back.
+        """
+        return self._travel(self._state.undo)
+
+    def redo(self) -> bool:
+        """Make the change again that `undo` last took back.
+
+        Returns
+        -------
+        bool
+            False if there is none, or if something else has been changed since.
+        """
+        return self._travel(self._state.redo)
 
     def snapshot(self) -> Comparison:
         """Give what the runs have reached as a `Comparison`, while they go on."""
@@ -174,7 +202,7 @@ class LiveComparison(param.Parameterized):
             if entry.label not in study.results:
                 why = entry.refusal or (entry.run.error if entry.run else "")
                 warnings.warn(f"{entry.label} is left out of the snapshot. {why}", stacklevel=2)
-        return Comparison(study.problem, study.results, study.target, study.every)
+        return Comparison(study.problem, study.results, study.target, study.every, study.rule)
 
     def save(self, filename: Any, title: str | None = "pdexplore", *more: Any, **options: Any) -> None:
         """Write the present state as one HTML page, which opens offline. Its tabs work, and its controls are off.
@@ -212,188 +240,12 @@ class LiveComparison(param.Parameterized):
 
     __str__ = __repr__
 
-    def controls(self, label: str | None = None, names: str | Sequence[str] = (), **params: Any) -> pn.Column:
-        """Make the sliders of a run.
-
-        Parameters
-        ----------
-        label : str, optional
-            The run. By default the view has a picker, with which the user chooses the run.
-        names : str or sequence of str, optional
-            The parameters that get sliders, if not all. It needs a `label`.
-        **params
-            Panel's keywords for the layout, such as `width` and `height`.
-
-        Returns
-        -------
-        panel.Column
-            The view.
-        """
-        if label is None:
-            if names:
-                raise ValueError("names needs the label of a run, as in controls('B', 'q').")
-            return self._part("controls", method.of_selected, params)
-        entries = {entry.label: entry for entry in self._state.method_list.entries if not entry.spare}
-        entry, names = entries[checks.choice("label", label, entries)], _listed(names)
-        for name in names:
-            checks.choice(f"A setting of {label}", name, entry.base.parameters())
-        return self._part("controls", lambda ui: method.of_one(ui, entry, names), params)
-
-    def problem_controls(self, names: str | Sequence[str] = (), **params: Any) -> pn.Column:
-        """Make the controls of the problem: its weights if it was given, or else the choice of a sample or a file.
-
-        Parameters
-        ----------
-        names : str or sequence of str, optional
-            Show only the sliders of these weights, such as "alpha" and "beta".
-        **params
-            Panel's keywords for the layout, such as `width` and `height`.
-
-        Returns
-        -------
-        panel.Column
-            The view.
-        """
-        if names := _listed(names):
-            if unknown := set(names) - set(self._state.weights):
-                raise ValueError(f"The problem has no slider for {min(unknown)!r}. It has: {[*self._state.weights]}.")
-            return self._part("controls", partial(problem.weights, names=names), params)
-        return self._part("controls", partial(problem.view, with_files=self._state.offers_all), params)
-
-    def toolbar(self, **params: Any) -> pn.Column:
-        """Make the buttons Run, Step and Reset, the progress bar, and the choice of the axes.
-
-        Parameters
-        ----------
-        **params
-            Panel's keywords for the layout, such as `width` and `height`.
-
-        Returns
-        -------
-        panel.Column
-            The view.
-        """
-        return self._part("toolbar", toolbar.view, params)
-
-    def curves(self, metrics: str | Sequence[str] | None = None, **params: Any) -> pn.Column:
-        """Make the legend and the charts of the runs' convergence.
-
-        Parameters
-        ----------
-        metrics : str or sequence of str, optional
-            What to draw, as for `Comparison.plot`. The default is the gap, the distance to the target and the value.
-        **params
-            Panel's keywords for the layout, such as `width` and `height`.
-
-        Returns
-        -------
-        panel.Column
-            The view.
-        """
-        known, chosen = [name for name in AXIS_TITLES if name not in X_AXES], list[str]()
-        groups, options = {"steps": STEPS, "rates": RATES}, self._state.options
-        for name in _listed(metrics or ()):
-            chosen += groups.get(checks.choice("metrics", name, [*known, *groups]), (name,))
-        if set(chosen) & set(RATES):
-            self._frames.apply(partial(setattr, options, "ergodic", True))
-        shown = partial(
-            legend.around_curves, metrics=lambda: list(dict.fromkeys(chosen)) or ["gap_db", "target_db", options.value]
-        )
-        return self._part("curves", shown, params)
-
-    def pictures(self, **params: Any) -> pn.Column:
-        """Make the pictures: each run's result beside the data, or its error or its dual variable.
-
-        Parameters
-        ----------
-        **params
-            Panel's keywords for the layout, such as `width` and `height`.
-
-        Returns
-        -------
-        panel.Column
-            The view.
-        """
-        return self._part("pictures", tabs.VIEWS["pictures"], params)
-
-    def table(self, **params: Any) -> pn.Column:
-        """Make the table of when each run reached each level, and where it stands.
-
-        Parameters
-        ----------
-        **params
-            Panel's keywords for the layout, such as `width` and `height`.
-
-        Returns
-        -------
-        panel.Column
-            The view.
-        """
-        return self._part("table", tabs.VIEWS["table"], params)
-
-    def steps(self, **params: Any) -> pn.Column:
-        """Make the charts of the step lengths τ, τ⊥, τ̃ and σ.
-
-        Parameters
-        ----------
-        **params
-            Panel's keywords for the layout, such as `width` and `height`.
-
-        Returns
-        -------
-        panel.Column
-            The view.
-        """
-        return self._part("steps", lambda ui: [legend.legend(ui), *tabs.steps(ui)], params)
-
-    def tabs(self, *tabs_: str | tuple[str, Any], **params: Any) -> pn.Column:
-        """Make a set of tabs.
-
-        Parameters
-        ----------
-        *tabs_ : str or tuple
-            Any of "pictures", "table", "steps", "rates", "tuning", "export" and "guide", and your own as
-            `(title, content)`. The default is those seven.
-        **params
-            Panel's keywords for the layout, such as `width` and `height`.
-
-        Returns
-        -------
-        panel.Column
-            The view.
-        """
-        for name in tabs_:
-            if not isinstance(name, tuple):
-                checks.choice("A tab", name, tabs.VIEWS)
-        return self._part("tabs", partial(tabs.view, wanted=tabs_ or list(tabs.VIEWS)), params)
-
-    def page(
-        self, sidebar: Sequence[Any], main: Sequence[Any], *, title: str = "pdexplore", **params: Any
-    ) -> pn.Column:
-        """Put the dashboard's frame round any views: a side bar with the title and the presets, and a main area.
-
-        Parameters
-        ----------
-        sidebar, main : sequence
-            The views or other Panel objects in each. A view that is given uncalled, such as `live.controls`, is made
-            while the browser loads, so that the first curves come sooner.
-        title : str, default "pdexplore"
-            The heading of the side bar.
-        **params
-            Panel's keywords for the layout, such as `width` and `height`.
-
-        Returns
-        -------
-        panel.Column
-            The page.
-        """
-        header = self._part("header", partial(page.header, title=title), {})
-        later = [item for item in (*sidebar, *main) if getattr(item, "__self__", None) is self]
-        return page.layout(self._frames, [header, *sidebar], main, later, **params)
-
-    def _part(self, kind: str, build: Callable[[Any], list[Any]], params: dict[str, Any]) -> pn.Column:
-        kernel.load_scripts()
-        return page.part(self._frames, kind, build, **params)
+    def _travel(self, move: Callable[[], bool]) -> bool:
+        with self._frames.lock:
+            moved = self._frames.apply(move)
+            self._frames.keep_going()
+            self._frames.show_change()
+            return moved
 
     def _open(self, link: bool) -> None:
         state, frames, query = self._state, self._frames, ""
@@ -402,7 +254,11 @@ class LiveComparison(param.Parameterized):
             document.template_variables.setdefault("dist_url", get_dist_path())
             _counts[document] = _counts.get(document, 0) + 1
             frames.reload_key, frames.linked = f"live{_counts[document]}", link
-            query = links.requested(document.session_context.request.arguments, frames.reload_key, link)  # type: ignore[union-attr]
+            request: Any = document.session_context.request  # type: ignore[union-attr]
+            state.visitor = request.cookies.get("pdexplore", "")[:64]
+            query = links.requested(request.arguments, frames.reload_key, link)
+            frames.is_changed = bool(query)
+            closed_tabs.keep_out_of_the_log()
         else:
             kernel.on_rerun(frames.close)
         if query:
@@ -417,7 +273,7 @@ class LiveComparison(param.Parameterized):
         """Bring the parameters up to date, and with them their watchers."""
         state, options = self._state, self._state.options
         values: dict[str, Any] = {"problem": state.built and state.built.problem, "running": state.method_list.running}
-        values |= {"iterations": options.iterations, "x": options.x, "log_x": options.log_x}
+        values |= {"iterations": options.iterations, "bound": options.bound, "x": options.x, "log_x": options.log_x}
         values |= {"reached": state.reached, "progress": min(state.reached / options.iterations, 1.0)}
         values["busy"] = self._frames.busy
         self._published = values
@@ -433,6 +289,8 @@ class LiveComparison(param.Parameterized):
         state = self._state
 
         def change() -> None:
+            if "bound" in changes:
+                changes["bound"] = bound_rule(changes["bound"])
             if "problem" in changes:
                 check_arguments(changes["problem"], Auto())
                 state.take_problem(changes.pop("problem"))
@@ -450,10 +308,6 @@ class LiveComparison(param.Parameterized):
                     self._publish()
                 self._frames.keep_going()
                 self._frames.show_change()
-
-
-def _listed(names: str | Sequence[str]) -> list[str]:
-    return [names] if isinstance(names, str) else list(names)
 
 
 def _checked(given: Any, methods: Any) -> tuple[Any, Any]:

@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from html import escape
 from typing import Any
 
+from pdexplore.plots.labels import split_label
+
 
 class Html(str):
     """Markup that is safe to show."""
@@ -27,6 +29,12 @@ def tag(name: str, /, *children: Any, **attributes: Any) -> Html:
 
 def swatch(color: str) -> Html:
     return tag("i.swatch", style=f"background:{color}")
+
+
+def run_name(label: str, labels: Iterable[str]) -> Html:
+    """On one line. Where there is no room, it loses first what it shares with the other labels."""
+    head, tail = split_label(label, labels)
+    return tag("span.name.run", tag("span.shared", head) if head else None, tag("span", tail), title=label)
 
 
 def _markup(child: Any) -> str:

@@ -39,7 +39,12 @@ def part(frames: Frames, kind: str, build: Callable[[Widgets], list[Any]], **par
 
 def header(ui: Widgets, title: str) -> list[Any]:
     titles = {"": "Presets…"} | {name: preset.title for name, preset in presets.PRESETS.items()}
-    shown = {"styles": lambda: shown_if(ui.state.settings), "width": 110}
+    shown = {
+        "styles": lambda: shown_if(ui.state.settings),
+        "width": 110,
+        "aria": "Presets",
+        "css_classes": ["commands"],
+    }
     return [ui.text(tag("h1", title)), ui.select("preset", "", titles, str, partial(presets.apply, ui.state), **shown)]
 
 

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
+from urllib.parse import quote
 from weakref import WeakKeyDictionary
 
 import panel as pn
@@ -28,6 +29,8 @@ _LINEAR_STEPS = 100
 _LONGEST_NAME = 120
 #: The CSS classes by which layouts place their children.
 _KINDS = {"HTML": "words", "StaticText": "words", "TextInput": "box", "FloatSlider": "slider"}
+#: The styles from which `keyboard.js` takes a widget's words, each with its argument. Panel sends no attributes.
+_SPOKEN = {"name": "aria", "said": "said"}
 
 
 def column(*objects: Any, style: str = "stack", **params: Any) -> pn.Column:
@@ -111,7 +114,13 @@ class Widgets:
         return made
 
     def make(self, kind: Any, style: str, name: str = "", act: Handler | None = None, /, **params: Any) -> Any:
-        """`act` gets each value that the user gives. If the state does not take it, the widget goes back."""
+        """`act` gets each value that the user gives. If the state does not take it, the widget goes back.
+
+        A screen reader calls it `aria`, if that is given, and reads a slider's value as `said`.
+        """
+        held = True if "said" in params else None
+        if spoken := {f"--{key}": params.pop(given) for key, given in _SPOKEN.items() if given in params}:
+            params["styles"] = partial(_with_words, params.get("styles", {}), spoken)
         getters = {key: value for key, value in params.items() if callable(value)}
         shown = {key: get() for key, get in getters.items()}
         params["css_classes"] = [
@@ -127,11 +136,11 @@ class Widgets:
             act(value)
 
         if act:
-            self.watch(made, "value", name, changed)
+            self.watch(made, "value", name, changed, held)
         return self.bind(made, shown, **getters)
 
-    def watch(self, widget: Any, parameter: str, name: str, act: Handler) -> None:
-        widget.param.watch(lambda event: self.frames.act(name, partial(act, event.new)), parameter)
+    def watch(self, widget: Any, parameter: str, name: str, act: Handler, held: bool | None = None) -> None:
+        widget.param.watch(lambda event: self.frames.act(name, partial(act, event.new), held=held), parameter)
 
     def text(self, content: Any, style: str = "text", **params: Any) -> Any:
         """It leaves no gap while it is empty."""
@@ -166,8 +175,8 @@ class Widgets:
 
     def select(self, name: str, label: str, titles: Any, value: Any, act: Handler, **params: Any) -> Any:
         """`titles` maps each value to its title."""
-        options = {"options": _by_title(titles), "value": value, "label": label}
-        return self.make(pn.widgets.Select, "field", name, act, **options, **params)
+        options = {"options": _by_title(titles), "value": value, "label": label, "aria": label or name}
+        return self.make(pn.widgets.Select, "field", name, act, **options | params)
 
     def segments(self, name: str, label: str, titles: Any, value: Getter, act: Handler, **params: Any) -> Any:
         """A choice among a few, all in view."""
@@ -175,6 +184,7 @@ class Widgets:
             "options": _by_title(titles),
             "value": value,
             "styles": {"--label": f'"{label}"' if label else "none"},
+            "aria": label or name.capitalize(),
         }
         return self.make(
             pn.widgets.RadioButtonGroup, params.pop("style", "button segments"), name, act, **options | params
@@ -193,6 +203,7 @@ class Widgets:
             return self.switch(name, label, value, act, **params)
         if isinstance(declared, Choice):
             return self.segments(name, label, declared.titles, value, act, **params)
+        params.setdefault("aria", f"{declared.label}, in {unit.rstrip(',')}" if "dB" in unit else declared.label)
         params["styles"] = {"--unit": f'"{unit}"' if unit else "none"} | params.get("styles", {})
         return self.box(
             name, label, lambda: f"{value():.10g}", lambda text: act(read(declared, text)), "field short", **params
@@ -203,7 +214,7 @@ class Widgets:
         name: str,
         symbol: str,
         value: Getter,
-        span: tuple[float, float] | None,
+        span: tuple[float, float] | Getter | None,
         act: Callable[[str, bool], object],
         *,
         log: bool = False,
@@ -212,37 +223,42 @@ class Widgets:
         """A box for any exact value, and a slider. `act` gets the text, and whether the drag goes on."""
 
         def text() -> str:
-            return "" if (now := value()) is None else number(now, 4 if abs(now) >= 0.1 else 3)
+            return "" if (now := value()) is None else _in_box(now)
 
         box = self.box(name, symbol, text, lambda typed: act(typed, False), "field knob_box", **params)
         if span is None:
             return [box]
         # Panel has no logarithmic slider, so this one moves over the exponent.
-        log = log and span[0] > 0
-        low, high = map(math.log10, span) if log else span
-        step = _DECADE_STEP if log else 10 ** math.floor(math.log10((high - low) / _LINEAR_STEPS or 1) + 0.4)
-        dropped_at = [low]
+        log = log and _now(span)[0] > 0
+        dropped_at = [0.0]
+
+        def ends() -> tuple[float, float, float]:
+            low, high = map(math.log10, _now(span)) if log else _now(span)
+            step = _DECADE_STEP if log else 10 ** math.floor(math.log10((high - low) / _LINEAR_STEPS or 1) + 0.4)
+            return low, high if high > low else low + step, step
 
         def text_at(place: float) -> str:
             return number(10**place) if log else number(place, 6)
 
         def place() -> float:
-            if float(text_at(dropped_at[0])) == (now := value()):  # Rounding must not move it under the thumb.
+            (low, high), now = _now(span), value()
+            inside = min(max(low if now is None else now, low), high)
+            if float(text_at(dropped_at[0])) == inside:  # Rounding must not move it under the thumb.
                 return dropped_at[0]
-            inside = min(max(span[0] if now is None else now, span[0]), span[1])
             return math.log10(inside) if log else inside
 
         def move(place: float, dragging: bool = True) -> None:
             dropped_at[0] = place
             act(text_at(place), dragging)
 
-        limits = {"start": low, "end": high if high > low else low + step, "step": step}
-        slider = self.slider(name, symbol, place, move, **limits, **params)
-        self.watch(slider, "value_throttled", name, partial(move, dragging=False))
+        limits = {"start": lambda: ends()[0], "end": lambda: ends()[1], "step": lambda: ends()[2]}
+        slider = self.slider(name, symbol, place, move, **limits, **{"said": lambda: text() or "not set"} | params)
+        self.watch(slider, "value_throttled", name, partial(move, dragging=False), held=False)
         return [box, slider]
 
     def slider(self, name: str, label: str, value: Getter, act: Handler, **params: Any) -> Any:
         options = {"label": label, "value": value, "show_value": False, "tooltips": False, **STRETCH}
+        options |= {"aria": label, "said": lambda: number(value())}
         return self.make(pn.widgets.FloatSlider, "slider", name, act, **options | params)
 
     def fold(
@@ -268,7 +284,7 @@ class Widgets:
                 )
 
         options = {"max_file_size": f"{byte_limit() // 1000}KB", "chunk_size": 3 * 2**20, "previews": [], "width": None}
-        options |= {"styles": {"--label": '"' + label.replace('"', "") + '"'}}
+        options |= {"styles": {"--label": '"' + label.replace('"', "") + '"'}, "aria": params.pop("aria", label)}
         return self.section(
             lambda: received[0],
             lambda ui: [ui.make(pn.widgets.FileDropper, "upload", slot, receive, **options)],
@@ -307,6 +323,21 @@ class Widgets:
         self.updates.append(update)
         self.painters.append(update)
         return holder
+
+
+def _now(given: Any) -> Any:
+    return given() if callable(given) else given
+
+
+def _with_words(styles: Any, words: Mapping[str, Any]) -> dict[str, str]:
+    return _now(styles) | {key: f'"{quote(str(_now(text)), errors="replace")}"' for key, text in words.items()}
+
+
+def _in_box(value: float) -> str:
+    """Whole if someone may have typed it, and rounded if it has all the digits of a computed number."""
+    if float(exact := f"{value:.12g}") == value:
+        return number(value, 4) if float(number(value, 4)) == value else exact
+    return number(value, 4 if abs(value) >= 0.1 else 3)
 
 
 def _by_title(titles: Mapping[str, str] | Getter) -> Any:

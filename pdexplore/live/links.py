@@ -1,21 +1,18 @@
 """The settings as the query of a link. A link holds numbers, labels and names from fixed lists, and nothing else."""
 
 import re
-import secrets
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 from urllib.parse import parse_qsl, urlencode
-from weakref import WeakKeyDictionary
 
 from pdexplore.catalogue.option import spelled
 from pdexplore.catalogue.registry import linked_options
 from pdexplore.catalogue.settings import Settings
 from pdexplore.comparisons.race import unused_label
-from pdexplore.live.method_entry import MethodEntry
-from pdexplore.live.method_list import MOST_METHODS, MethodList
-from pdexplore.live.options import Options, read, read_switch
-from pdexplore.live.problem_state import weights_of
+from pdexplore.live.method_entry import MethodEntry, Stage, new_entries
+from pdexplore.live.method_list import MOST_METHODS, checked_label
+from pdexplore.live.options import MOST_ITERATIONS, OF_RUNS, OPTIONS, Options, read, read_number, read_switch
 from pdexplore.live.state import State
 from pdexplore.methods.base import Method
 from pdexplore.methods.registry import METHODS, PAPER_METHODS
@@ -23,48 +20,72 @@ from pdexplore.support import checks
 
 _MOST_REPORTED = 4
 _NOT_OURS = re.compile(r"bokeh-|live\d+$|theme$")
-_OPTIONS = [name for name in Options.param if name != "name"]
-#: The states that hold users' files, each with the secret by which a page that is reloaded finds it.
-_tokens: WeakKeyDictionary[State, str] = WeakKeyDictionary()
 
 
 def query_of(state: State) -> str:
-    """Only what differs from the defaults. It is empty where the problem needs the user's own files."""
+    """Only what differs from the defaults. It is empty where no link could bring the problem back."""
+    pairs = state.upload_pairs()
+    if "file" in pairs:
+        return query_for_reload(state)
     if (settings := state.settings) is None or settings.files:
         return ""
-    pairs = {name: settings.declared(name).spell(value) for name, value in settings.differences().items()}
-    return urlencode(pairs | _runs(state), safe=",")
+    return urlencode(_differences(settings) | _runs(state) | pairs, safe=",:")
 
 
 def query_for_reload(state: State) -> str:
     """What brings any page back to its settings, when the script that made it runs again."""
-    pairs = {name: spelled(getattr(state.options, name)) for name in ("iterations", "every")}
+    pairs = state.upload_pairs() | {name: spelled(getattr(state.options, name)) for name in OF_RUNS}
     if (settings := state.settings) and not settings.files:
-        pairs |= {name: settings.declared(name).spell(value) for name, value in settings.differences().items()}
-        pairs["task"] = settings["task"]
-    elif settings or state.opened_study:
-        pairs["file"] = _tokens.setdefault(state, secrets.token_urlsafe())
-    elif state.given:
-        pairs |= {name: spelled(float(v)) for name, v in state.weights.items() if v != weights_of(state.given)[name]}
-    return urlencode(pairs | _runs(state), safe=",")
+        pairs |= _differences(settings) | {"task": settings["task"]}
+    elif state.given and not state.opened_study:
+        pairs |= {name: spelled(float(v)) for name, v in state.weights.items() if v != state.given.weights[name]}
+    return urlencode(pairs | _runs(state), safe=",:")
+
+
+def _differences(settings: Settings) -> dict[str, str]:
+    return {name: settings.declared(name).spell(value) for name, value in settings.differences().items()}
 
 
 def _runs(state: State) -> dict[str, str]:
     """A method that was given is named by its place among those."""
-    entries, given = state.method_list.ticked, list(state.given_methods.items())
-    changed = (name for name in _OPTIONS if getattr(state.options, name) != getattr(Options, name))
-    pairs = {name: spelled(getattr(state.options, name)) for name in changed}
-    places = [next((k for k, (_, method) in enumerate(given) if method is e.base), None) for e in entries]
-    names = [type(e.base).__name__ if k is None else f"@{k}" for e, k in zip(entries, places, strict=True)]
-    if names != ([f"@{k}" for k in range(len(given))] or [kind.__name__ for kind in PAPER_METHODS]):
-        pairs["methods"] = ",".join(names)
-    for number, (entry, place) in enumerate(zip(entries, places, strict=True), start=1):
-        pairs |= {f"{number}.{name}": spelled(value) for name, value in entry.multiples.items()}
-        if entry.label != (entry.base.label if place is None else given[place][0]):
-            pairs[f"{number}.label"] = entry.label
-        if entry.pinned:
-            pairs[f"{number}.pinned"] = "true"
+    options, method_list, known = state.options, state.method_list, _known(state.given_methods)
+    pairs = {name: spelled(v) for name in OPTIONS if (v := getattr(options, name)) != getattr(Options, name)}
+    names = {}
+    for entry in method_list.entries:
+        given = (name for name, (_, method) in known.items() if method is entry.base)
+        name = next(given, type(entry.base).__name__)
+        is_plain = name in METHODS and not (entry.is_altered or entry.base.settings())
+        if name in known and (entry.enabled or not is_plain or entry.label != entry.base.label):
+            names[entry] = name
+    if list(names.values()) != _usual(state.given_methods):
+        pairs["methods"] = ",".join(names.values())
+    unaltered = new_entries(known[name] for name in names.values())
+    for number, ((entry, name), usual) in enumerate(zip(names.items(), unaltered, strict=True), start=1):
+        own = {key: spelled(value) for key, value in entry.multiples.items()}
+        own |= {f"until.{stage.until}": _listing(stage.multiples) for stage in entry.earlier}
+        if name in METHODS and entry.base.settings():
+            own["given"] = _listing(entry.base.settings())
+        if entry.label != known[name][0]:
+            own["label"] = entry.label
+        if entry.color != usual.color:
+            own["color"] = entry.color.removeprefix("#")
+        own |= ({"pinned": "true"} if entry.pinned else {}) | ({} if entry.enabled else {"ticked": "false"})
+        pairs |= {f"{number}.{key}": text for key, text in own.items()}
     return pairs
+
+
+def _listing(values: Mapping[str, Any]) -> str:
+    return ",".join(f"{name}:{spelled(value)}" for name, value in values.items())
+
+
+def _known(given: Mapping[str, Method]) -> dict[str, tuple[str, Method]]:
+    """The labels and methods that a link can name."""
+    known = {name: (kind.label, kind()) for name, kind in METHODS.items()}
+    return known | {f"@{k}": pair for k, pair in enumerate(given.items())}
+
+
+def _usual(given: Mapping[str, Method]) -> list[str]:
+    return [f"@{k}" for k in range(len(given))] or [kind.__name__ for kind in PAPER_METHODS]
 
 
 def requested(arguments: Mapping[str, list[bytes]], reload_key: str, linked: bool) -> str:
@@ -73,74 +94,103 @@ def requested(arguments: Mapping[str, list[bytes]], reload_key: str, linked: boo
     return pairs.get(reload_key) or (urlencode({k: v for k, v in pairs.items() if not _NOT_OURS.match(k)}) * linked)
 
 
-def follow(state: State, query: str) -> None:
-    """Take up a link's settings. Each bad one is reported, and the others are kept."""
-    pairs, complaints = dict(parse_qsl(query.removeprefix("?"), keep_blank_values=True)), []
-    changes: dict[str, Any] = {}
-    linked, method_list = linked_options(), state.method_list
+class Link:
+    """What a query says. Each bad setting makes a complaint, and the others are kept."""
 
-    def attempt(key: str, act: Callable[[], object]) -> None:
+    def __init__(self, pairs: Mapping[str, str], given: Mapping[str, Method]) -> None:
+        self.problem: dict[str, Any] = {}
+        self.options: dict[str, Any] = {}
+        self.complaints: list[str] = []
+        listed = self._listed(pairs.get("methods"), given)
+        #: By their numbers in the link.
+        self.entries = dict(zip(listed, new_entries(listed.values()), strict=True))
+        self._labels: dict[MethodEntry, str] = {}
+        linked = linked_options()
+        for key, text in pairs.items():
+            number, _, name = key.partition(".")
+            with self.reporting(key):
+                if key in linked:
+                    self.problem[key] = linked[key].read(text)
+                elif key in OPTIONS:
+                    self.options[key] = read(Options.param[key], text)
+                elif number in self.entries and name:
+                    self._set(self.entries[number], name, text)
+                elif key != "methods":
+                    raise ValueError("There is no such setting.")
+        # The labels that it spells out come first, since they may be those that other runs would get.
+        for number, entry in self.entries.items():
+            entry.label = self._labels.setdefault(entry, unused_label(listed[number][0], self._labels.values()))
+
+    @contextmanager
+    def reporting(self, key: str) -> Iterator[None]:
         try:
-            act()
+            yield
         except ValueError as error:
-            complaints.append(f"“{key[:40]}”: {error}")
+            self.complaints.append(f"“{key[:40]}”: {error}")
 
-    def take(key: str, text: str) -> None:
-        number, _, name = key.partition(".")
-        if key in linked:
-            changes[key] = linked[key].read(text)
-        elif key in _OPTIONS:
-            setattr(state.options, key, read(Options.param[key], text))
-        elif number in entries and name:
-            _set(method_list, entries[number], name, text)
+    def _listed(self, text: str | None, given: Mapping[str, Method]) -> dict[str, tuple[str, Method]]:
+        known, listed = _known(given), {}
+        names = _usual(given) if text is None else text.split(",") if text else []
+        for number, name in enumerate(names, start=1):
+            with self.reporting("methods"):
+                if number > MOST_METHODS + len(known):
+                    raise ValueError("There are too many.")
+                listed[str(number)] = known[checks.choice("A method", name, known)]
+        return listed if listed or not names else self._listed(None, given)
+
+    def _set(self, entry: MethodEntry, name: str, text: str) -> None:
+        if name == "label":
+            self._labels[entry] = checked_label(text, self._labels.values())
+        elif name == "color":
+            if not re.fullmatch(r"[0-9A-Fa-f]{6}", text):
+                raise ValueError("Give six hexadecimal digits.")
+            entry.color = f"#{text.upper()}"
+        elif name == "pinned":
+            entry.pinned = read_switch(name, text)
+        elif name == "ticked":
+            entry.enabled = read_switch(name, text)
+        elif name == "given":
+            entry.base = entry.base.replace(**_values(entry, text))
+        elif name.startswith("until."):
+            until = read_number("The iteration", name.removeprefix("until."), 1, MOST_ITERATIONS, whole=True)
+            stages = dict([*entry.earlier, Stage(int(until), _values(entry, text))])
+            entry.earlier = tuple(map(Stage._make, sorted(stages.items())))
         else:
-            raise ValueError("There is no such setting.")
+            entry.multiples[name] = _value(entry, name, text)
 
-    if "file" in pairs:
-        attempt("file", partial(_take_file, state, pairs.pop("file")))
-    entries = {str(number): entry for number, entry in enumerate(method_list.ticked, start=1)}
-    if (listed := pairs.pop("methods", None)) is not None:
-        known = {name: (kind.label, kind()) for name, kind in METHODS.items()}
-        known |= {f"@{k}": pair for k, pair in enumerate(state.given_methods.items())}
-        methods: dict[str, Method] = {}
-        numbers = []
-        for number, name in enumerate(listed.split(",")[:MOST_METHODS] if listed else [], start=1):
-            attempt("methods", partial(checks.choice, "A method", name, known))
-            if name in known:
-                methods[unused_label(known[name][0], methods)] = known[name][1]
-                numbers.append(str(number))
-        if methods or not listed:
-            method_list.fill(methods)
-            entries = dict(zip(numbers, method_list.entries, strict=False))
-    for key, text in pairs.items():
-        attempt(key, partial(take, key, text))
-    if complaints:
+
+def _values(entry: MethodEntry, listing: str) -> dict[str, Any]:
+    parts = (part.partition(":") for part in listing.split(",") if part)
+    return {name: _value(entry, name, text) for name, _, text in parts}
+
+
+def _value(entry: MethodEntry, name: str, text: str) -> Any:
+    entry.base.replace(**{name: (value := entry.read(name, text))})
+    return value
+
+
+def pairs_in(query: str) -> dict[str, str]:
+    return dict(parse_qsl(query.removeprefix("?"), keep_blank_values=True))
+
+
+def follow(state: State, query: str) -> None:
+    """Take up a link's settings."""
+    pairs, lacking = pairs_in(query), []
+    kept, file = pairs.pop("kept", None), pairs.pop("file", None)
+    try:
+        if token := file or kept:
+            state.take_uploads(token, use=bool(file))
+    except ValueError as error:
+        file, lacking = None, [f"“file”: {error}"]
+    link = Link(pairs, state.given_methods)
+    if complaints := lacking + link.complaints:
         more = f" And {len(complaints) - _MOST_REPORTED} more." * (len(complaints) > _MOST_REPORTED)
         state.notice = f"Part of the link was left out. {' '.join(complaints[:_MOST_REPORTED])}{more}"
-    if state.built is None or "task" in pairs:
-        state.propose(Settings(changes, on_page=True))
+    state.options.param.update(link.options)
+    state.method_list.replace(list(link.entries.values()), of_paper=not (state.given_methods or "methods" in pairs))
+    if file:
         return
-    for entry in method_list.ticked:
-        if entry.multiples or not entry.run:
-            method_list.restart(entry)
-    if weights := {name: changes[name] for name in state.weights if changes.get(name) is not None}:
+    if state.built is None or "task" in pairs:
+        state.propose(Settings(link.problem, on_page=True))
+    elif weights := {name: link.problem[name] for name in state.weights if link.problem.get(name) is not None}:
         state.reweigh(**weights)
-
-
-def _take_file(state: State, token: str) -> None:
-    earlier = next((other for other, secret in list(_tokens.items()) if secret == token), None)
-    if earlier is None or earlier.built is None:
-        raise ValueError("The server no longer has your file. Open it again.")
-    state.continue_from(earlier)
-
-
-def _set(method_list: MethodList, entry: MethodEntry, name: str, text: str) -> None:
-    if name == "label":
-        method_list.rename(entry, text)
-    elif name == "pinned":
-        entry.pinned = read_switch(name, text)
-    else:
-        checks.choice("The parameter", name, entry.base.parameters())
-        value = entry.read(name, text)
-        entry.base.replace(**{name: value})
-        entry.multiples[name] = value

@@ -1,15 +1,32 @@
 """A method on the page: its settings, its run, and the ghost of its last run."""
 
+from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from pdexplore.comparisons.jobs import described
 from pdexplore.comparisons.live_run import LiveRun
+from pdexplore.comparisons.race import unused_label
+from pdexplore.io.exports.text import one_line
 from pdexplore.live.options import read_switch
+from pdexplore.live.wording import in_page_words
 from pdexplore.methods.base import Method
 from pdexplore.model.problem import Problem
+from pdexplore.plots.style import unused_color
+from pdexplore.runs.result import Result
 from pdexplore.support import checks
 from pdexplore.support.checks import Array
+
+_LONGEST_LABEL = 60
+_MADE_BY_THE_USER = "label", "enabled", "spare", "multiples", "earlier", "saved", "pinned"
+
+
+class Stage(NamedTuple):
+    """The settings that a run has up to an iteration."""
+
+    until: int
+    multiples: Mapping[str, Any]
 
 
 @dataclass(eq=False)
@@ -24,8 +41,14 @@ class MethodEntry:
     spare: bool = False
     #: What the user has set, in units such as τ*, so that it carries over to another problem.
     multiples: dict[str, Any] = field(default_factory=dict)
+    #: What the run has before those, if it was changed part-way; and the run from a study that it continues.
+    earlier: tuple[Stage, ...] = ()
+    saved: Result | None = None
     pinned: bool = False
+    #: It waits while the entry is not enabled.
     run: LiveRun | None = None
+    #: The multiples that the run was last given. They lag while a slider is dragged, if it is to go on from there.
+    applied: Mapping[str, Any] = field(default_factory=dict)
     #: The samples of the setting before.
     ghost: Array | None = None
     #: Whether the run's setting is one that a slider is only passing through.
@@ -33,19 +56,38 @@ class MethodEntry:
     #: Why it has no run.
     refusal: str = ""
 
+    @property
+    def setup(self) -> dict[str, Any]:
+        """The fields that Undo brings back."""
+        return {
+            name: copy(self.multiples) if name == "multiples" else getattr(self, name) for name in _MADE_BY_THE_USER
+        }
+
+    @property
+    def course(self) -> tuple[Any, ...]:
+        """What decides its run on a problem."""
+        return self.multiples, self.earlier, self.saved
+
+    @property
+    def is_altered(self) -> bool:
+        return bool(self.multiples or self.earlier or self.pinned)
+
     def method(self, problem: Problem, **changes: Any) -> Method:
         return self.base.with_multiples(problem, **self.multiples | changes)
 
     def read(self, name: str, text: str) -> Any:
         """A parameter's multiple, from a control or a link. An empty text stands for the default."""
-        declared = self.base.parameters()[name]
+        declared = self.base.parameters()[checks.choice("The parameter", name, self.base.parameters())]
         if declared.is_switch:
-            return read_switch(name, text)
+            return read_switch(declared.symbol, text)
         if text.strip() in ("", "auto"):
             return declared.default
         # Limits are absolute. Without a problem, a multiple can be held only to those that are zero.
         limits = {word: limit for word, limit in declared.limits.items() if limit == 0 or not declared.unit}
         return checks.number_in(declared.symbol, text, **limits)
+
+    def reworded(self, message: str) -> str:
+        return in_page_words(message, {name: declared.symbol for name, declared in self.base.parameters().items()})
 
     def multiple(self, name: str, problem: Problem | None) -> Any:
         if name in self.multiples:
@@ -74,3 +116,21 @@ class MethodEntry:
         if self.run:
             self.run.cancel()
         self.run = None
+
+
+def new_entry(label: str, method: Method, others: Sequence[MethodEntry]) -> MethodEntry:
+    """With a key, a label and a colour that none of the others has."""
+    keys, labels, colors = ([getattr(entry, name) for entry in others] for name in ("key", "label", "color"))
+    key = f"m{max((int(key[1:]) for key in keys), default=0) + 1}"
+    return MethodEntry(key, unused_label(tidy_label(label), labels), unused_color(method, colors), method)
+
+
+def new_entries(methods: Iterable[tuple[str, Method]]) -> list[MethodEntry]:
+    entries: list[MethodEntry] = []
+    for label, method in methods:
+        entries.append(new_entry(label, method, entries))
+    return entries
+
+
+def tidy_label(label: str) -> str:
+    return one_line(label).strip()[:_LONGEST_LABEL].strip()

@@ -1,10 +1,12 @@
 """The page's own options. A declaration gives the control, the check of what is typed, and the place in a link."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import param
 
+from pdexplore.runs.gap_bound import bound_rule
 from pdexplore.support import checks
 
 MOST_ITERATIONS = 10_000_000
@@ -25,16 +27,26 @@ def read_switch(name: str, text: str) -> bool:
     return checks.choice(name, text, ("true", "false")) == "true"
 
 
+def read_number(label: str, text: str, low: float, high: float, *, whole: bool = False) -> float:
+    with suppress(ValueError):
+        value = checks.number_in(label, text, at_least=low, at_most=high)
+        if value.is_integer() or not whole:
+            return int(value) if whole else value
+    wanted = f"a {'whole ' * whole}number from {low:,} to {high:,}".replace("-", "−")
+    raise ValueError(f"{label}: “{text[:40]}” is not {wanted}.")
+
+
 def read(declared: param.Parameter, text: str) -> Any:
     """The value that a control or a link spells. Text is only ever compared, or read as a number."""
-    name = str(declared.name)
+    label = str(declared.label)
+    if declared.name == "bound":
+        return bound_rule(text)
     if isinstance(declared, Choice):
-        return checks.choice(name, text, declared.titles)
+        return checks.choice(label, text, declared.titles)
     if isinstance(declared, param.Boolean):
-        return read_switch(name, text)
+        return read_switch(label, text)
     assert isinstance(declared, param.Number) and declared.bounds
-    value = checks.number_in(name, text, at_least=declared.bounds[0], at_most=declared.bounds[1])
-    return checks.count(name, value, at_least=0) if isinstance(declared, param.Integer) else value
+    return read_number(label, text, *declared.bounds, whole=isinstance(declared, param.Integer))
 
 
 class Options(param.Parameterized):
@@ -44,6 +56,7 @@ class Options(param.Parameterized):
     every = param.Integer(10, bounds=(1, MOST_EVERY), label="Measure every")
     apply = Choice({"restart": "restarts", "continue": "goes on from here"}, label="A change")
     ergodic = param.Boolean(False, label="Record the ergodic gap and ‖P(x − x̂)‖²")
+    bound: Any = param.Parameter("own", label="The gap's M")
     x = Choice({"iteration": "iterations", "seconds": "seconds"}, label="Against")
     log_x = param.Boolean(True, label="log")
     value = Choice({"value_db": "dB", "suboptimality": "relative"}, label="Value")
@@ -66,3 +79,8 @@ class Options(param.Parameterized):
     @property
     def levels(self) -> dict[str, float]:
         return {"gap_db": self.gap_db, "target_db": self.target_db, "value_db": self.value_db}
+
+
+OPTIONS = [name for name in Options.param if name != "name"]
+#: Those that decide the numbers. The others only say how they are shown.
+OF_RUNS = ("iterations", "every", "ergodic", "bound")

@@ -1,9 +1,13 @@
 """Comparisons that each teach one thing. Each is a link, and a test checks its lesson."""
 
-from typing import NamedTuple
+from collections.abc import Iterable
+from functools import cache
+from typing import Any, NamedTuple
 
+from pdexplore.catalogue.settings import Settings
 from pdexplore.live import links
-from pdexplore.live.options import Options
+from pdexplore.live.method_entry import MethodEntry
+from pdexplore.live.options import OF_RUNS, Options
 from pdexplore.live.state import State
 
 
@@ -46,10 +50,33 @@ PRESETS = {
 
 
 def apply(state: State, name: str) -> None:
-    if name not in PRESETS:  # The menu's own title.
-        return
-    state.options.param.update({key: getattr(Options, key) for key in Options.param if key != "name"})
-    state.method_list.fill(None)
-    state.given_methods, state.method_list.experiment = {}, None
-    links.follow(state, f"task=denoising&{PRESETS[name].query}")
-    state.lesson = PRESETS[name].lesson
+    """How the runs are shown stays as the user has chosen it."""
+    if name in PRESETS:  # The menu's own title is not.
+        state.options.param.update({key: getattr(Options, key) for key in OF_RUNS})
+        state.given_methods = {}
+        links.follow(state, f"task=denoising&{PRESETS[name].query}")
+
+
+def lesson(state: State) -> str:
+    """That of the preset whose race the page shows, however it got there."""
+    if (settings := state.settings) is None or settings.files or state.options.iterations < Options.iterations:
+        return ""
+    race = _race(settings, state.method_list.ticked)
+    return next((preset.lesson for preset in PRESETS.values() if _race_of(preset) == race), "")
+
+
+def _race(settings: Settings, entries: Iterable[MethodEntry]) -> tuple[dict[str, Any], list[str]]:
+    """What decides the curves, apart from their order, labels and colours."""
+
+    def run(entry: MethodEntry) -> str:
+        declared = entry.base.parameters()
+        changes = {name: float(v) for name, v in entry.multiples.items() if v not in (None, declared[name].default)}
+        return repr((entry.base, sorted(changes.items()), entry.earlier))
+
+    return settings.differences(), sorted(map(run, entries))
+
+
+@cache
+def _race_of(preset: Preset) -> tuple[dict[str, Any], list[str]]:
+    link = links.Link(links.pairs_in(preset.query), {})
+    return _race(Settings(link.problem, on_page=True), link.entries.values())

@@ -11,15 +11,17 @@ from pdexplore.comparisons.experiment import Experiment
 from pdexplore.comparisons.iterates import SavedIterate
 from pdexplore.comparisons.jobs import described
 from pdexplore.comparisons.study import Study
-from pdexplore.live.full_size import FullSizeJob
+from pdexplore.live.history import History, Moment
 from pdexplore.live.method_entry import MethodEntry
 from pdexplore.live.method_list import MethodList
-from pdexplore.live.options import MOST_EVERY, MOST_ITERATIONS, Options
-from pdexplore.live.problem_state import ProblemState
+from pdexplore.live.options import MOST_EVERY, MOST_ITERATIONS, OF_RUNS, Options
+from pdexplore.live.problem_state import PendingJob, ProblemState
 from pdexplore.live.searches import Searches
 from pdexplore.live.slicing import Slicing
+from pdexplore.live.snapshots import ProblemSnapshot
 from pdexplore.methods.base import Method
 from pdexplore.model.problem import Problem
+from pdexplore.plots.style import ColoredStudy
 
 
 class State(ProblemState):
@@ -41,7 +43,9 @@ class State(ProblemState):
         self.scrubbed: int | None = None
         self.slicing: Slicing | None = None
         self.fields: set[str] = set()
-        self.full_size: FullSizeJob | None = None
+        self.history = History()
+        #: The build that Undo or Redo has begun, and what it leads to.
+        self._restoring: tuple[PendingJob, ProblemSnapshot] | None = None
         self._last_progress = time.monotonic()
         if isinstance(problem, Study):
             self._take_study(problem)
@@ -59,9 +63,8 @@ class State(ProblemState):
     def busy(self) -> bool:
         """Whether a later frame may differ from this one. Ask before `poll`, so that no last result is missed."""
         experiment = self.method_list.experiment
-        jobs = [self.full_size, experiment and experiment.search.job]
         return (
-            any(job and job.busy for job in jobs)
+            any(work and work.busy for work in (self.full_size, experiment))
             or bool(self.pending)
             or self.searches.busy
             or any(run.busy for _, run in self.method_list.runs)
@@ -106,31 +109,53 @@ class State(ProblemState):
                 self.touch()
                 error = pending.job.error
                 pending.refuse(described(error)) if error else pending.accept(pending.job.value)
+        before = self.moment() if self.searches.tuning else None
         if self.searches.poll():
+            if before:  # The tuner may have moved the sliders.
+                self.history.mark(before)
             self.touch()
-        self.method_list.update_runs()
+        self.method_list.update_runs(start="problem" not in self.pending)
         if not self.starting:
             self._last_progress = time.monotonic()
 
-    def solve_at_full_size(self) -> None:
-        assert self._built_settings
-        self.stop_full_size()
-        self.full_size = FullSizeJob(self._built_settings).start()
+    def moment(self) -> Moment:
+        problem, method_list = self.problem_snapshot(), self.method_list
+        if self._restoring and self._restoring[0] is self.pending.get("problem"):
+            problem = self._restoring[1]
+        options = {name: getattr(self.options, name) for name in OF_RUNS} | self.options.levels
+        entries = [(entry, entry.setup) for entry in method_list.entries]
+        return Moment(problem, options, entries, method_list.selected, self.given_methods)
 
-    def stop_full_size(self) -> None:
-        if self.full_size:
-            self.full_size.cancel()
-        self.full_size = None
+    def undo(self) -> bool:
+        """Tells whether there was a step to take back. A file that is still being read counts as one."""
+        now = self.moment()
+        is_reading = self._waiting and now.problem == self.problem_snapshot()
+        return self._restore(now if is_reading else self.history.back(now))
+
+    def redo(self) -> bool:
+        return self._restore(self.history.forward(self.moment()))
+
+    def _restore(self, moment: Moment | None) -> bool:
+        if moment:
+            self.options.param.update(moment.options)
+            self.method_list.restore(moment.entries, moment.selected)
+            if moment.problem.settings:
+                self.opened_study = None
+            self.given_methods = moment.given_methods
+            self.restore_problem(moment.problem)
+            self._restoring = (self.pending["problem"], moment.problem) if "problem" in self.pending else None
+        return moment is not None
 
     def snapshot(self) -> Callable[[], Study]:
         """A function that gives the runs as a study. It waits for their turns to end, so a worker should call it."""
         experiment, runs = self.method_list.experiment, {entry.label: run for entry, run in self.method_list.runs}
+        rule, colors = self.options.bound, {entry.label: entry.color for entry in self.method_list.ticked}
 
         def study() -> Study:
             results = {label: result for label, run in runs.items() if (result := run.result())}
             if not (experiment and results):
                 raise ValueError("There is no run yet. Tick a method first.")
-            return Study(experiment.problem, results, experiment.target, experiment.every)
+            return ColoredStudy(experiment.problem, results, experiment.target, experiment.every, rule, colors=colors)
 
         return study
 
@@ -138,8 +163,8 @@ class State(ProblemState):
         """Stop the work while nobody is connected. The runs go on at the next `poll`."""
         self.method_list.suspend()
         self.searches.cancel()
-        if self.full_size and self.full_size.busy:
-            self.stop_full_size()
+        if self.full_size:
+            self.full_size.stop()
 
     def close(self) -> None:
         self.suspend()
@@ -154,11 +179,12 @@ class State(ProblemState):
         self.searches.clear(keep_weight=self._shares_path(built, settings, reweighed))
         self.built, self.settings, self._built_settings = built, settings, settings
         if settings:
+            if self.opened_study:  # Its methods stay, but a link can no longer name them by their place in it.
+                self.given_methods = {}
             self.given, self.weights, self.opened_study = None, {}, None
         self.scrubbed, self.slicing = None, Slicing(built, self.slicing)
-        self.stop_full_size()
-        target, results = (study.target, study.results) if study else (None, None)
-        self.method_list.enter(Experiment(built.problem, self.options.iterations, self.options.every, target), results)
+        target = study.target if study else None
+        self.method_list.enter(Experiment(built.problem, self.options.iterations, self.options.every, target))
 
     def _take_study(self, study: Study) -> None:
         """Its runs wait where they ended, until Run is pressed."""
@@ -166,8 +192,9 @@ class State(ProblemState):
         self.options.iterations = min(max(reached, 1), MOST_ITERATIONS)
         self.options.every = min(study.every, MOST_EVERY)
         self.options.ergodic = all(not math.isnan(r.samples[-1].ergodic_gap) for r in study.results.values())
-        self.lesson = ""
+        self.options.bound = study.rule
         self.method_list.fill(study.methods)
+        for entry, result in zip(self.method_list.entries, study.results.values(), strict=False):
+            entry.saved = result
         self.given_methods, self.offers_all = study.methods, True
         self.take_problem(study.problem, study)
-        self.method_list.running = all(result.iterations == reached for result in study.results.values())

@@ -9,8 +9,7 @@ from pdexplore.comparisons.study import Study
 from pdexplore.io.exports.text import one_line
 from pdexplore.methods.base import Method
 from pdexplore.model.problem import Problem
-from pdexplore.model.swapped import Swapped
-from pdexplore.plots.style import AXIS_TITLES, EITHER_SIDE_TITLES, colors_for
+from pdexplore.plots.style import AXIS_TITLES, EITHER_SIDE_TITLES, colors_of
 from pdexplore.runs.metrics import curves
 from pdexplore.runs.result import Status
 from pdexplore.support import checks
@@ -67,6 +66,12 @@ class Line(NamedTuple):
     diverged: bool
     #: Its height at iteration 0, which a logarithmic x axis leaves out.
     start: float
+
+    @property
+    def lone(self) -> Array:
+        """The places of the points that have no neighbour, and so need a dot."""
+        shown = np.concatenate([[False], np.isfinite(self.y), [False]])
+        return np.flatnonzero(shown[1:-1] & ~shown[:-2] & ~shown[2:])
 
 
 class Exit(NamedTuple):
@@ -137,12 +142,12 @@ class Chart(NamedTuple):
 
 def on_dual_side(methods: Iterable[Method], problem: Problem) -> bool:
     """Whether any of a run's methods works with x and y swapped."""
-    return any(isinstance(method.oriented(problem), Swapped) for method in methods)
+    return any(method.oriented(problem) is not problem for method in methods)
 
 
 def charts(study: Study, metrics: Metrics = None, x: str = "iteration", log_x: bool = True) -> list[Chart]:
     checks.choice("x", x, X_AXES)
-    colors = colors_for(study.methods)
+    colors = colors_of(study)
     traces = [
         Trace(
             one_line(label),

@@ -13,6 +13,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from pdexplore.comparisons.study import Study
 from pdexplore.plots.charts import CHANGE_LABEL, EXIT_LABEL, Chart, Metrics, charts
+from pdexplore.plots.labels import shortened
 from pdexplore.plots.style import AXIS_TITLES
 from pdexplore.support import checks
 
@@ -54,7 +55,7 @@ def curves_figure(panels: list[Chart]) -> Figure:
     for index, chart in enumerate(panels):
         entries |= _draw(figure.add_subplot(rows, columns, index + 1), chart)
     handles = [handle for handle, _ in entries.values()]
-    labels = [text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…" for _, text in entries.values()]
+    labels = shortened([text for _, text in entries.values()], _LONGEST_LABEL)
     width = _WIDTH if columns > 1 else _WIDTH / 2
     fitting = max(1, int(_LEGEND_CHARACTERS * width / _WIDTH) // (max(map(len, labels)) + 8))
     legend_rows = math.ceil(len(labels) / fitting)
@@ -82,7 +83,8 @@ def _draw(axes: Axes, chart: Chart) -> dict[Any, tuple[Line2D, str]]:
     entries: dict[Any, tuple[Line2D, str]] = {}
     for index, line in enumerate(chart.lines):
         style = {"color": line.color, "linewidth": 1.2, "linestyle": _DASHES[index % len(_DASHES)]}
-        entries[index] = axes.plot(line.x, line.y, marker="." if len(line.x) == 1 else "", **style)[0], line.label
+        entries[index] = axes.plot(line.x, line.y, **style)[0], line.label
+        axes.plot(line.x[line.lone], line.y[line.lone], color=line.color, linestyle="none", marker=".")
         axes.plot(line.x[line.changes], line.y[line.changes], color=line.color, zorder=3, **_CHANGE)
     for guide in chart.guides:
         drawn = axes.plot(guide.x, guide.y, color="#999999", linewidth=0.8, linestyle=guide.dash, zorder=1)

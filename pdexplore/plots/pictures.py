@@ -11,7 +11,7 @@ from pdexplore.comparisons.study import Study
 from pdexplore.io.exports.text import one_line
 from pdexplore.model.imaging import Imaging
 from pdexplore.model.problem import Problem
-from pdexplore.plots.style import HEAT_COLORS, colors_for
+from pdexplore.plots.style import HEAT_COLORS, colors_of
 from pdexplore.runs.result import Status
 from pdexplore.runs.target import Target
 from pdexplore.selection.variants import kernel_of
@@ -112,7 +112,7 @@ def up_to_the_peaks(problem: Problem, limits: tuple[float, float], arrays: Itera
 
 def pictures(study: Study, show: str = "result") -> list[Picture]:
     """The data, the truth and each result; or each result's error against the target, on one scale."""
-    problem, colors = study.problem, colors_for(study.methods)
+    problem, colors = study.problem, colors_of(study)
     shown = {label: result.solution for label, result in study.results.items()}
     stable = [label for label, result in study.results.items() if result.status != Status.DIVERGED]
     if is_error := checks.choice("show", show, ("result", "error")) == "error":

@@ -10,7 +10,7 @@ from pdexplore.comparisons.study import Study
 from pdexplore.io.exports.text import NEVER, table_cells
 from pdexplore.plots.figure import curves_file
 from pdexplore.plots.pictures import Picture, pictures
-from pdexplore.plots.style import colors_for
+from pdexplore.plots.style import colors_of
 from pdexplore.support import display
 
 _LARGEST_PICTURE = 768
@@ -43,7 +43,7 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 def html_report(study: Study, **levels: float) -> str:
     """`levels` are those of the table."""
     problem = study.problem
-    swatches = [f'<i style="background:{c}"></i>{escape(label)}' for label, c in colors_for(study.methods).items()]
+    swatches = [f'<i style="background:{c}"></i>{escape(label)}' for label, c in colors_of(study).items()]
     notes = "".join(f"<li>{escape(note)}</li>" for note in study.notes)
     return f"""<!DOCTYPE html>
 <html lang="en">

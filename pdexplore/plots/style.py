@@ -1,9 +1,11 @@
 """The colours, axis titles and ticks that every figure shares."""
 
 import colorsys
-from collections.abc import Iterator, Mapping
-from itertools import count
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field
+from itertools import chain, count
 
+from pdexplore.comparisons.study import Study
 from pdexplore.methods.base import Method
 
 #: By the method's class. From the palettes of Okabe and Ito and of Paul Tol, without their pale colours.
@@ -63,10 +65,31 @@ return rounded >= 1e-3 && rounded <= 1e4 ? String(rounded) : rounded.toExponenti
 """
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class ColoredStudy(Study):
+    """The runs of a page, whose figures keep the colours that they have there."""
+
+    colors: Mapping[str, str] = field(kw_only=True)
+
+
+def colors_of(study: Study) -> dict[str, str]:
+    """A different colour for each label."""
+    if isinstance(study, ColoredStudy):
+        return {label: study.colors[label] for label in study.results}
+    return colors_for(study.methods)
+
+
 def colors_for(methods: Mapping[str, Method]) -> dict[str, str]:
-    """A different colour for each label. The first of each built-in method gets that method's own."""
-    unclaimed, spare = dict(COLORS), _spare_colors()
-    return {label: unclaimed.pop(type(method).__name__, "") or next(spare) for label, method in methods.items()}
+    colors: dict[str, str] = {}
+    for label, method in methods.items():
+        colors[label] = unused_color(method, colors.values())
+    return colors
+
+
+def unused_color(method: Method, taken: Collection[str]) -> str:
+    """The first of each built-in method gets that method's own."""
+    candidates = chain([COLORS.get(type(method).__name__)], _spare_colors())
+    return next(color for color in candidates if color and color not in taken)
 
 
 def _spare_colors() -> Iterator[str]:

@@ -8,8 +8,8 @@ def visit():
     """Opens pages without a browser, and closes them after the test."""
     visitors = []
 
-    def open_page(query="", arguments=None):
-        visitors.append(Visitor(query, arguments))
+    def open_page(query="", arguments=None, visitor="me"):
+        visitors.append(Visitor(query, arguments, visitor))
         return visitors[-1]
 
     yield open_page

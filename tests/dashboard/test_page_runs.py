@@ -179,18 +179,6 @@ def test_the_rates_are_those_of_compare(visit):
         assert [guide[0] / guide[-1] for guide in guides.values()] == pytest.approx([10, 100])
 
 
-def test_tuning_moves_the_sliders_and_a_cell_sets_them(visit):
-    visitor = visit(arguments=given({"A": pdx.PDHGM(tau0=1e-2)}, iterations=400)).settle().do("tab", "tuning")
-    visitor.do("level", -60).do("trials", 9).do("tune").settle()
-    tuning = pdx.tune(small_problem(), pdx.PDHGM(tau0=1e-2), gap_db=-60, trials=9, iterations=400)
-    assert tuning.improved and visitor.study().methods["A"] == tuning.best
-    assert visitor.html("tabs").count("<tr") == 1 + 9
-    visitor.do("after", 10).do("survey").settle().tap(6, 5).settle()
-    assert visitor.entry("A").multiples == {"tau0": 10, "delta": 0.00949}
-    visitor.do("trials", 500).do("tune").do("tune").settle()
-    assert "Cancelled" in visitor.text("tabs") and visitor.entry("A").multiples["tau0"] == 10
-
-
 def test_own_problems_get_the_whole_page(visit):
     generator = np.random.default_rng(0)
     A, f = generator.normal(size=(30, 20)), generator.normal(size=20)

@@ -88,17 +88,19 @@ def drawn(view, metric="gap_db", kind="live"):
     return {label: np.array(values) for label, values in zip(data["label"], data[metric], strict=True)}
 
 
-def _request(query):
+def _request(query, visitor):
     """All that a comparison reads of a served page."""
     document = type("Served", (), {"template_variables": {}})()
     arguments = {key: [value.encode()] for key, value in parse_qsl(query, keep_blank_values=True)}
-    document.session_context = SimpleNamespace(request=SimpleNamespace(arguments=arguments))
+    document.session_context = SimpleNamespace(
+        request=SimpleNamespace(arguments=arguments, cookies={"pdexplore": visitor})
+    )
     return document
 
 
 class Visitor:
-    def __init__(self, query="", arguments=None):
-        with patch.object(live_comparison, "session_document", lambda: _request(query)):
+    def __init__(self, query="", arguments=None, visitor="me"):
+        with patch.object(live_comparison, "session_document", lambda: _request(query, visitor)):
             self.page = pdx.explore(**arguments or {})
         self.live, self.frames = self.page.live, self.page.live._frames
         self.state, self.method_list = self.frames.state, self.frames.state.method_list

@@ -8,16 +8,16 @@ export function render({model, view, el}) {
   const doc = view.model.document
   if (!loops.has(doc)) loops.set(doc, {})
   const loop = loops.get(doc)[model.comparison] ??= startLoop(doc)
-  const echo = {model, el}
+  const echo = {model, el, part: view.el.getRootNode().host ?? el}
   model.on("frame", () => loop.receive(model.frame))
   model.on("version", () => loop.wake(model.version))
   model.on("remove", () => loop.leave(echo))
   loop.join(echo)
-  explain(view.el.getRootNode().host ?? el, model)
+  equip(echo.part, view, loop.press)
 }
 
 function startLoop(doc) {
-  const echoes = new Set(), name = Math.random()
+  const echoes = new Set(), presses = [], name = Math.random()
   let count = 0, frames = 0, sentAt = 0, timer = null, painted = Promise.resolve(), last = {}
   let asking = null, again = false, acted = false, lost = false
 
@@ -37,7 +37,8 @@ function startLoop(doc) {
     if (!(asking = shown[0])) return echoes.size && later(request, 300)
     again = false
     sentAt = performance.now()
-    asking.model.send_msg({serial: `${name} ${++count}`, frames, views: shown.map(({model}) => model.view)})
+    const views = shown.map(({model}) => model.view), user = {presses: presses.splice(0), visitor: last.reload && visitor()}
+    asking.model.send_msg({serial: `${name} ${++count}`, frames, views, ...user})
     later(() => {
       if (patience > PATIENCE_MS || !frames) silence()
       request(Math.min(2 * patience, 60000))
@@ -53,13 +54,14 @@ function startLoop(doc) {
 
   function receive(frame) {
     if (!frame.serial?.startsWith(name)) return
+    if (frame.stale) return retire()
     say("")
     if (frame.serial !== `${name} ${count}`) return
     if (frame.version === undefined) return later(request, 5)
     last = frame
     clearTimeout(timer)
     if (typeof frame.link === "string") showAddress(frame.link)
-    else if (frame.reload && !frames) showAddress(withParameter(frame.reload[0], null))
+    else if (frame.reload) showAddress(withParameter(frame.reload[0], frame.keeps ? frame.reload[1] : null))
     // Python makes the next frame while this one is painted, and never more. So a hidden tab asks for nothing.
     painted.then(() => {
       painted = new Promise((resolve) => requestAnimationFrame(resolve))
@@ -78,9 +80,20 @@ function startLoop(doc) {
     }
   }
 
+  function retire() {
+    lost = true
+    clearTimeout(timer)
+    say("This output is out of date. Run the cell again.")
+    for (const {part, el} of echoes) {
+      for (const child of part.shadowRoot?.children ?? []) child.inert = child !== el.getRootNode().host
+    }
+  }
+
   // After a laptop's sleep a socket can be dead without having closed. Then the server answers only by HTTP.
   async function silence() {
-    if (acted || frames) say("Python does not answer. It may be busy or have stopped, or this page was saved.")
+    const inNotebook = document.querySelector(".jp-Notebook") && document.getElementById("jupyter-config-data")
+    if (inNotebook) say("Python does not answer. If it is not busy with another cell, run this cell again.")
+    else if (acted || frames) say("Python does not answer. It may be busy or have stopped, or this page was saved.")
     const before = frames
     if (last.reload && await serverAnswers()) setTimeout(() => frames === before && reload(), PATIENCE_MS)
   }
@@ -103,6 +116,7 @@ function startLoop(doc) {
   doc.on_event("connection_lost", reload)
   return {
     receive,
+    press: (action) => { presses.push(action); ask() },
     wake: (version) => version > (last.version ?? -1) && ask(),
     join: (echo) => { echoes.add(echo); setTimeout(ask) },
     leave: (echo) => { echoes.delete(echo); if (echo === asking) later(request, 0) },
@@ -129,12 +143,12 @@ function showAddress(query) {
   try { history.replaceState(null, "", (query ? `?${query}` : location.pathname) + location.hash) } catch {}
 }
 
-// Tooltips, and names for the sliders.
-function explain(part, model) {
-  part.dataset.lmSuppressShortcuts = true  // Or JupyterLab would take the keys for its own commands.
-  for (const type of ["pointerover", "focusin"]) part.addEventListener(type, (event) => {
-    const target = event.composedPath()[0], control = target.closest?.("label, button")
-    if (control) control.title = model.hints[control.textContent] ?? ""
-    if (target.role === "slider") target.ariaLabel = target.getRootNode().querySelector(".bk-slider-title").textContent
-  })
+// The secret by which the server keeps uploads for this browser alone.
+function visitor() {
+  try {
+    const read = () => document.cookie.match(/(?:^|; )pdexplore=(\w+)/)?.[1]
+    const secret = crypto.getRandomValues(new BigUint64Array(2)).join("x")
+    if (!read()) document.cookie = `pdexplore=${secret}; path=/; SameSite=Lax`
+    return read()
+  } catch {}
 }

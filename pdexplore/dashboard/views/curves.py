@@ -22,4 +22,6 @@ class Curves:
         axes, scale, last = (options.x, options.log_x), state.method_list.scale(), options.iterations
         charts = charts_of([*ghosts, *live], self._metrics(), *axes, *scale, points=_POINTS, guides_to=last)
         span = min(options.every, last / 2), last
-        self._charts.show(charts, ghosts=len(ghosts), iterations=span, waiting=target_progress(state))
+        self._charts.show(
+            charts, ghosts=len(ghosts), iterations=span, waiting=target_progress(state), race=state.method_list.starts
+        )

@@ -8,6 +8,9 @@ from pdexplore.dashboard.widgets import Widgets
 _CURVES = {
     "Lower is better": "Each curve is one method on the same problem. A fall of 20 dB is a factor of ten.",
     "Duality gap": "A bound on how far the objective still is above its minimum, relative to the start.",
+    "M": "Where the data leaves part of x free, the gap needs a bound M on that part. The problem's own M makes each "
+    "run's gap independent of the others. The paper takes the largest size that any run reaches, so one overshoot "
+    "lifts every curve. To compare with its figures, choose that rule in the Table tab.",
     "Distance to target": "The error in the picture. The target is the minimiser, found by a long run, and not the "
     "truth.",
     "Objective value": "The value that is minimised, over the target's. It ends at 0 dB.",

@@ -7,13 +7,15 @@ from typing import Any
 import panel as pn
 
 from pdexplore.comparisons.jobs import described
-from pdexplore.comparisons.study import MANY_MINIMISERS
+from pdexplore.comparisons.study import MANY_MINIMISERS, bound_notes
 from pdexplore.dashboard.markup import Html, tag
 from pdexplore.dashboard.views.curves import Curves
 from pdexplore.dashboard.widgets import Widgets, row, shown_if
+from pdexplore.live import presets
 from pdexplore.live.method_entry import MethodEntry
 from pdexplore.live.state import State
 from pdexplore.plots.charts import STEPS
+from pdexplore.runs.metrics import Sample
 from pdexplore.runs.result import Status
 
 # After this long with nothing to draw, the page says what it is waiting for.
@@ -58,13 +60,14 @@ def legend(ui: Widgets) -> Any:
         options=lambda: {entry.label: entry.key for entry in entries()},
         value=lambda: [entry.key for entry in method_list.ticked],
         styles=marks,
+        aria="Methods to run",
         sizing_mode="stretch_width",
     )
 
 
 def _notes(state: State, metrics: Sequence[str]) -> Html:
     """What a reader of the curves should know, the most pressing first."""
-    lines = [tag("span.lesson", state.lesson)] if state.lesson else []
+    lines = [tag("span.lesson", lesson)] if (lesson := presets.lesson(state)) else []
     if (experiment := state.method_list.experiment) and not state.outdated:
         for entry, run in state.method_list.runs:
             if why := run.error or run.diverged * Status.DIVERGED.message:
@@ -72,6 +75,8 @@ def _notes(state: State, metrics: Sequence[str]) -> Html:
         for why in dict.fromkeys(entry.refusal for entry in state.method_list.ticked if entry.refusal):
             labels = ", ".join(entry.label for entry in state.method_list.ticked if entry.refusal == why)
             lines.append(tag("span", f"{labels}: {why}"))
+        ends = [Sample(*run.table[-1]) for _, run in state.method_list.runs if len(run.table)]
+        lines += [tag("span", note) for note in bound_notes(state.options.bound, ends)]
         if set(metrics) <= {"gap", "gap_db", *STEPS}:  # These owe nothing to the target.
             return tag("p.hint", lines)
         if experiment.target:
@@ -80,7 +85,9 @@ def _notes(state: State, metrics: Sequence[str]) -> Html:
         elif experiment.search.job and (error := experiment.search.job.error):
             lines.append(tag("span.bad", f"There is no target. {described(error)}"))
         elif experiment.search.job:
-            lines.append(tag("span", "Until the target is found, the value is measured against the lowest so far."))
+            lines.append(
+                tag("span", "The target is being refined. Each distance is drawn only as far as it is accurate.")
+            )
     return tag("p.hint", lines)
 
 

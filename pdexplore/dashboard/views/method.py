@@ -37,6 +37,7 @@ def of_selected(ui: Widgets) -> list[Any]:
         style="button swatches picker",
         styles=lambda: colors(method_list.ticked),
         sizing_mode="stretch_width",
+        aria="Method to set",
     )
     body = ui.section(
         lambda: _shape(state, method_list.selected),
@@ -81,8 +82,11 @@ def _card(ui: Widgets, entry: MethodEntry, names: Sequence[str] | None) -> list[
         return entry.pinned or method_list.is_frozen(entry)
 
     def change(name: str, text: str, dragging: bool = False) -> None:
-        if not locked():
-            method_list.set(entry, {name: entry.read(name, text)}, dragging=dragging)
+        try:
+            if not locked():
+                method_list.set(entry, {name: entry.read(name, text)}, dragging=dragging)
+        except ValueError as error:
+            raise ValueError(entry.reworded(str(error))) from None
 
     def caption(name: str) -> list[Any]:
         help = ui.refusal(f"{entry.key}.{name}") or tag("small", entry.base.explanation(name, problem()))
@@ -97,7 +101,13 @@ def _card(ui: Widgets, entry: MethodEntry, names: Sequence[str] | None) -> list[
         if parameter.is_switch:
             tick = ui.switch(*about, lambda on: change(name, str(on).lower()), disabled=locked)
             return column(tick, ui.text(tag("small", parameter.help)), style="fill")
-        knob = ui.knob(*about, parameter.span, partial(change, name), log=parameter.log, disabled=locked)
+        unit = f", in multiples of {parameter.unit.symbol}" if parameter.unit else ""
+        how: dict[str, Any] = {
+            "log": parameter.log,
+            "disabled": locked,
+            "aria": lambda: f"{parameter.symbol} of {entry.label}{unit}",
+        }
+        knob = ui.knob(*about, parameter.span, partial(change, name), **how)
         words = ui.text(partial(caption, name), "text caption", css_classes=["caption"])
         return column(words, *knob, style="equation", css_classes=["with-slider"] * bool(parameter.span))
 
@@ -120,7 +130,7 @@ def _card(ui: Widgets, entry: MethodEntry, names: Sequence[str] | None) -> list[
 
     def defaults() -> Any:
         restore = partial(method_list.restore_defaults, entry)
-        return ui.button("defaults", "Defaults", restore, disabled=lambda: entry.pinned or not entry.multiples)
+        return ui.button("defaults", "Defaults", restore, disabled=lambda: entry.pinned or not entry.is_altered)
 
     if entry.refusal:
         return [ui.text(lambda: [tag("p.hint", entry.base.summary), tag("p.note.bad", entry.refusal)]), defaults()]

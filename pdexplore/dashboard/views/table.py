@@ -1,17 +1,20 @@
 """The paper's table, live, and where each run stands."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pdexplore.comparisons.live_run import LiveRun
-from pdexplore.dashboard.markup import Html, swatch, tag
+from pdexplore.dashboard.markup import Html, run_name, swatch, tag
 from pdexplore.dashboard.widgets import Widgets, row
 from pdexplore.io.exports.text import NEVER
 from pdexplore.live.method_entry import MethodEntry
+from pdexplore.live.options import Options
 from pdexplore.live.state import State
 from pdexplore.runs import quality
+from pdexplore.runs.gap_bound import bound_rule
 from pdexplore.runs.metrics import curves
 
 _LEVELS = {"gap_db": "Gap ≤", "target_db": "Target ≤", "value_db": "Value ≤"}
@@ -21,14 +24,25 @@ def view(ui: Widgets) -> list[Any]:
     options = ui.state.options
     levels = [ui.setting(options, metric, title, "dB") for metric, title in _LEVELS.items()]
     hint = "When each method first reached each level, in its own solver time. A dash means not yet."
+
+    def choose(rule: str) -> None:
+        options.bound = bound_rule(rule)
+
     return [
         row(*levels, style="levels"),
         ui.text(lambda: _table(ui.state), "text table", css_classes=["wide"]),
         row(
             ui.text(lambda: ui.refusal(*_LEVELS, "every") or tag("p.hint", hint), min_width=250),
+            ui.select("bound", "The gap's M", partial(_rules, options), lambda: str(options.bound), choose, width=None),
             ui.setting(options, "every", unit="iterations"),
         ),
     ]
+
+
+def _rules(options: Options) -> dict[str, str]:
+    """A number comes only from a link, a study or Python."""
+    fixed = {} if isinstance(options.bound, str) else {str(options.bound): f"{options.bound:.6g}"}
+    return {"own": "the problem's own", "shared": "shared, as in the paper"} | fixed
 
 
 def _table(state: State) -> Html | None:
@@ -56,7 +70,8 @@ def _table(state: State) -> Html | None:
                 ]
         now = [f"{columns['iteration'][-1]:,}", _fixed(columns["gap_db"][-1], 1), *(_scores(run) if has_truth else ())]
         latest = [tag("td.first.words", _status(state, entry, run)), [tag("td", text) for text in now]]
-        rows.append(tag("tr", tag("th", swatch(entry.color), entry.label, scope="row"), cells, latest))
+        name = tag("p.title", swatch(entry.color), run_name(entry.label, [other.label for other, *_ in runs]))
+        rows.append(tag("tr", tag("th", name, scope="row"), cells, latest))
     present = ["iterations", "gap (dB)", *(["PSNR (dB)", "SSIM"] if has_truth else [])]
     # The boxes of the levels lie over the first row, so the columns have fixed shares of the width.
     head = [

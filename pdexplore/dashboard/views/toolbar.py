@@ -4,6 +4,7 @@ from typing import Any
 
 from pdexplore.dashboard.markup import tag
 from pdexplore.dashboard.widgets import Widgets, row
+from pdexplore.live.options import Options, read
 
 _ICONS = {"Run": 'path("M3 1.5 11 6 3 10.5z")', "Pause": 'path("M2.5 2h2.5v8H2.5zM7 2h2.5v8H7z")'}
 
@@ -20,7 +21,23 @@ def view(ui: Widgets) -> list[Any]:
 
     def progress() -> Any:
         bar = tag("i", style=f"width:{100 * min(state.reached / options.iterations, 1):.0f}%")
-        return tag("p.meter", tag("span", bar), tag("output.reached", state.reached))
+        return tag("p.meter", tag("span", bar), tag("output.reached", state.reached, aria_live="off"))
+
+    def limit(text: str) -> None:
+        if (wanted := read(Options.param.iterations, text)) < (least := method_list.least_limit):
+            raise ValueError(f"The study's runs have made {least:,} iterations already. Reset them to go less far.")
+        options.iterations = wanted
+
+    def travel(name: str, keys: str, is_possible: Any) -> Any:
+        label, style = name.capitalize(), "button arrow"
+        return ui.when(lambda: state.version).button(
+            name,
+            label,
+            getattr(state, name),
+            f"{label} ({keys})",
+            disabled=lambda: not is_possible(state.moment()),
+            style=style,
+        )
 
     ui.hints["Run"] = "Go on. At the limit, go as far again"
     return [
@@ -29,8 +46,18 @@ def view(ui: Widgets) -> list[Any]:
             "step", "Step", method_list.step, "Go to the next measurement", disabled=lambda: not method_list.unfinished
         ),
         ui.button("reset", "Reset", method_list.reset, "Start every run that is not pinned again"),
+        travel("undo", "Ctrl+Z", state.history.can_undo),
+        travel("redo", "Ctrl+Shift+Z", state.history.can_redo),
         ui.text(progress, css_classes=["meter"]),
-        ui.setting(options, "iterations", "of", css_classes=["limit"]),
+        ui.box(
+            "iterations",
+            "of",
+            lambda: str(options.iterations),
+            limit,
+            "field short",
+            aria="Limit of iterations",
+            css_classes=["limit"],
+        ),
         ui.text(lambda: ui.refusal("iterations"), css_classes=["refusal"]),
         row(*(ui.setting(options, name) for name in ("x", "log_x", "value")), css_classes=["axes"], sizing_mode=None),
     ]

@@ -5,11 +5,11 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from bokeh.models import ColumnDataSource, CustomJS, HoverTool, NoOverlap, Range1d, Row
+from bokeh.models import ColumnDataSource, CustomJS, HoverTool, NoOverlap, Row
 from bokeh.models.annotations.labels import Label
 
 from pdexplore.plots.charts import GUIDES, RATES, Chart, extent
-from pdexplore.plots.live.figures import FONT, blank_figure, set_range
+from pdexplore.plots.live.figures import FONT, blank_figure, live_range, set_range
 from pdexplore.plots.style import AXIS_TITLES
 from pdexplore.support.checks import Array
 
@@ -17,6 +17,7 @@ from pdexplore.support.checks import Array
 _HUGE, _TINY, _MOST_DECIBELS = 1e100, 1e-100, 1e4
 _EXIT_TEXT: dict[str, Any] = {"text_font": {"value": FONT}, "text_font_size": "11px", "text_baseline": "middle"}
 _LINE_HEIGHT = 13
+_FIRST_SHARE = 0.9
 # On the overlay the lines are painted without the axes, which take several times longer. But nothing clips them there.
 _CHOOSE_LAYER = """
 const within = (rows, {start, end}) => rows.every((row) => row.every((value) => !(value < start || value > end)))
@@ -40,10 +41,12 @@ class LiveCharts:
         self._plots: list[Any] = []
         self._drawn: dict[str, Columns] = {}
 
-    def show(self, charts: list[Chart], *, ghosts: int, iterations: tuple[float, float], waiting: str) -> None:
+    def show(
+        self, charts: list[Chart], *, ghosts: int, iterations: tuple[float, float], waiting: str, race: int
+    ) -> None:
         """The first `ghosts` lines are pale. An axis of iterations spans at least `iterations`.
 
-        `waiting` is written on the chart of the distance to the target.
+        `waiting` is written on the chart of the distance to the target. Another `race` ends any zoom.
         """
         first = charts[0]
         live = range(ghosts, len(first.lines))
@@ -52,6 +55,7 @@ class LiveCharts:
             "ghosts": _lines(charts, range(ghosts)),
             "live": _lines(charts, live),
             "marks": _marks(charts, live),
+            "dots": _dots(charts, live),
             "guides": _guides(charts),
             "exits": _exits(charts, live, x_limits, y_limits, len(self._drawn.get("exits", {}).get("color", ()))),
         }
@@ -64,9 +68,9 @@ class LiveCharts:
             if self._drawn.get(kind) != columns:
                 self._sources[kind].data = self._drawn[kind] = columns
         if x_limits:
-            set_range(self._x_range, *x_limits)
+            set_range(self._x_range, *x_limits, race)
         for plot, limits in zip(self._plots, y_limits, strict=True):
-            set_range(plot.y_range, *limits)
+            set_range(plot.y_range, *limits, race)
         if self._waiting:
             self._waiting.text = waiting
 
@@ -75,7 +79,7 @@ class LiveCharts:
             kind: ColumnDataSource({name: [] for name in columns}, syncable=False, name=f"{kind} {charts[0].metric}")
             for kind, columns in data.items()
         }
-        self._x_range, self._waiting = Range1d(start=1, end=10, syncable=False), None
+        self._x_range, self._waiting = live_range(), None
         self._plots = [self._figure(chart) for chart in charts]
 
     def _figure(self, chart: Chart) -> Any:
@@ -88,6 +92,7 @@ class LiveCharts:
         plot.multi_line("x", metric, source=sources["ghosts"], line_color="color", line_width=2, line_alpha=0.3)
         drawn = plot.multi_line("x", metric, source=sources["live"], line_color="color", line_width=2)
         plot.scatter("x", metric, source=sources["marks"], size=8, line_color="color", line_width=2, fill_color="white")
+        plot.scatter("x", metric, source=sources["dots"], size=7, color="color")
         place = {"x": f"x_{metric}", "y": metric, "source": sources["exits"]}
         plot.scatter(**place, marker="triangle", size=10, color="color")
         wording = {"text": f"text_{metric}", "text_align": f"align_{metric}", "y_offset": f"drop_{metric}"}
@@ -120,7 +125,8 @@ class LiveCharts:
 def _x_limits(chart: Chart, first: float, last: float) -> tuple[float, float] | None:
     reach = extent(line.x for line in chart.stable_lines)
     if chart.x == "iteration":
-        return first * chart.log_x, max(last, reach[1] if reach else 0)
+        # A line's first point must not lie on the frame, where it might be the only one.
+        return _FIRST_SHARE * first * chart.log_x, max(last, reach[1] if reach else 0)
     return reach and (_round(reach[0], math.floor) * chart.log_x, _round(reach[1], math.ceil))
 
 
@@ -136,13 +142,28 @@ def _lines(charts: list[Chart], places: range) -> Columns:
 
 
 def _marks(charts: list[Chart], places: range) -> Columns:
+    return _points(charts, [(k, change) for k in places for change in charts[0].lines[k].changes])
+
+
+def _dots(charts: list[Chart], places: range) -> Columns:
+    """Each only on the charts where no line leads to it."""
+    lone = {(chart.metric, k, place) for chart in charts for k in places for place in chart.lines[k].lone.tolist()}
+    points = sorted({(k, place) for _, k, place in lone})
+    columns = _points(charts, points)
+    for metric in (chart.metric for chart in charts):
+        heights = zip(points, columns[metric], strict=True)
+        columns[metric] = [height if (metric, *point) in lone else math.nan for point, height in heights]
+    return columns
+
+
+def _points(charts: list[Chart], points: list[tuple[int, int]]) -> Columns:
+    """Each is the number of a line, and a place on it."""
     lines = charts[0].lines
-    marks = [(k, change) for k in places for change in lines[k].changes]
     return {
-        "x": [lines[k].x[change].item() for k, change in marks],
-        **{c.metric: _listed(c, np.array([c.lines[k].y[change] for k, change in marks])) for c in charts},
-        "color": [lines[k].color for k, _ in marks],
-        "label": [lines[k].label for k, _ in marks],
+        "x": [lines[k].x[place].item() for k, place in points],
+        **{c.metric: _listed(c, np.array([c.lines[k].y[place] for k, place in points])) for c in charts},
+        "color": [lines[k].color for k, _ in points],
+        "label": [lines[k].label for k, _ in points],
     }
 
 

@@ -8,6 +8,10 @@ from bokeh.plotting import figure
 from pdexplore.plots.style import LOG_LABELS, LOG_TICKS
 
 FONT = "system-ui, sans-serif"
+# Python does not hear of a zoom, and sends only the end that has moved. So the browser keeps both ends, as `zoom`.
+_REMEMBER = "for (const range of [plot.x_range, plot.y_range]) range.zoom = {start: range.start, end: range.end}"
+_FORGET = "plot.x_range.zoom = plot.y_range.zoom = null"
+_FOLLOW = "cb_obj.setv(cb_obj.zoom ?? {start: cb_obj.reset_start, end: cb_obj.reset_end})"
 
 
 def blank_figure(x_title: str, y_title: str, *, log_x: bool = False, log_y: bool = False) -> Any:
@@ -15,8 +19,8 @@ def blank_figure(x_title: str, y_title: str, *, log_x: bool = False, log_y: bool
     plot: Any = figure(
         x_axis_type="log" if log_x else "linear",
         y_axis_type="log" if log_y else "linear",
-        x_range=Range1d(start=1, end=10, syncable=False),
-        y_range=Range1d(start=1, end=10, syncable=False),
+        x_range=live_range(),
+        y_range=live_range(),
         x_axis_label=x_title,
         y_axis_label=y_title,
         tools=[BoxZoomTool()],
@@ -52,11 +56,21 @@ def blank_figure(x_title: str, y_title: str, *, log_x: bool = False, log_y: bool
     if log_x:  # A script would be compiled anew at each paint.
         plot.xaxis.formatter = PrintfTickFormatter(format="%.4g")
     plot.grid.grid_line_color = "#eef0f3"
-    plot.js_on_event("doubletap", CustomJS(args={"plot": plot}, code="plot.reset.emit()"))
+    for event, code in ("doubletap", "plot.reset.emit()"), ("rangesupdate", _REMEMBER), ("reset", _FORGET):
+        plot.js_on_event(event, CustomJS(args={"plot": plot}, code=code))
     return plot
 
 
-def set_range(shown: Range1d, start: float, end: float) -> None:
-    """Limits that have not changed leave the user's zoom alone."""
+def live_range() -> Range1d:
+    shown, follow = Range1d(start=1, end=10, syncable=False), CustomJS(code=_FOLLOW)
+    for end in ("reset_start", "reset_end"):
+        shown.js_on_change(end, follow)
+    shown.js_on_change("tags", CustomJS(code=f"cb_obj.zoom = null; {_FOLLOW}"))
+    return shown
+
+
+def set_range(shown: Range1d, start: float, end: float, subject: object = None) -> None:
+    """The user's zoom stays, until the figure has another `subject`."""
     if (shown.reset_start, shown.reset_end) != (start, end):
         shown.update(start=start, end=end, reset_start=start, reset_end=end)
+    shown.tags = [str(subject)]
