@@ -171,6 +171,7 @@ class Widgets:
         """A group of one, since only there does a click on the label tick the box."""
         self.hints[label] = hint
         ticked = {"options": [label], "value": lambda: [label] * bool(value())}
+        params["css_classes"] = ["switch", *params.get("css_classes", ())]
         return self.make(pn.widgets.CheckBoxGroup, "ticks", name, lambda on: act(bool(on)), **ticked, **params)
 
     def select(self, name: str, label: str, titles: Any, value: Any, act: Handler, **params: Any) -> Any:

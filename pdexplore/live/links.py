@@ -153,8 +153,8 @@ class Link:
             entry.base = entry.base.replace(**_values(entry, text))
         elif name.startswith("until."):
             until = read_number("The iteration", name.removeprefix("until."), 1, MOST_ITERATIONS, whole=True)
-            stages = dict([*entry.earlier, Stage(int(until), _values(entry, text))])
-            entry.earlier = tuple(map(Stage._make, sorted(stages.items())))
+            stages = dict(entry.earlier) | {int(until): _values(entry, text)}
+            entry.earlier = tuple(Stage(end, stages[end]) for end in sorted(stages))
         else:
             entry.multiples[name] = _value(entry, name, text)
 

@@ -234,7 +234,7 @@ class MethodList:
         if entry in self.entries and (others := self.siblings(entry)):
             entry.stop()
             self.entries.remove(entry)
-            self.selected = next((other for other in (*others, *self.entries) if other.enabled), others[0])
+            self.selected = min([*others, *self.entries], key=lambda other: (not other.enabled, other.pinned))
 
     def resume(self) -> None:
         """Once the runs have ended, they go twice as far."""

@@ -35,7 +35,6 @@ def _trace(state: State, entry: MethodEntry, table: Array, changes: Sequence[int
 def target_progress(state: State) -> str:
     experiment = state.method_list.experiment
     if experiment and not state.outdated and experiment.refining:
-        return (
-            f"{'Refining' if experiment.best_target else 'Finding'} the target: {experiment.search.fraction_done:.0%}"
-        )
+        verb = "Refining" if experiment.best_target else "Finding"
+        return f"{verb} the target: {experiment.search.fraction_done:.0%}"
     return ""

@@ -13,7 +13,7 @@ export function render({model, view, el}) {
   model.on("version", () => loop.wake(model.version))
   model.on("remove", () => loop.leave(echo))
   loop.join(echo)
-  equip(echo.part, view, loop.press)
+  equip(echo.part, model, view, loop.press)
 }
 
 function startLoop(doc) {
@@ -37,8 +37,8 @@ function startLoop(doc) {
     if (!(asking = shown[0])) return echoes.size && later(request, 300)
     again = false
     sentAt = performance.now()
-    const views = shown.map(({model}) => model.view), user = {presses: presses.splice(0), visitor: last.reload && visitor()}
-    asking.model.send_msg({serial: `${name} ${++count}`, frames, views, ...user})
+    const views = shown.map(({model}) => model.view), secret = last.reload && visitor() || ""
+    asking.model.send_msg({serial: `${name} ${++count}`, frames, views, presses: presses.splice(0), visitor: secret})
     later(() => {
       if (patience > PATIENCE_MS || !frames) silence()
       request(Math.min(2 * patience, 60000))

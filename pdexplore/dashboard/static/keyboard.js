@@ -28,7 +28,7 @@ function ownerOf(event) {
 }
 
 // Each widget has a shadow root of its own, which neither an observer nor the focus's events get out of.
-function equip(part, view, press) {
+function equip(part, echo, view, press) {
   const seen = new WeakSet()
   const observer = new MutationObserver((records) => {
     new Set(records.map(({target}) => target.shadowRoot ?? target.getRootNode())).forEach(visit)
@@ -42,7 +42,7 @@ function equip(part, view, press) {
     if (root.host.matches(".bk-Figure")) return isNew && equipFigure(root.host, view)
     if (isNew) {
       observer.observe(root, WATCHED)
-      listen(root, view.model)
+      listen(root, echo)
     }
     if (root.host.matches(".widget, .box, .slider")) describe(root)
     for (const {shadowRoot} of root.querySelectorAll("*")) if (shadowRoot && !seen.has(shadowRoot)) visit(shadowRoot)
@@ -75,8 +75,9 @@ function listen(root, echo) {
 
 function onTab(key, tab) {
   const tabs = [...tab.parentNode.children], place = tabs.indexOf(tab)
-  const next = tabs.at({Enter: place, " ": place, Home: 0, End: -1}[key] ?? (place + ARROWS[key]?.[0]) % tabs.length)
-  if (!["Enter", " ", "Home", "End", "ArrowLeft", "ArrowRight"].includes(key)) return false
+  const to = {Enter: place, " ": place, Home: 0, End: -1, ArrowLeft: place - 1, ArrowRight: place + 1}[key]
+  if (to === undefined) return false
+  const next = tabs.at(to % tabs.length)
   next.focus()
   next.click()
   return true
@@ -108,7 +109,8 @@ function describe(root) {
   if (isChoice) give(".bk-btn-group", () => ({role: "group", "aria-label": name}))
   give("button.bk-btn", (button) => isChoice ? {"aria-pressed": isActive(button)} : {"aria-label": name})
   if (root.host.matches(".bk-Toggle")) give("button", (button) => ({"aria-expanded": isActive(button)}))
-  if (name) give(".bk-input-group:has([type=checkbox])", () => ({role: "group", "aria-label": name}))
+  if (root.host.matches(".switch")) give("input", () => ({"aria-label": name}))
+  else if (name) give(".bk-input-group:has([type=checkbox])", () => ({role: "group", "aria-label": name}))
   give(":has(> .bk-tab)", () => ({role: "tablist"}))
   give(".bk-tab", (tab) => ({role: "tab", "aria-selected": isActive(tab), tabindex: isActive(tab) ? 0 : -1}))
   give("button a, .filepond--label-action, .filepond--credits", () => ({tabindex: -1}))
@@ -148,14 +150,14 @@ function findWithin(host, selector) {
 }
 
 // `zoom` on a range is what plots/live/figures.py keeps while the limits move.
-function equipFigure(element, view) {
-  const [{model}] = view.root.views.query(({el}) => el === element)
-  const [across, up] = [model.below[0].axis_label, model.left[0].axis_label]
-  Object.assign(element, {role: "img", ariaLabel: `A chart of ${[up, across].filter(Boolean).join(" against ")}.`})
-  if (!model.toolbar.tools.some(({type}) => type === "BoxZoomTool")) return
-  element.tabIndex = 0
-  element.ariaLabel += " Plus and minus zoom, arrows pan, and 0 goes back."
-  element.addEventListener("keydown", (event) => {
+function equipFigure(figure, view) {
+  const [{model}] = view.root.views.query(({el}) => el === figure)
+  const element = findWithin(figure, "[tabindex]") ?? figure
+  const zooms = model.toolbar.tools.some(({type}) => type === "BoxZoomTool")
+  const axes = [model.left[0].axis_label, model.below[0].axis_label].filter(Boolean).join(" against ")
+  const keys = zooms ? " Plus and minus zoom, arrows pan, and 0 goes back." : ""
+  Object.assign(element, {role: "img", ariaLabel: `A chart of ${axes}.${keys}`, tabIndex: zooms ? 0 : -1})
+  if (zooms) element.addEventListener("keydown", (event) => {
     const factor = {"+": 1.5, "=": 1.5, "-": 1 / 1.5}[event.key], shifts = ARROWS[event.key]
     if (!(factor || shifts || event.key === "0") || event.ctrlKey || event.metaKey || event.altKey) return
     event.preventDefault()

@@ -6,12 +6,14 @@ from typing import Any
 
 import panel as pn
 
+from pdexplore.comparisons.study import rate_notes
 from pdexplore.dashboard.markup import tag
 from pdexplore.dashboard.views import export, guide, pictures, table, tuning
 from pdexplore.dashboard.views.curves import Curves
 from pdexplore.dashboard.widgets import STRETCH, Widgets, column, row
 from pdexplore.live.options import Options
 from pdexplore.plots.charts import RATES, STEPS
+from pdexplore.runs.metrics import curves
 
 
 def steps(ui: Widgets) -> list[Any]:
@@ -28,7 +30,9 @@ def _rates(ui: Widgets) -> list[Any]:
         if (experiment := state.method_list.experiment) and not experiment.measures_rates:
             lack = "has none" if experiment.target else "is yet to come"
             return tag("p.hint", f"They need the saddle point, and the target {lack}.")
-        return tag("p.hint", "The dashed guide is O(1/N), and the dotted one O(1/N²).")
+        sound = [(entry, run) for entry, run in state.method_list.runs if len(run.table) and not run.diverged]
+        notes = rate_notes({entry.label: curves(run.table, 0.0, None) for entry, run in sound})
+        return tag("p.hint", " ".join(["The dashed guide is O(1/N), and the dotted one O(1/N²).", *notes]))
 
     def figures(ui: Widgets) -> list[Any]:
         return [ui.figures(partial(Curves, state, lambda: RATES))] if state.options.ergodic else []
