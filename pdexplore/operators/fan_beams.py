@@ -76,7 +76,8 @@ class FanBeams(Beams):
         reach = radius / math.sqrt(max(1 - (radius / self.distance) ** 2, 0.25))
         wider, filtered = self._ramp_filtered(sinograms * (np.cos(self._tilts()) * self._shares()), reach)
         # The adjoint brings one of the formula's two magnifications, and the secant of the tilt.
-        filtered *= np.cos(wider._tilts()) * arcs(self.angles, 360)
+        filtered *= np.cos(wider._tilts()) * (parts := arcs(self.angles, 360))
+        filtered *= max(1, np.pi / parts.sum())  # A short arc would give a dim picture.
         return replace(wider, magnifies=True).backproject(filtered.astype(sinograms.dtype))
 
     def _tilts(self) -> Array:

@@ -27,7 +27,7 @@ _MARGIN = STEEPEST * BLOCK + 1
 # A place in the table is counted in integers, with so many bits for the fraction of a pixel.
 _BITS = 32
 _INDEX = ir.IntType(32)
-# Its stubs count the typing context as an argument of the call.
+# Callers leave out an intrinsic's first argument, which its declared type does not show.
 _intrinsic: Any = intrinsic
 
 

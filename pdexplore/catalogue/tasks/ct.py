@@ -59,6 +59,11 @@ def _is_plain_array(settings: Any) -> bool:
     return settings.measured and settings.data.kind != "projections"
 
 
+def _has_slices(settings: Any) -> bool:
+    has_channels = settings.data.loaded.color or settings["channel_axis"] is not None
+    return bool(sum(n > 1 for n in settings.data.shape) - has_channels == 3)
+
+
 _ANGLES = Option(
     "angles",
     "How many views a CT demo takes. For a sinogram, its angles in degrees: FIRST:END, a list or a file.",
@@ -107,8 +112,8 @@ _OPTIONS = (
     Option(
         "source_distance",
         "For a fan beam: from the source to the detector, in detector widths. By default the beams are parallel.",
-        label="Source",
-        unit="pixels from the axis",
+        label="Fan source",
+        unit="pixels away",
         limits=(1, 1e12),
         blank=lambda settings: (
             "the file's" if settings.measured and settings.data.loaded.source_distance else "parallel"
@@ -141,7 +146,7 @@ _OPTIONS = (
         blank=lambda settings: "all" if _is_plain_array(settings) else "the middle",
         group="CT",
         applies=_is_measured,
-        offered=lambda settings: len(settings.data.shape) == 3 and not settings.data.loaded.color,
+        offered=_has_slices,
     ),
     Option(
         "arc",

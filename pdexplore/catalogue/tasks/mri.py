@@ -98,7 +98,7 @@ _OPTIONS = (
     Option(
         "noise_samples",
         "What the coils receive with no signal, as (coils, samples), to whiten them.",
-        label="Noise",
+        label="Noise scan",
         kind="file",
         applies=_has_coils,
         collapse=lambda settings: settings["noise_samples"],
