@@ -37,9 +37,7 @@ class Imaging(Problem):
     #: Those of the notes that another α would make untrue.
     notes_on_alpha: tuple[str, ...] = ()
 
-    def __init__(
-        self, description: Description, objective: Objective, data: PrimalTerm | None = None, *_: float
-    ) -> None:
+    def __init__(self, description: Description, objective: Objective, data: PrimalTerm | None = None) -> None:
         """`data` is G, if a problem with other weights has made it."""
         self.description, self.objective, self.priors = description, objective, objective.priors
         self.data, self.dual_term = placed(description, objective, data)

@@ -163,26 +163,24 @@ class Problem(ABC):
     """
 
     title: str
-    #: The objective, written out as plain text.
     formula: str
-    x_shape: tuple[int, ...]
-    y_shape: tuple[int, ...]
-    #: The shape of the solution as users see it, and which of its axes holds channels such as colours, if any.
     shape: tuple[int, ...]
     channel_axis: int | None = None
     dtype: np.dtype[Any] = np.dtype(np.float64)
-    #: Bounds on ‖K‖² and ‖KP‖².
+    observed: Array | None = None
+    truth: Array | None = None
+    data_range: float | None = None
+    notes: tuple[str, ...] = ()
+    x_shape: tuple[int, ...]
+    y_shape: tuple[int, ...]
     norm_squared: float
     projected_norm_squared: float
-    #: γ̄, the factor of strong convexity of G on the range of P; and whether P = I.
     convexity: float
-    strongly_convex = False
-    #: Whether the solution is known to be unique.
-    unique = False
-    #: The Lipschitz constant of ∇G, or None if G has no gradient.
     lipschitz: float | None = None
-    #: How much longer primal steps should be than for the paper's data term, ½‖Au − f‖².
     step_scale = 1.0
+
+    #: Whether P = I, and whether the solution is known to be unique.
+    strongly_convex = unique = False
     #: Rough sizes of ‖x̂‖, ‖ŷ‖ and ‖Nx̂‖, known before solving.
     primal_size = 1.0
     dual_size = 1.0
@@ -191,13 +189,6 @@ class Problem(ABC):
     negligible_value = -math.inf
     #: How many times the size of (x, y) a run can take.
     working_copies = 8.0
-    #: The data as it can be shown beside the solution, and the solution that is hoped for.
-    observed: Array | None = None
-    truth: Array | None = None
-    #: The peak for PSNR and SSIM, or None for the truth's own range.
-    data_range: float | None = None
-    #: Warnings about arguments that are probably mistakes.
-    notes: tuple[str, ...] = ()
     #: How the data's file stored it, for the writer of results. The catalogue sets it, and it means nothing here.
     storage: Any = None
     #: Whether the solution is a regression's coefficients, each with one of the `names`, and not a picture.

@@ -16,10 +16,6 @@ _SHARE, _SHARE_FOR_TGV = 0.4, 0.8
 _LEAST, _MOST = 4e-5, 1.0
 
 
-def dual_side(problem: Problem) -> DualSide | None:
-    return problem.dual_side
-
-
 def dual_side_of(problem: "Imaging") -> DualSide | None:
     """None, unless the problem has an L2 data term that is dualised."""
     misfit, term = problem.objective.misfit, problem.dual_term

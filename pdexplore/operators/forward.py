@@ -37,7 +37,7 @@ def transfer_function(kernel: Array, grid: tuple[int, ...]) -> Array:
     """â, the real FFT of the kernel once its centre is at the origin. A further first axis holds each channel's."""
     wrapped, sides = np.zeros(kernel.shape[: -len(grid)] + grid), kernel.shape[-len(grid) :]
     places: Any = (..., *np.ix_(*((np.arange(k) - k // 2) % n for k, n in zip(sides, grid, strict=True))))
-    np.add.at(wrapped, places, kernel.real)
+    np.add.at(wrapped, places, kernel)
     return np.fft.rfftn(wrapped, axes=range(-len(grid), 0))
 
 

@@ -9,7 +9,6 @@ import numpy as np
 from pdexplore.operators.blurs import block_means
 from pdexplore.operators.fourier import to_kspace
 from pdexplore.operators.layout import Layout
-from pdexplore.operators.tomography import ParallelBeams
 from pdexplore.support import checks, memory
 from pdexplore.support.checks import Array
 
@@ -100,18 +99,6 @@ class Scene:
         place = np.broadcast_to(across + 1j * (slower[-1] if slower else 0), space)
         offsets = np.add.outer(-1.5 * np.exp(2j * np.pi * np.arange(count) / count), place)
         return 1 / offsets / np.linalg.norm(1 / offsets, axis=0)
-
-    def projected(self, angles: Any) -> tuple[Array, Array]:
-        """The sinogram of all of the grey truth, and its angles: the given ones, or so many over half a turn."""
-        if (truth := self.grey).ndim < 2 or np.iscomplexobj(truth):
-            raise ValueError(
-                f"truth has shape {truth.shape}. Give a real picture, or a volume of two-dimensional slices."
-            )
-        if np.ndim(angles) == 0:
-            angles = np.linspace(0, 180, checks.count("angles", angles), endpoint=False)
-        angles = checks.finite("angles", checks.numbers("angles", angles, real=True)).ravel()
-        detectors = math.ceil(math.hypot(*truth.shape[-2:])) + 2
-        return ParallelBeams(truth.shape[-2:], angles, detectors, detectors // 2).project(truth), angles
 
     def shrunk(self, factor: int) -> tuple[Array, Array]:
         """The truth, cut to whole blocks with sides of `factor`; and the mean of each block."""

@@ -128,30 +128,3 @@ def certifier_of(problem: Problem) -> Certifier:
 
 
 certifier_of.register(Imaging, _OfImaging)
-
-
-# Old names, until `Stop` has switched.
-
-
-def why_no_certificate(problem: Problem) -> str | None:
-    return None if certifier_of(problem).can_certify else "none"
-
-
-def pseudo_gap_is_true(problem: Problem) -> bool:
-    return certifier_of(problem).gap_is_true
-
-
-def has_slow_margin(problem: Problem) -> bool:
-    return certifier_of(problem).is_slow
-
-
-def sampled_bound(problem: Problem, sample: Sample) -> float:
-    return certifier_of(problem).sampled_bound(sample)
-
-
-def repaired_bound(problem: Problem, x: Array, y: Array, rounds: int, error: float) -> float:
-    return certifier_of(problem).repaired_bound(x, y, rounds, error)
-
-
-def is_perfect(problem: Problem, x: Array, y: Array, value: float) -> bool:
-    return certifier_of(problem).is_perfect(x, y, value)
