@@ -115,7 +115,8 @@ class Experiment:
                 return False
             return all(run.nearest >= self.least_distance(target, _ENOUGH_DB) for run in runs)
 
-        self._find_bound()
+        if self._bound_job is None and known_bound(self.problem) is None:
+            self._bound_job = Job([bound_turn(self.problem)], urgent=True).start()
         if not suffices(self._good_enough):
             self._good_enough = None
         if self.target is None and suffices(rough := self.search.rough):
@@ -131,7 +132,6 @@ class Experiment:
             search.wanted_by.add(self)
             if search.target is None and (job is None or not (job.busy or job.error)):
                 search.job = Job([search.turn]).start()
-        self._find_bound()
 
     def stop_target_search(self) -> None:
         """`follow` takes the search up again."""
@@ -139,10 +139,6 @@ class Experiment:
         if self._bound_job and self._bound_job.busy:
             self._bound_job.cancel()
             self._bound_job = None
-
-    def _find_bound(self) -> None:
-        if self._bound_job is None and known_bound(self.problem) is None:
-            self._bound_job = Job([bound_turn(self.problem)], urgent=True).start()
 
     def _leave_search(self) -> None:
         with _sharing:

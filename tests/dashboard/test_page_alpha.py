@@ -26,7 +26,13 @@ def has_psnr(visitor):
 
 def clicked(visitor, alpha):
     """A click need not hit the dot."""
-    return visitor.tap(1.02 * alpha, 0).until(lambda: not visitor.state.pending).ask().state.built.problem
+    height = visitor.plots("tabs")[0].y_range
+    return (
+        visitor.tap(1.02 * alpha, (height.start + height.end) / 2)
+        .until(lambda: not visitor.state.pending)
+        .ask()
+        .state.built.problem
+    )
 
 
 def test_a_click_sets_alpha_and_the_path_stays_until_the_data_changes(visit):
@@ -58,8 +64,8 @@ def test_a_search_can_be_cancelled_and_keeps_its_rows(visit, monkeypatch):
     monkeypatch.setattr(Path, "fill", endless)
     visitor = visit("task=lasso&iterations=10&methods=PDHGM&tab=tuning")
     visitor.until(lambda: visitor.state.built).do("weigh").until(lambda: len(alphas(visitor)) >= 3)
-    assert re.search(r"\d+ of \d+\.", visitor.text("tabs")) and visitor.control("weigh").label == "Cancel"
-    visitor.do("weigh").until(lambda: not visitor.state.searches.busy).ask()
+    assert re.search(r"\d+ of \d+\.", visitor.text("tabs"))
+    visitor.do("weigh.cancel").until(lambda: not visitor.state.searches.busy).ask()
     assert "Cancelled" in visitor.text("tabs")
     assert clicked(visitor, alpha := alphas(visitor)[1]).alpha == pytest.approx(alpha, rel=5e-3)
 

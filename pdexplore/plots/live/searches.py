@@ -48,6 +48,7 @@ class LandscapeFigure:
         self._shades = LinearColorMapper(palette=Viridis256[::-1], low=-1, high=0, nan_color="#ebeef2")
         shade = {"field": "level", "transform": self._shades}
         cells = plot.rect("x", "y", 1, 1, source=source, line_color="white", fill_color=shade)
+        self._paint = cells.glyph
         plot.text("x", "y", "mark", source=source, anchor="center", text_font_size="12px", text_color=_INK)
         self._present = plot.rect(0, 0, 1, 1, fill_color=None, line_color=_INK, line_width=2).glyph
         bar = ColorBar(color_mapper=self._shades, width=10, padding=4, title="Gap (dB)", title_text_font_style="normal")
@@ -67,14 +68,15 @@ class LandscapeFigure:
         shades = np.where(known, levels, np.nan).tolist()
         self._cells.data = {"x": self._places[0], "y": self._places[1], "level": shades, "mark": marks, "words": words}
 
-    def frame(self, settings: Mapping[str, float]) -> None:
+    def frame(self, settings: Mapping[str, float], *, faded: bool) -> None:
         """Outline the cell that is nearest to these settings."""
+        self._paint.fill_alpha, self._present.line_alpha = (0.25, 0) if faded else (1, 1)
         place = [axis.nearest(settings[name]) for name, axis in self.axes.items()]
         self._present.update(x=place[0], y=[*place, 0][1])
 
     def _settings(self, *place: int) -> dict[str, float]:
         pairs = zip(self.axes.items(), place, strict=False)
-        return {name: axis.values[min(max(k, 0), len(axis.values) - 1)] for (name, axis), k in pairs}
+        return {name: axis.values[k] for (name, axis), k in pairs}
 
 
 class PathFigure:
@@ -113,5 +115,11 @@ def _source(name: str, *columns: str) -> ColumnDataSource:
 
 
 def _make_clickable(plot: Any, renderer: Any, act: Callable[[Any], object]) -> None:
+    def tapped(tap: Tap) -> None:
+        # Bokeh also reports a click on the axes and the colour bar.
+        places = (tap.x, plot.x_range), (tap.y, plot.y_range)
+        if all(place is not None and shown.start < place < shown.end for place, shown in places):
+            act(tap)
+
     plot.update(tools=[HoverTool(renderers=[renderer], tooltips="@words")], min_border_left=48)
-    plot.on_event(Tap, act)
+    plot.on_event(Tap, tapped)
