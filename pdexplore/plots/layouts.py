@@ -11,11 +11,15 @@ from bokeh.models import CustomJSTicker, CustomJSTickFormatter, HoverTool, LogAx
 from pdexplore.comparisons.study import Study
 from pdexplore.plots import notebook
 from pdexplore.plots.charts import CHANGE_LABEL, EXIT_LABEL, Chart, Line, Metrics, charts
+from pdexplore.plots.labels import shortened
 from pdexplore.plots.pictures import Picture, pictures
 from pdexplore.plots.style import AXIS_TITLES, LOG_LABELS, LOG_TICKS
 from pdexplore.support import display
 
-_FRAME, _LONGEST_LABEL = 205, 32
+# In pixels. A layout fits a notebook's cell on a laptop.
+_WIDTH, _WIDEST_FRAME, _NARROWEST_FRAME = 810, 330, 165
+_AXIS, _LONG_AXIS, _COLOR_BAR, _SWATCH, _CHARACTER = 65, 100, 80, 45, 7
+_LONGEST_LABEL = 32
 _LARGEST_PICTURE = 1024
 _COMMON: dict[str, Any] = {"backend": "bokeh", "active_tools": ["pan"], "fontsize": {"title": 10, "labels": 10}}
 
@@ -25,15 +29,41 @@ def curves_layout(study: Study, metrics: Metrics = None, x: str = "iteration", l
     columns = 2 if len(panels) == 4 else min(len(panels), 3)
     guides = {guide.label: guide.dash for chart in panels for guide in chart.guides}
     any_exit = any(chart.exits(chart.x_limits, chart.y_limits) for chart in panels)
-    overlays = [_overlay(chart, columns, guides, any_exit, index == columns - 1) for index, chart in enumerate(panels)]
+    entries = [line.label for line in panels[0].lines] + [*guides] + [EXIT_LABEL] * any_exit
+    entries += [CHANGE_LABEL] * any(line.changes.size for line in panels[0].lines)
+    looks = _looks(panels, columns, _SWATCH + _CHARACTER * max(map(len, shortened(entries, _LONGEST_LABEL))))
+    overlays = [_overlay(chart, guides, any_exit, look) for chart, look in zip(panels, looks, strict=True)]
     return notebook.for_display(hv.Layout(overlays).opts(backend="bokeh", toolbar="above").cols(columns))
 
 
-def _overlay(
-    chart: Chart, columns: int, guide_dashes: Mapping[str, str], any_exit: bool, has_legend: bool
-) -> hv.Overlay:
+def _looks(panels: list[Chart], columns: int, legend_width: int) -> list[dict[str, Any]]:
+    """Each panel's width and legend. That stands on the right if the panels can spare the room, or else below."""
+    axes = (
+        _LONG_AXIS if any(chart.metric == "value" for chart in panels[k::columns]) else _AXIS for k in range(columns)
+    )
+    room = _WIDTH - sum(axes)
+    if is_beside := room - legend_width >= columns * _NARROWEST_FRAME:
+        room -= legend_width
+    frame = min(room // columns, _WIDEST_FRAME)
+    holder = columns - 1 if is_beside else (len(panels) - 1) // columns * columns
+    legend = {"border_line_alpha": 0, "click_policy": "none", "label_text_font_size": "9pt", "spacing": 0}
+    if not is_beside:
+        legend |= {
+            "orientation": "vertical",
+            "ncols": max((frame + _AXIS) // legend_width, 1),
+            "margin": 0,
+            "padding": 2,
+        }
+    look = {"frame_width": frame, "legend_position": "right" if is_beside else "bottom", "legend_opts": legend}
+    return [look | {"show_legend": k == holder} for k in range(len(panels))]
+
+
+def _overlay(chart: Chart, guide_dashes: Mapping[str, str], any_exit: bool, look: Mapping[str, Any]) -> hv.Overlay:
     axes = [hv.Dimension(chart.x, label=AXIS_TITLES[chart.x]), hv.Dimension(chart.metric, label=chart.title)]
     elements = [_curve(line, axes) for line in chart.lines]
+    if dots := [(line.x[k], line.y[k], line.color) for line in chart.lines for k in line.lone]:
+        points = hv.Scatter(dots, axes[0], [axes[1], "shade"])
+        elements.append(points.opts(backend="bokeh", size=6, color="shade", show_legend=False))
     guides = {guide.label: (guide.x, guide.y) for guide in chart.guides}
     # Each panel has every entry, even if only as one unseen point, so that one legend serves them all.
     for label, dash in guide_dashes.items():
@@ -49,14 +79,11 @@ def _overlay(
         logy=chart.log_y,
         xlim=chart.x_limits,
         ylim=chart.y_limits,
-        frame_width=_FRAME if columns == 3 else 330,
         frame_height=250,
         show_grid=True,
-        show_legend=has_legend,
-        legend_position="right",
-        legend_opts={"border_line_alpha": 0, "click_policy": "none", "label_text_font_size": "9pt", "spacing": 0},
         hooks=[_tidy],
         title="",
+        **look,
         **_COMMON,
     )
 
@@ -88,16 +115,22 @@ def _tidy(plot: Any, _element: Any) -> None:
             grid.ticker = ticker = CustomJSTicker(major_code=LOG_TICKS)
             axis.update(ticker=ticker, formatter=CustomJSTickFormatter(code=LOG_LABELS))
     for legend in plot.state.legend:
-        for item in legend.items:
-            item.label = {"value": _shortened(item.label.value)}
+        labels = shortened([item.label.value for item in legend.items], _LONGEST_LABEL)
+        for item, label in zip(legend.items, labels, strict=True):
+            item.label = {"value": label}
 
 
 def pictures_layout(study: Study, show: str = "result") -> hv.Layout:
     shown = pictures(study, show)
     columns = min(len(shown), 3)
-    draw = _graph if shown[0].values.ndim == 1 else _picture
-    panels = [draw(picture).opts(title=_title(picture.title), hooks=[_tidy], **_COMMON) for picture in shown]
-    if shown[0].heat_map and draw is _picture:
+    is_graph, titles = shown[0].values.ndim == 1, shortened([picture.title for picture in shown], _LONGEST_LABEL)
+    has_bar = shown[0].heat_map and not is_graph
+    width = min((_WIDTH - _COLOR_BAR * has_bar) // columns - (_AXIS if is_graph else _AXIS // 3), _WIDEST_FRAME)
+    panels = [
+        (_graph if is_graph else _picture)(picture, width).opts(title=_title(title), hooks=[_tidy], **_COMMON)
+        for picture, title in zip(shown, titles, strict=True)
+    ]
+    if has_bar:
         panels = [
             p.opts(backend="bokeh", cmap="magma", clabel="Error", colorbar=k == columns - 1)
             for k, p in enumerate(panels)
@@ -105,12 +138,12 @@ def pictures_layout(study: Study, show: str = "result") -> hv.Layout:
     return notebook.for_display(hv.Layout(panels).opts(backend="bokeh", toolbar="above").cols(columns))
 
 
-def _graph(picture: Picture) -> hv.Curve:
+def _graph(picture: Picture, width: int) -> hv.Curve:
     curve = hv.Curve((np.arange(len(picture.values)), picture.values), "Index", "Value")
-    return curve.opts(backend="bokeh", color=picture.color, frame_width=250, frame_height=150, tools=["hover"])
+    return curve.opts(backend="bokeh", color=picture.color, frame_width=width, frame_height=150, tools=["hover"])
 
 
-def _picture(picture: Picture) -> hv.Element:
+def _picture(picture: Picture, longest: int) -> hv.Element:
     height, width = picture.values.shape[:2]
     stride = math.ceil(max(height, width) / _LARGEST_PICTURE)
     values, place = picture.values[::stride, ::stride], {"kdims": ["column", "row"], "bounds": (0, 0, width, height)}
@@ -119,16 +152,12 @@ def _picture(picture: Picture) -> hv.Element:
     else:
         element = hv.Image(values[::-1].clip(-1e30, 1e30).astype(np.float32), vdims="value", **place)
         element = element.opts(backend="bokeh", cmap="gray", clim=picture.limits, tools=["hover"])
-    scale = 290 / max(height, width)
+    scale = longest / max(height, width)
     frame = {"frame_width": max(40, round(scale * width)), "frame_height": max(40, round(scale * height))}
     return element.opts(backend="bokeh", xaxis=None, yaxis=None, invert_yaxis=True, **frame)
 
 
 def _title(text: str) -> str:
     """HoloViews fills in braces, and Bokeh reads $$…$$, \\[…\\] and \\(…\\) as mathematics."""
-    plain = _shortened(text).replace("$", "$\u200b").replace("\\", "\\\u200b")
+    plain = text.replace("$", "$\u200b").replace("\\", "\\\u200b")
     return plain.replace("{", "{{").replace("}", "}}")
-
-
-def _shortened(text: str) -> str:
-    return text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…"
