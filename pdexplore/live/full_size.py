@@ -65,6 +65,9 @@ class FullSizeJob(Job):
     def can_go_on(self, settings: Settings) -> bool:
         return bool(self.result and self.result.status == Status.STOPPED) and self.is_for(settings)
 
+    def has_solved(self, settings: Settings) -> bool:
+        return bool(self.result and self.result.status == Status.CONVERGED) and self.is_for(settings)
+
     def is_for(self, settings: Settings) -> bool:
         return self.asked == ProblemSnapshot.of(settings)
 

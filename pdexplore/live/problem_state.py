@@ -56,8 +56,8 @@ class ProblemState(ABC):
         self.shows_full_size = False
         #: Settings that could not be built, why, and the name of the control that asked for it.
         self.refused: tuple[Settings | None, str, str] | None = None
-        #: A message across the page, and the lesson of the chosen preset.
-        self.notice = self.lesson = ""
+        #: A message across the page.
+        self.notice = ""
         #: At most one of each kind.
         self.pending: dict[str, PendingJob] = {}
         self._tentative: tuple[PendingJob, Settings, str] | None = None
@@ -92,7 +92,7 @@ class ProblemState(ABC):
         self.pending[kind] = PendingJob(what, job, accept, refuse or partial(setattr, self, "notice"), time.monotonic())
 
     def change(self, name: str, value: Any) -> None:
-        self.lesson, waiting = "", self._waiting
+        waiting = self._waiting
         if waiting and not waiting[0].files:  # But a file that is still being built must not be dropped.
             waiting = None
         settings = waiting[0] if waiting else self.settings
@@ -202,7 +202,6 @@ class ProblemState(ABC):
 
     def return_to(self, snapshot: ProblemSnapshot) -> None:
         """Take up files that were set aside. A study brings its runs."""
-        self.lesson = ""
         if snapshot.study:
             self._take_opened_study(snapshot.uploads[id(snapshot.study)].name, snapshot.study)
         self.restore_problem(snapshot)
@@ -227,11 +226,8 @@ class ProblemState(ABC):
 
     @property
     def full_size(self) -> FullSizeJob | None:
-        return self.uploads.full_size
-
-    @full_size.setter
-    def full_size(self, job: FullSizeJob | None) -> None:
-        self.uploads.full_size = job
+        """It is out of sight once its file is gone, and returns if Undo brings that back."""
+        return job if (job := self.uploads.full_size) and self.uploads.holds(job.file) else None
 
     @property
     def whole_settings(self) -> Settings | None:
@@ -242,14 +238,16 @@ class ProblemState(ABC):
     def solve_whole(self) -> None:
         if self.outdated or (settings := self.whole_settings) is None:
             raise ValueError("The problem is still being built. Try again in a moment.")
-        if earlier := self.full_size:
-            earlier.stop()
-        self.uploads.full_size, self.shows_full_size = FullSizeJob(settings, earlier).start(), True
+        if not ((earlier := self.full_size) and earlier.has_solved(settings)):
+            if earlier:
+                earlier.stop()
+            self.uploads.full_size = FullSizeJob(settings, earlier).start()
+        self.shows_full_size = True
 
     def take_alpha(self, alpha: float) -> None:
         """Move to an α of the path. The other weights keep their ratios to it, as they do along the path."""
         assert self.built
-        settings, weights, self.lesson = self.settings, self.built.problem.weights, ""
+        settings, weights = self.settings, self.built.problem.weights
         shown = shown_values(settings, self.built) if settings else dict(weights)
         changes = {"alpha": alpha}
         for name in shown.keys() & weights.keys() if weights["alpha"] else ():
@@ -268,17 +266,8 @@ class ProblemState(ABC):
         changes: dict[str, Any] = {slot: file}
         if slot == "data" and file.is_table != settings.task.reads_table:
             changes["task"] = suggested_task(changes)
-        self.lesson = ""
         replacing = self._replaced | _key_of(None if "task" in changes else settings[slot])
         self.propose(settings.changed(**changes), slot, tentative=True, replacing=replacing)
-
-    def continue_from(self, earlier: "ProblemState") -> None:
-        """Take the file that was open on a page before it was reloaded."""
-        assert earlier.built
-        if earlier.settings is None and earlier.opened_study:
-            self._take_opened_study(earlier.study_name, earlier.opened_study)
-        else:
-            self._arrive(earlier.built, earlier._built_settings)
 
     def leave(self) -> None:
         """Go from a given problem to the samples."""

@@ -60,9 +60,11 @@ class Uploads:
 
     def _keep(self, kept: list[ProblemSnapshot]) -> None:
         self.kept = kept
-        if (job := self.full_size) and not any(job.file in snapshot.uploads for snapshot in kept):
+        if (job := self.full_size) and not self.holds(job.file):
             job.stop()
-            self.full_size = None
+
+    def holds(self, key: int) -> bool:
+        return any(key in snapshot.uploads for snapshot in self.kept)
 
     def with_task(self, settings: Settings, name: str) -> Settings:
         """Another task has its own defaults, but takes up the files that suit it, and what was said of them."""

@@ -79,7 +79,7 @@ def test_other_choices_that_a_file_leaves_open(visit):
         ("cut.nc", b"\x89HDF\r\n\x1a\n" + bytes(50), "data", "truncated or damaged"),
         ("cut.nc", (Path(__file__).parents[1] / "fixtures/study-v1.nc").read_bytes()[:20_000], "data", "checksum"),
         ("small.png", png(PICTURE[:5]), "mask", "(5, 16)"),
-        ("words.txt", b"a,b\n1,2\n", "mask", "Give an image or an array"),
+        ("words.txt", b"a,b\n1,2\n", "mask", "it has 2 columns"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

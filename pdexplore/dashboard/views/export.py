@@ -37,7 +37,7 @@ def view(ui: Widgets) -> list[Any]:
 
     def offered() -> Any:
         chosen, full = state.method_list.selected, state.full_size
-        return state.built, chosen.label, chosen.run is None, full and not full.busy and full.result
+        return state.built, chosen.label, chosen.run is None, chosen.enabled, full and not full.busy and full.result
 
     return [row(ui.section(offered, partial(_files, choices=choices), style="exports"), _script(ui), style="halves")]
 
@@ -55,7 +55,7 @@ def _files(ui: Widgets, choices: dict[str, bool]) -> list[Any]:
         is_refining = (experiment := state.method_list.experiment) and experiment.refining
         return ["The target is still being refined. Until then, these files hold no distances."] if is_refining else []
 
-    if chosen.run and state.built:
+    if chosen.run and chosen.enabled and state.built:
         problems.append(problem := chosen.run.experiment.problem)
         part = full_size.part_name(state) if state.built.full_shape else ""
         sizes = f" It is only a {part}, {full_size.size_of(problem)}." if part else ""
@@ -115,7 +115,7 @@ def _download(
         ui.frames.act(key, lambda: ui.state.begin(kind, f"Writing {name}", prepare(), written.set_result, refuse))
         return io.BytesIO(await asyncio.wrap_future(written))
 
-    button = ui.make(pn.widgets.FileDownload, "button", key, label=title, filename=name)
+    button = ui.make(pn.widgets.FileDownload, "button", key, label=title, filename=name, aria=f"{what} as {title}")
     button.callback = content
     return button
 
@@ -155,6 +155,7 @@ def _script(ui: Widgets) -> pn.Column:
         "script",
         "script:text",
         value=script,
+        aria="The script",
         placeholder=" ",
         min_height=150,
         sizing_mode="stretch_width",

@@ -12,7 +12,7 @@ from pdexplore.catalogue.option import Option
 from pdexplore.catalogue.settings import Settings
 from pdexplore.dashboard.markup import tag
 from pdexplore.dashboard.views import full_size
-from pdexplore.dashboard.views.option import control, refusal
+from pdexplore.dashboard.views.option import control, refusal, remover
 from pdexplore.dashboard.widgets import STRETCH, Widgets, row
 from pdexplore.live.snapshots import ProblemSnapshot
 from pdexplore.live.state import State
@@ -99,8 +99,10 @@ def _set_aside(ui: Widgets) -> list[Any]:
         where = snapshot.settings.task.title if snapshot.settings else "A study"
         return row(
             ui.text([tag("p.name", tag("b", names), title=names), tag("p.hint.line", f"Set aside · {where}")]),
-            ui.button(f"aside{number}", "Go back", partial(state.return_to, snapshot)),
-            ui.button(f"aside{number}:remove", "Remove", partial(state.uploads.dismiss, snapshot)),
+            ui.button(f"aside{number}", "Go back", partial(state.return_to, snapshot), aria=f"Go back to {names}"),
+            ui.button(
+                f"aside{number}:remove", "Remove", partial(state.uploads.dismiss, snapshot), aria=f"Remove {names}"
+            ),
             style="row tight close card",
         )
 
@@ -109,7 +111,7 @@ def _set_aside(ui: Widgets) -> list[Any]:
 
 def _data(ui: Widgets) -> list[Any]:
     state: Any = ui.state
-    remove = ui.button("data:remove", "Remove", partial(state.change, DATA.name, None))
+    remove = remover(ui, DATA.name, state.settings.data.name)
     plain = [option.name for option in _own(state) if option.kind in ("choice", "switch")]
     return [
         row(ui.text(tag("p.name", tag("b", state.settings.data.name))), remove, style="row tight"),
@@ -154,7 +156,7 @@ def _choices(ui: Widgets, settings: Any, slot: str, prefix: str = "") -> list[An
     def columns(ui: Widgets) -> list[Any]:
         ticked = {"options": listed, "value": lambda: [name for name in listed() if name not in unused()], **STRETCH}
         return [
-            ui.make(pn.widgets.CheckBoxGroup, "ticks", f"{prefix}columns", use, **ticked),
+            ui.make(pn.widgets.CheckBoxGroup, "ticks", f"{prefix}columns", use, aria="Columns", **ticked),
             menu(ui, "decimal", _DECIMALS),
         ]
 

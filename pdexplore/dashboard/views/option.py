@@ -8,6 +8,7 @@ from pdexplore.catalogue.option import Option
 from pdexplore.dashboard.markup import Html, tag
 from pdexplore.dashboard.widgets import STRETCH, Getter, Widgets, column, row
 from pdexplore.live.full_size import shown_values
+from pdexplore.live.wording import in_page_words
 from pdexplore.support.display import number
 
 # The longest title that fits into a menu of half the side bar's width.
@@ -23,8 +24,11 @@ def symbol(weight: str) -> str:
 
 def refusal(ui: Widgets, name: str) -> Html | None:
     """Why a value could not be read, or why its problem could not be built."""
-    _, message, control = ui.state.refused or (None, "", None)
-    return ui.refusal(name) or (tag("p.note.bad", message, role="alert") if control == name else None)
+    settings, message, control = ui.state.refused or (None, "", None)
+    if control != name:
+        return ui.refusal(name)
+    labels = {option.name: option.label for option in settings.options} if settings else {name: symbol(name)}
+    return ui.refusal(name) or tag("p.note.bad", in_page_words(message, labels), role="alert")
 
 
 def menu(ui: Widgets, option: Option, titles: Any, value: Any, act: Any) -> Any:
@@ -50,7 +54,7 @@ def control(ui: Widgets, option: Option) -> Any:
         return [tag("p.unit", of_settings(option.unit)), refusal(ui, name)]
 
     def read(text: str, dragging: bool = False) -> None:
-        change(option.read(text))
+        change(option.read(text, option.label))
 
     def chosen() -> Any:
         assert state.settings
@@ -67,7 +71,8 @@ def control(ui: Widgets, option: Option) -> Any:
         return _file_slot(ui, option, value())
     widgets = [ui.text(caption, "text caption", css_classes=["caption"])]
     if option.span:
-        widgets += ui.knob(name, option.label, chosen, option.span, read, log=option.log)
+        span = _span(option.span, chosen, lambda: value() is None) if option.automatic and option.log else option.span
+        widgets += ui.knob(name, option.label, chosen, span, read, log=option.log)
     else:
         ui.hints[option.label] = option.help
         spelled: dict[str, Any] = {"value": lambda: "" if chosen() is None else option.spell(chosen()), "act": read}
@@ -76,7 +81,8 @@ def control(ui: Widgets, option: Option) -> Any:
         )
     if option.automatic:
         hint = "Let the problem choose it"
-        widgets.append(ui.switch(f"{name}:auto", "auto", lambda: value() is None, automate, hint, css_classes=["auto"]))
+        looks: dict[str, Any] = {"css_classes": ["auto"], "aria": f"Choose {option.label} automatically"}
+        widgets.append(ui.switch(f"{name}:auto", "auto", lambda: value() is None, automate, hint, **looks))
     return column(*widgets, style="knob", css_classes=[] if option.span else ["typed"])
 
 
@@ -93,10 +99,13 @@ def _span(declared: tuple[float, float], value: Getter, is_automatic: Getter) ->
     return span
 
 
+def remover(ui: Widgets, slot: str, name: str) -> Any:
+    return ui.button(f"{slot}:remove", "Remove", partial(ui.state.change, slot, None), aria=f"Remove {name}")
+
+
 def _file_slot(ui: Widgets, option: Option, file: Any) -> Any:
     if file:
-        remove = ui.button(f"{option.name}:remove", "Remove", partial(ui.state.change, option.name, None))
-        content = [ui.text(tag("p.name", f"{option.label}: {file.name}")), remove]
+        content = [ui.text(tag("p.name", f"{option.label}: {file.name}")), remover(ui, option.name, file.name)]
     else:
         # Those in the fold are many, and seldom wanted.
         hint = tag("p.hint.line" if option.group == "Model" else "p.hint", option.help, title=option.help)

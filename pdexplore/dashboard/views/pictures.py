@@ -7,7 +7,7 @@ from typing import Any
 from pdexplore.comparisons.experiment import Experiment
 from pdexplore.comparisons.iterates import SavedIterate
 from pdexplore.dashboard.components import Gallery
-from pdexplore.dashboard.markup import Html, joined, swatch, tag
+from pdexplore.dashboard.markup import Html, joined, run_name, swatch, tag
 from pdexplore.dashboard.views import full_size
 from pdexplore.dashboard.views.signals import Signals, how_to_read
 from pdexplore.dashboard.widgets import Getter, Widgets, row
@@ -59,7 +59,9 @@ def _extent(ui: Widgets) -> Any:
             state.shows_full_size = extent == "whole"
 
         titles = {"runs": "Runs", "whole": "Full size"}
-        return [ui.segments("extent", "", titles, lambda: "whole" if state.shows_full_size else "runs", choose)]
+        return [
+            ui.segments("extent", "", titles, lambda: "whole" if state.shows_full_size else "runs", choose, aria="Show")
+        ]
 
     return ui.section(is_offered, lambda ui: choice(ui) if is_offered() else [], sizing_mode=None)
 
@@ -124,7 +126,7 @@ class Pictures:
         style = PictureStyle(show, self.limits, plain.cut, experiment.best_target if show == "error" else None)
         for entry, run in state.method_list.runs:
             own = style._replace(moving=run.busy and state.scrubbed is None)
-            name = [swatch(entry.color), tag("span.name", entry.label)]
+            name = [swatch(entry.color), run_name(entry.label, [other.label for other, _ in state.method_list.runs])]
             add(entry.key, name, iterates.get(entry), own, _of_run, entry.trouble)
         self._gallery.show_tiles(tiles, state.slicing.aspect)
 
@@ -197,5 +199,16 @@ def _scrubber(ui: Widgets) -> list[Any]:
 
 
 def _readout(ui: Widgets, name: str, label: str, value: Any, act: Any, end: Any, shown: Any) -> list[Any]:
-    slider = ui.slider(name, label, value, act, end=end, step=1, css_classes=["titled"], sizing_mode=None, width=None)
+    slider = ui.slider(
+        name,
+        label,
+        value,
+        act,
+        end=end,
+        step=1,
+        said=lambda: str(shown()),
+        css_classes=["titled"],
+        sizing_mode=None,
+        width=None,
+    )
     return [slider, ui.text(lambda: tag("output", shown()), sizing_mode=None, width=42, css_classes=["fixed"])]

@@ -93,7 +93,8 @@ def _of_settings(ui: Widgets) -> list[Any]:
 
 def _later_prior(ui: Widgets, role: str, options: list[Option]) -> list[Any]:
     assert ui.state.settings
-    heading = row(control(ui, ui.state.settings.declared(role)), _remover(ui, role, "Remove"), style="row tight")
+    prior = ui.state.settings.declared(role)
+    heading = row(control(ui, prior), _remover(ui, role, "Remove", aria=f"Remove {prior.label}"), style="row tight")
     return [heading, *(control(ui, option) for option in options)]
 
 
