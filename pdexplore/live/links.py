@@ -156,17 +156,12 @@ class Link:
             stages = dict(entry.earlier) | {int(until): _values(entry, text)}
             entry.earlier = tuple(Stage(end, stages[end]) for end in sorted(stages))
         else:
-            entry.multiples[name] = _value(entry, name, text)
+            entry.multiples[name] = entry.read(name, text)
 
 
 def _values(entry: MethodEntry, listing: str) -> dict[str, Any]:
     parts = (part.partition(":") for part in listing.split(",") if part)
-    return {name: _value(entry, name, text) for name, _, text in parts}
-
-
-def _value(entry: MethodEntry, name: str, text: str) -> Any:
-    entry.base.replace(**{name: (value := entry.read(name, text))})
-    return value
+    return {name: entry.read(name, text) for name, _, text in parts}
 
 
 def pairs_in(query: str) -> dict[str, str]:

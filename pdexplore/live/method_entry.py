@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from pdexplore.comparisons.jobs import described
@@ -84,7 +84,8 @@ class MethodEntry:
             return declared.default
         # Limits are absolute. Without a problem, a multiple can be held only to those that are zero.
         limits = {word: limit for word, limit in declared.limits.items() if limit == 0 or not declared.unit}
-        return checks.number_in(declared.symbol, text, **limits)
+        value = checks.number_in(declared.symbol, text, **limits)
+        return replace(declared, limits=limits).checked(name, value)
 
     def reworded(self, message: str) -> str:
         return in_page_words(message, {name: declared.symbol for name, declared in self.base.parameters().items()})
