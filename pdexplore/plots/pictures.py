@@ -9,12 +9,10 @@ from PIL import Image
 
 from pdexplore.comparisons.study import Study
 from pdexplore.io.exports.text import one_line
-from pdexplore.model.imaging import Imaging
 from pdexplore.model.problem import Problem
 from pdexplore.plots.style import HEAT_COLORS, colors_of
 from pdexplore.runs.result import Status
 from pdexplore.runs.target import Target
-from pdexplore.selection.variants import kernel_of
 from pdexplore.support import checks, display
 from pdexplore.support.checks import Array
 
@@ -91,17 +89,13 @@ def brightness_limits(problem: Problem, fallback: Array | None) -> tuple[float, 
     known = [array for array in (problem.truth, problem.observed, fallback) if array is not None]
     low, high = display.brightness_range(known[0]) if known else (0.0, 255.0)
     # The streaks of a back-projection reach far below a bound, where no result goes.
-    floor = problem.objective.bounds.lower if isinstance(problem, Imaging) else low
+    floor = problem.lowest
     return (floor if low < floor < high and (low, high) != (0, 255) else low), high
 
 
 def up_to_the_peaks(problem: Problem, limits: tuple[float, float], arrays: Iterable[Array]) -> tuple[float, float]:
     """Wider limits, where a measured deblurring has a small object that is far brighter than the rest of it."""
-    if (
-        problem.truth is not None
-        or limits == (0, 255)
-        or not (isinstance(problem, Imaging) and kernel_of(problem) is not None)
-    ):
+    if problem.truth is not None or limits == (0, 255) or problem.kernel is None:
         return limits
     with np.errstate(all="ignore"):
         tops = [float(np.percentile(abs(a.ravel()[:: (a.size // _SAMPLED_VALUES) | 1]), 99.97)) for a in arrays]

@@ -12,7 +12,6 @@ from pdexplore.live.state import State
 from pdexplore.methods.parameters import TAU_STAR
 from pdexplore.methods.partial import PartialAcceleration
 from pdexplore.model.problem import Problem
-from pdexplore.model.swapped import Swapped
 from pdexplore.support.display import number
 
 _TAU_STAR_HINT = "τ* is the PDHGM's usual step on this problem. The Guide tab says more."
@@ -151,7 +150,7 @@ def _side(entry: MethodEntry, problem: Problem) -> Html | None:
     """Which side is accelerated, for a method that can take either."""
     if not isinstance(entry.base, PartialAcceleration):
         return None
-    if isinstance(swapped := entry.base.oriented(problem), Swapped):
+    if (swapped := entry.base.oriented(problem)) is not problem:
         why = f"x and y swap roles: P keeps the data term's dual r, and γ̄ = {number(swapped.convexity)}."
         return tag("span", "Accelerated side: dual, for the data term.", title=why)
     return tag("span", "Accelerated side: primal.", title="G is strongly convex on the range of P.")
