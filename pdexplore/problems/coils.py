@@ -13,7 +13,7 @@ from pdexplore.model.placement import Description
 from pdexplore.model.problem import Problem, Recipe
 from pdexplore.operators.coils import Sense, calibration_region, estimated_maps
 from pdexplore.operators.layout import Layout
-from pdexplore.problems.doubts.scales import finished
+from pdexplore.problems.finishing import finished
 from pdexplore.support import checks
 from pdexplore.support.checks import Array
 from pdexplore.terms.misfit import Misfit

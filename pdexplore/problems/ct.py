@@ -18,8 +18,8 @@ from pdexplore.operators.fan_beams import FanBeams
 from pdexplore.operators.layout import Layout
 from pdexplore.operators.tomography import Beams, ParallelBeams, Projection, covered_arc
 from pdexplore.problems.doubts.coordinates import named_sinogram
-from pdexplore.problems.doubts.scales import finished
 from pdexplore.problems.doubts.sinograms import fitted_center, notes_on_sinograms
+from pdexplore.problems.finishing import finished
 from pdexplore.support import checks, memory
 from pdexplore.support.checks import Array
 from pdexplore.terms.fidelity import Fidelity, in_axes_of

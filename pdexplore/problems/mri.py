@@ -28,7 +28,7 @@ from pdexplore.problems.doubts.kspace import (
 )
 from pdexplore.problems.doubts.kspace_axes import notes_on_coil_axis, notes_on_volume
 from pdexplore.problems.doubts.masks import as_mask, broadcast_mask
-from pdexplore.problems.doubts.scales import finished
+from pdexplore.problems.finishing import finished
 from pdexplore.support import checks
 from pdexplore.support.checks import Array
 from pdexplore.terms.fidelity import Fidelity, in_axes_of
