@@ -39,6 +39,10 @@ def gaussian_kernel(deviation: float, dimensions: int = 2) -> Array:
     deviation = checks.number("deviation", deviation, above=0, at_most=_LARGEST / 8)
     checks.number("dimensions", checks.count("dimensions", dimensions), at_most=3)
     reach = math.ceil(4 * deviation)
+    if (needed := 8 * (2 * reach + 1) ** dimensions) > memory.available_bytes():
+        raise ValueError(
+            f"deviation is {deviation:g}, so the kernel would take {needed / 1e9:.3g} GB. Give a smaller one."
+        )
     profile = np.exp(-0.5 * (np.arange(-reach, reach + 1) / deviation) ** 2)
     return reduce(np.multiply.outer, [profile / profile.sum()] * int(dimensions))
 

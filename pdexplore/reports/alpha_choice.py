@@ -1,13 +1,14 @@
 """`choose_alpha`, and what it returns."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, singledispatch
 from itertools import chain
 from threading import Event
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from pdexplore.comparisons.jobs import Stages
@@ -15,11 +16,9 @@ from pdexplore.io.studies.placeholders import StoredProblem
 from pdexplore.model.imaging import Imaging
 from pdexplore.model.problem import Problem
 from pdexplore.problems.lasso.folds import plan_for_lasso
-from pdexplore.problems.lasso.task import Lasso
 from pdexplore.runs.quality import psnr
 from pdexplore.selection.automatic import plan_for
-from pdexplore.selection.path import Fold, Path, generator_for
-from pdexplore.selection.variants import reweighted
+from pdexplore.selection.path import Fold, Path, Plan, generator_for
 from pdexplore.support import checks, display
 from pdexplore.tuning.progress import Progress, run_with_progress
 
@@ -51,13 +50,19 @@ class AlphaChoice:
         return self.problem_at(self.alpha)
 
     def problem_at(self, alpha: float) -> Problem:
-        """The problem with any other α. TGV's β keeps its ratio to α."""
-        return _at(self._given)(checks.number("alpha", alpha, at_least=0))
+        """The problem with any other α. All other weights keep their ratios to α."""
+        return self._given.at(checks.number("alpha", alpha, at_least=0))
 
     @property
     def notes(self) -> list[str]:
         if not self.finished:
             return ["The search has not run to its end, so this is the best so far."]
+        criterion = self.path["criterion"]
+        if (lowest := criterion.min()) < criterion[self.alpha]:
+            share = (criterion[self.alpha] - lowest) / (abs(lowest) or 1.0)
+            return [
+                f"Below it the criterion levels off, only {100 * share:.2g}% lower, so α is where the level begins."
+            ]
         if self.alpha in (self.path.index[0], self.path.index[-1]):
             return ["The criterion is still falling where the path ends, so the data does not settle α."]
         return []
@@ -100,7 +105,6 @@ class AlphaSearch:
     def __init__(self, problem: Problem, seed: int = 0) -> None:
         if reason := refusal(problem):
             raise ValueError(reason)
-        assert isinstance(problem, Imaging | Lasso)
         self._problem, self._seed = problem, checks.count("seed", seed, at_least=0)
         self._path: Path | None = None
         self._finished = False
@@ -117,7 +121,7 @@ class AlphaSearch:
     def result(self) -> AlphaChoice:
         finished, path, problem = self._finished, self._path, self._problem
         # The best is asked for first, so that it is among the rows even if another has just arrived.
-        alpha = path.alpha(path.best) if path and path.scores else alpha_of(problem)
+        alpha = path.alpha(path.best) if path and path.scores else problem.weights["alpha"]
         rows = {path.alpha(place): scores for place, scores in sorted(path.scores.items())} if path else {}
         index = pd.Index(list(rows), dtype=float, name="alpha")
         table = pd.DataFrame(list(rows.values()), index, ["criterion", "psnr"], dtype=float)
@@ -125,15 +129,12 @@ class AlphaSearch:
         return AlphaChoice(table, alpha, finished, path.plan.held_out if path else "", problem)
 
     def stages(self) -> Stages:
-        problem, generator, watched = self._problem, generator_for(self._seed), None
-        if isinstance(problem, Lasso):
-            plan = plan_for_lasso(problem, generator)
-        else:
-            plan = plan_for(problem, problem.objective.scaled, generator)
+        problem, watched = self._problem, None
+        plan = _plan(problem, generator_for(self._seed))
         if not (plan.folds and 0 < plan.first_alpha < math.inf):
             raise ValueError("The data is constant, so every α gives the same solution. There is nothing to choose.")
         if (truth := problem.truth) is not None:
-            watched = Fold(_at(problem), lambda x: psnr(problem.solution(x), truth, problem.data_range), _ROUGHNESS)
+            watched = Fold(problem.at, lambda x: psnr(problem.solution(x), truth, problem.data_range), _ROUGHNESS)
         self._path = path = Path(plan, watched)
         work: Iterator[None] = chain(path.enclose(), path.fill(_REACH))
         yield [lambda: next(work, False) is None]
@@ -148,27 +149,22 @@ def refusal(problem: Problem) -> str | None:
         return (
             f"problem is a {type(problem).__name__}. Give what pdx.denoising, pdx.ct, pdx.lasso or the like returned."
         )
-    if not isinstance(problem, Imaging | Lasso):
+    if not problem.weights:
         return (
             "A custom problem does not say which of its terms is the data, nor which weight is α. "
             "Build it with pdx.inverse, or compare your own weights with pdx.solve."
         )
-    count = problem.objective.misfit.seen.size if isinstance(problem, Imaging) else len(problem.recipe().arrays["b"])
-    if count < _FEWEST:
+    if (count := problem.measurements) < _FEWEST:
         return f"There are only {count} measurements, and holding some out takes at least {_FEWEST}. Give α yourself."
     return None
 
 
-def alpha_of(problem: Problem) -> float:
-    assert isinstance(problem, Imaging | Lasso)
-    return problem.alpha if isinstance(problem, Lasso) else problem.regulariser.weights[0]
+@singledispatch
+def _plan(problem: Imaging, generator: np.random.Generator) -> Plan:
+    return plan_for(problem, problem.objective.scaled, generator)
 
 
-def _at(problem: Problem) -> Callable[[float], Problem]:
-    if isinstance(problem, Lasso):
-        return problem.at
-    assert isinstance(problem, Imaging)
-    return lambda alpha: reweighted(problem, problem.objective.scaled(alpha))
+_plan.register(plan_for_lasso)
 
 
 def choose_alpha(
@@ -182,8 +178,8 @@ def choose_alpha(
     Parameters
     ----------
     problem : Problem
-        Any imaging problem or Lasso, but not one from `custom`. Its own α plays no part, except that the β of `TGV`
-        keeps its ratio to it.
+        Any imaging problem or Lasso, but not one from `custom`. Its own α plays no part, except that all other
+        weights keep their ratios to it: the β of `TGV`, and those of a sum of priors. A map keeps its shape.
     seed : int, default 0
         Decides which data is held out.
     progress : bool or callable, optional

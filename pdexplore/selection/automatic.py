@@ -10,13 +10,15 @@ from pdexplore.operators.forward import ToKSpace
 from pdexplore.selection.measurements import Weighting, plan_for_operator
 from pdexplore.selection.path import Path, Plan, generator_for
 from pdexplore.selection.pictures import Picture
-from pdexplore.selection.variants import is_picture, reweighted
+from pdexplore.selection.variants import is_picture
 from pdexplore.terms.poisson import Poisson
 
 # With fewer measurements than these, the criterion scatters more than the rule errs.
 _FEWEST, _FEWEST_VOXELS = 100, 1000
 # The share of exact zeros from which k-space is not all measured, so that its rim does not show the noise.
 _ZEROS = 0.02
+# Within these factors of the path's α, the rule's is as good, and stays. Saved sweeps know their problem by it.
+_NEAR, _NEAR_BLURRED = 1.25, 1.7
 
 
 def plan_for(problem: Imaging, weighting: Weighting, generator: np.random.Generator) -> Plan:
@@ -28,7 +30,7 @@ def plan_for(problem: Imaging, weighting: Weighting, generator: np.random.Genera
 def with_automatic_alpha(problem: Imaging) -> Imaging:
     """`problem` has the user's α, which stays, or else the noise rule's."""
     objective = problem.objective
-    if objective.asked.alpha is not None or rule_holds(problem):
+    if not objective.is_open or ((has_rule := rule_holds(problem)) and not _is_counts(problem)):
         return problem
     if not 0 < (plan := plan_for(problem, objective.completed, generator_for(0))).first_alpha < math.inf:
         return problem
@@ -36,7 +38,15 @@ def with_automatic_alpha(problem: Imaging) -> Imaging:
     # Under L1, the error rises so abruptly on either side of the best α that it takes half steps to find.
     for _ in chain(path.enclose(), () if is_smooth else path.fill(reach=0)):
         pass
-    return reweighted(problem, objective.completed(path.interpolated()))
+    alpha, near = path.interpolated(), _NEAR if problem.kernel is None else _NEAR_BLURRED
+    if has_rule and alpha / near < problem.weights["alpha"] < alpha * near:
+        return problem
+    return problem.reweighted(objective.completed(alpha))
+
+
+def _is_counts(problem: Imaging) -> bool:
+    """Their rule can lose 2 dB, and knows nothing of a camera that was not stated. So a path checks it."""
+    return isinstance(problem.objective.misfit.fidelity, Poisson) and problem.measurements >= _FEWEST
 
 
 def rule_holds(problem: Imaging) -> bool:

@@ -105,11 +105,17 @@ def coloured(white: Array, power: Array) -> Array:
     return fft.idctn(gain * fft.dctn(white, axes=axes, norm="ortho"), axes=axes, norm="ortho")
 
 
-def _flat_spectrum(f: Array, side: int, fewest: int = _FEWEST_PATCHES, where: Array | None = None) -> Array | None:
-    """The mean square of each cosine's coefficient over the flattest patches, if the `fewest` are whole.
+def step_between(f: Array) -> float:
+    """The step of which all differences between the values are multiples, or 0 if there is none."""
+    values = f.flat[:: (f.size // _SAMPLED_POINTS) | 1]
+    gaps = np.diff(np.unique(values[np.isfinite(values)]).astype(np.float64))
+    if not gaps.size or abs((steps := gaps / gaps.min()) - steps.round()).max() > 0.05:
+        return 0.0
+    return float(gaps.sum() / steps.round().sum())
 
-    Their middles must lie `where` it is true.
-    """
+
+def sampled(f: Array, side: int, most: int, fewest: int = _FEWEST_PATCHES, where: Array | None = None) -> Array | None:
+    """Random whole patches, if there are the `fewest`. Their middles must lie `where` it is true."""
     shape = tuple(min(side, n) for n in f.shape[1:])
     windows = sliding_window_view(f, (1, *shape))
     count, whole = math.prod(places := windows.shape[: f.ndim]), None
@@ -121,11 +127,23 @@ def _flat_spectrum(f: Array, side: int, fewest: int = _FEWEST_PATCHES, where: Ar
         count = len(whole := np.flatnonzero(~missing))
     if count < fewest or math.prod(shape) < 4:
         return None
-    chosen = np.random.default_rng(0).choice(count, min(count, _MOST_PATCHES), replace=False)
+    chosen = np.random.default_rng(0).choice(count, min(count, most), replace=False)
     chosen = chosen if whole is None else whole[chosen]
-    patches = windows[np.unravel_index(chosen, places)][:, 0].astype(np.float64)
-    squares = fft.dctn(patches, axes=range(1, f.ndim), norm="ortho").reshape(len(patches), -1) ** 2
+    return windows[np.unravel_index(chosen, places)][:, 0].astype(np.float64)
+
+
+def cosine_squares(patches: Array) -> Array:
+    """A row for each patch, with the square of each cosine's coefficient. That of the constant is set to 0."""
+    squares = fft.dctn(patches, axes=range(1, patches.ndim), norm="ortho").reshape(len(patches), -1) ** 2
     squares[:, 0] = 0
+    return squares
+
+
+def _flat_spectrum(f: Array, side: int, fewest: int = _FEWEST_PATCHES, where: Array | None = None) -> Array | None:
+    """The mean square of each cosine's coefficient over the flattest patches. The arguments are as for `sampled`."""
+    if (patches := sampled(f, side, _MOST_PATCHES, fewest, where)) is None:
+        return None
+    shape, squares = patches.shape[1:], cosine_squares(patches)
     # Half of the coefficients choose the patches in which the other half is measured, or the noise would seem less.
     power, odd = np.zeros(squares.shape[1]), np.indices(shape).sum(axis=0).ravel() % 2 == 1
     for half in (odd, ~odd):

@@ -15,6 +15,9 @@ from pdexplore.support.linalg import norm
 _FURTHEST = 14
 # The share by which the criterion must fall, for the next step to be twice as long.
 _STEEP = 0.2
+# A criterion beyond this many times the noise's is the model's own error, as from a kernel that is not quite right.
+# A small α then gains this share of it by fitting that error, so such a gain counts for nothing.
+_UNEXPLAINED, _MODEL_ERROR = 4, 0.005
 _ROUND = 10
 _MOST_ROUNDS = 15
 
@@ -45,6 +48,8 @@ class Plan(NamedTuple):
     held_out: str
     #: The share by which scores may differ and still count as equal.
     tolerance: float = 0.0
+    #: The criterion that the noise alone would give, if that is known.
+    noise: float = math.inf
 
 
 class Path:
@@ -66,7 +71,8 @@ class Path:
         """The place of the least criterion. If that has levelled off towards α = 0, it is where the level begins."""
         scores = {place: criterion for place, (criterion, _) in self.scores.items()}
         least = min(scores.values())
-        level = [place for place in scores if scores[place] <= least + self.plan.tolerance * abs(least)]
+        slack = self.plan.tolerance * abs(least) + _MODEL_ERROR * max(0, least - _UNEXPLAINED * self.plan.noise)
+        level = [place for place in scores if scores[place] <= least + slack]
         return max(level) if min(scores) in level else min(scores, key=scores.__getitem__)
 
     def interpolated(self) -> float:

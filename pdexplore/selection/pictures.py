@@ -18,9 +18,20 @@ from pdexplore.model.imaging import Imaging
 from pdexplore.model.objective import Objective
 from pdexplore.operators.forward import transfer_function
 from pdexplore.selection import patches
-from pdexplore.selection.measurements import SHARE, TOLERANCE, Weighting, fold_of, held_out, known_entries, tenths
+from pdexplore.selection.camera import Camera, camera_of
+from pdexplore.selection.measurements import (
+    SHARE,
+    TOLERANCE,
+    Weighting,
+    expects_outliers,
+    floor_of,
+    fold_of,
+    held_out,
+    known_entries,
+    tenths,
+)
 from pdexplore.selection.path import Fold, Plan
-from pdexplore.selection.variants import Window, cropped, kernel_of, predicted, with_picture
+from pdexplore.selection.variants import Window, cropped, predicted, with_picture
 from pdexplore.support.checks import Array
 from pdexplore.terms.poisson import Poisson
 
@@ -42,9 +53,12 @@ class Picture:
     """The data of a denoising, an inpainting or a deblurring, and what it shows of its noise."""
 
     def __init__(self, problem: Imaging) -> None:
-        self.problem, self.kernel = problem, kernel_of(problem)
+        self.problem, self.kernel = problem, problem.kernel
+        if self.kernel is not None and self.kernel.ndim > len(problem.layout.space):
+            self.kernel = self.kernel.mean(axis=0)  # The channels share α, so one kernel stands for theirs.
         self.layout, self.misfit = problem.layout, problem.objective.misfit
-        self.counts = isinstance(self.misfit.fidelity, Poisson)
+        #: The fidelity, if it is for counts.
+        self.counts = self.misfit.fidelity if isinstance(self.misfit.fidelity, Poisson) else None
         self._all = self.misfit.channels()
         self.background = patches.background(self._all)
         #: (channel, *space), with NaN where there is no noise to see.
@@ -54,11 +68,8 @@ class Picture:
 
     @cached_property
     def can_split(self) -> bool:
-        """Whether the fidelity tells the kind of noise. One that is as curved far out expects no outliers."""
-        if self.counts or self.misfit.is_quadratic:
-            return True
-        reach = self.spread or 1.0
-        return self.misfit.curvature(3 * reach) > 0.8 * self.misfit.curvature(reach / 30)
+        """Whether the fidelity tells the kind of noise."""
+        return not expects_outliers(self.misfit)
 
     @cached_property
     def spectrum(self) -> Array | None:
@@ -66,8 +77,20 @@ class Picture:
         return patches.correlated_spectrum(self._values, self.kernel) if self.can_split else None
 
     @cached_property
+    def camera(self) -> Camera | None:
+        """The gain and the offset that the noise of counts shows, if it is white."""
+        if not self.counts or self.spectrum is not None:
+            return None
+        # As widely as by a Gaussian of 0.7 pixels.
+        kernel = np.ones(()) if self.kernel is None else self.kernel
+        is_blurred = bool(np.linalg.norm(kernel) < 0.64**kernel.ndim * abs(kernel.sum()))
+        return camera_of(self._all, self.counts.gain, self.counts.offset, is_blurred)
+
+    @cached_property
     def level(self) -> float:
-        """The noise's deviation."""
+        """The noise's deviation. That of counts is its root mean square, since the flattest patches are the darkest."""
+        if self.camera and self.misfit.seen.size:
+            return math.sqrt(self.camera.gain * max(self.misfit.seen.mean(dtype=float) - self.camera.offset, 0))
         return patches.white_level(self._values) if self.spectrum is None else math.sqrt(self.spectrum.mean())
 
     @cached_property
@@ -86,12 +109,14 @@ class Picture:
         parts = [(window, cropped(self.problem, window) if window else self.problem.objective) for window in windows]
         count = sum(np.count_nonzero(self.noisy[window]) for window in windows)
         folds: list[Fold] = []
+        noises = []
         if self.can_split:
             enough = _ENOUGH if self.kernel is None else _ENOUGH_BLURRED
             for _ in range(min(_MOST_DRAWS, math.ceil(enough / (count or 1)))):
                 changes = self._changes(generator)
                 for window, part in parts:
                     folds += self._split(part, [change[window] for change in changes], weighting, generator)
+                    noises.append(np.mean(abs(self._sharpening(part)(changes[0][window])) ** 2, dtype=float) / _ADDED)
         else:
             for _, part in parts:
                 folds += self._left_out(part, weighting, generator)
@@ -102,37 +127,34 @@ class Picture:
         alpha = factor * self.misfit.slope_noise(level) * min(self.problem.objective.spacing)
         if not self.can_split:
             return Plan(folds, alpha, "a tenth of the pixels", TOLERANCE / 5)
-        return Plan(folds, alpha, "part of each measurement", 2 * TOLERANCE * self._missing(self.problem.objective))
+        tolerance = 2 * TOLERANCE * self._missing(self.problem.objective)
+        return Plan(folds, alpha, "part of each measurement", tolerance, float(np.mean(noises)))
 
     def _changes(self, generator: np.random.Generator) -> list[Array]:
         """Two draws of d. They are opposite, so that most of the criterion's scatter cancels."""
         f, layout, level = self.misfit.f, self.layout, max(self.level, _LEAST_NOISE * self.spread)
-        is_whole = self.counts and self.spectrum is None and bool((f == f.round()).all())
-        noise = generator.normal(size=self._values.shape)
-        if self.spectrum is not None:
-            change = math.sqrt(_ADDED) * self.noisy * layout.from_channels(patches.coloured(noise, self.spectrum))
-            return [np.maximum(d, -f) if self.counts else d for d in (change, -change)]
-        if self.counts or self.misfit.weights is not None:
-            # The noise varies in a known way, and its scale is that at which it would be estimated as the data's is.
-            gain = self.misfit.gain
-            variance = f if self.counts else np.divide(1, gain, out=np.zeros(gain.shape), where=gain > 0)
-            noise = noise * np.sqrt(layout.per_channel(variance))
-            level = 1.0 if is_whole else level / (patches.white_level(noise + 0 * self._values) or 1.0)
-        elif (levels := patches.levels(self._values)) is not None:
-            noise, level = noise * levels, 1.0
-        if not self.counts:
+        if self.camera:
+            photons = (np.maximum(f - self.camera.offset, 0) / self.camera.gain).clip(0, 1e15).round().astype(np.int64)
+            change = self.camera.gain * ((1 + _ADDED) * generator.binomial(photons, 1 / (1 + _ADDED)) - photons)
+        else:
+            noise = generator.normal(size=self._values.shape)
+            if self.spectrum is not None:
+                noise, level = patches.coloured(noise, self.spectrum), 1.0
+            elif self.misfit.weights is not None:
+                # The noise varies in a known way. It is scaled until its estimate would be that of the data's.
+                gain = self.misfit.gain
+                noise *= np.sqrt(layout.per_channel(np.divide(1, gain, out=np.zeros(gain.shape), where=gain > 0)))
+                level /= patches.white_level(noise + 0 * self._values) or 1.0
+            elif (levels := patches.levels(self._values)) is not None:
+                noise, level = noise * levels, 1.0
             change = math.sqrt(_ADDED) * level * self.noisy * layout.from_channels(noise)
-            return [change, -change]
-        photon = max(level**2, 1e-15 * float(f.max())) or 1.0
-        photons = (f / photon).round().astype(np.int64)
-        change = photon * ((1 + _ADDED) * generator.binomial(photons, 1 / (1 + _ADDED)) - photons)
-        return [np.maximum(d, -f) for d in (change, -change)]
+        return [np.maximum(d, -self.counts.signal(f)) if self.counts else d for d in (change, -change)]
 
     def _split(
         self, part: Objective, changes: list[Array], weighting: Weighting, generator: np.random.Generator
     ) -> Iterator[Fold]:
         f, known = part.misfit.f, known_entries(part.misfit)
-        offset = getattr(part.misfit.fidelity, "background", 0.0)
+        offset = floor_of(part.misfit)
         # Pixels that are left out stand for those that are missing.
         missing = self._missing(part)
         held = tenths(known, generator)[0] if missing > 0.02 and known.sum() > 1 else np.zeros_like(known)

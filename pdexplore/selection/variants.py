@@ -9,7 +9,6 @@ from pdexplore.support.checks import Array
 
 #: A slice for each axis of the user's array.
 Window = tuple[slice, ...]
-reweighted = Imaging.reweighted
 
 
 def kernel_of(problem: Imaging) -> Array | None:

@@ -30,13 +30,13 @@ def aligned(data: Any, mask: Any) -> Any:
     return mask.expand_dims([name for name in data.dims if name not in mask.dims]).transpose(*data.dims)
 
 
-def channel_axis_of(data: Any, channel_axis: Any, skip_first: bool = False) -> Any:
-    """The number of the axis that is given by its name, or that is named as channels are. Coils are often so named."""
+def channel_axis_of(data: Any, channel_axis: Any) -> Any:
+    """The number of the axis that is given by its name, or that is named as channels are."""
     if not is_named(data):
         return channel_axis
     if isinstance(channel_axis, str):
         return data.dims.index(checks.choice("channel_axis", channel_axis, data.dims))
-    roles = [""] * skip_first + axis_roles(data)[skip_first:]
+    roles = axis_roles(data)
     return roles.index("c") if channel_axis is None and "c" in roles and len(roles) > 2 else channel_axis
 
 

@@ -12,6 +12,7 @@ from pdexplore.support.checks import Array
 _TOLERANCE = 0.02
 # Entries below this share of the peak are noise or tails, and say little about where the centre is.
 _FAINT = 0.1
+_SHORT = 12
 # About how many arrays of the grid's size a solve holds at once.
 _COPIES = 20
 
@@ -41,13 +42,13 @@ def require_room(kernel: Array, layout: Layout) -> None:
         )
 
 
-def keeps_brightness(kernel: Array, dimensions: int | None = None) -> bool:
-    return bool((abs(kernel.sum(axis=tuple(range(-(dimensions or kernel.ndim), 0))) - 1) <= _TOLERANCE).all())
+def keeps_brightness(kernel: Array, dimensions: int) -> bool:
+    return bool((abs(kernel.sum(axis=tuple(range(-dimensions, 0))) - 1) <= _TOLERANCE).all())
 
 
-def notes_on_kernel(kernel: Array, transfer: Array, dimensions: int | None = None) -> tuple[str, ...]:
+def notes_on_kernel(kernel: Array, transfer: Array, dimensions: int) -> tuple[str, ...]:
     """`kernel` is from `as_kernel`, and `transfer` is its â. A note that is not true of all channels names its own."""
-    if kernel.ndim == (dimensions or kernel.ndim):
+    if kernel.ndim == dimensions:
         return _notes_on_blur(kernel, transfer)
     found = [_notes_on_blur(*pair) for pair in zip(kernel, transfer, strict=True)]
     notes = (
@@ -63,7 +64,7 @@ def _notes_on_blur(kernel: Array, transfer: Array) -> tuple[str, ...]:
     if abs(total := float(kernel.sum())) < np.abs(transfer).max() / 2:
         return ()
     notes = (*_notes_on_centre(kernel / total), *_notes_on_background(kernel))
-    if keeps_brightness(kernel):
+    if keeps_brightness(kernel, kernel.ndim):
         return notes
     return (
         f"The kernel sums to {total:.4g}, so the solution will be {1 / total:.3g} times as bright as the data. "
@@ -89,9 +90,9 @@ def _notes_on_centre(kernel: Array) -> tuple[str, ...]:
         )
     offsets = [np.arange(len(profile)) - len(profile) // 2 for profile in profiles]
     means = [float(profile @ offset) for profile, offset in zip(profiles, offsets, strict=True)]
-    # A stroke or a tail that starts at the centre has its mean less than two deviations away.
-    if any(
-        abs(mean) > max(2, len(profile) / 4, 2.5 * np.sqrt(profile @ (offset - mean) ** 2))
+    # A stroke or a tail that starts at the centre reaches it, and has its mean less than two deviations away.
+    if not core[tuple(slice(max(k - 1, 0), k + 2) for k in middle)].any() and any(
+        abs(mean) > max(2.01, 2.5 * np.sqrt(profile @ (offset - mean) ** 2))
         for profile, offset, mean in zip(profiles, offsets, means, strict=True)
     ):
         found = tuple(round(centre + mean) for centre, mean in zip(middle, means, strict=True))
@@ -108,6 +109,10 @@ def _is_wrapped(profile: Array) -> bool:
     # A ring, a vibration or a double image is also strongest at its ends, but is symmetric about its middle.
     if n < 3 or (n % 2 and np.allclose(profile, profile[::-1], atol=0.01 * profile.max())):
         return False
+    # A few entries often have that shape by chance, so they must also be symmetric about the first or the last.
+    mirrors = (np.roll(profile[::-1], shift) for shift in (1, -1))
+    if n < _SHORT and not any(np.allclose(profile, mirror, atol=0.03 * profile.max()) for mirror in mirrors):
+        return False
     if (peak := max(profile[0], profile[-1])) > 0.6 and n > 4:  # Too narrow to show its other half.
         return True
     falling, rising = np.diff(profile[: n // 2 + 1]), np.diff(profile[n // 2 :])
@@ -119,7 +124,7 @@ def _is_wrapped(profile: Array) -> bool:
 
 def _notes_on_background(kernel: Array) -> tuple[str, ...]:
     """The picture of a bead often lies on the camera's offset. Unlike a true tail, that does not fall outwards."""
-    if min((kernel := kernel.squeeze()).shape, default=0) < 7:
+    if min((kernel := kernel.squeeze()).shape, default=0) < 7 or kernel.size < _SHORT:
         return ()
     rim = np.ones(kernel.shape, bool)
     rim[(slice(1, -1),) * kernel.ndim] = False

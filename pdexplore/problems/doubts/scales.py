@@ -7,8 +7,7 @@ import numpy as np
 
 from pdexplore.model.imaging import Imaging
 from pdexplore.model.noise import noise_level, spread_of
-from pdexplore.model.problem import noted
-from pdexplore.selection.automatic import with_automatic_alpha
+from pdexplore.selection.variants import is_picture
 from pdexplore.support import checks
 from pdexplore.support.checks import Array
 
@@ -20,25 +19,40 @@ _FLATTENING, _IDLE, _OTHER_SCALE = 8, 30, 30
 
 
 def finished(problem: Imaging, *, shows_u: bool = True) -> Imaging:
-    """With its α, and notes on its scales. `shows_u` says that `observed` is a fair look at u, on u's own scale."""
-    problem = with_automatic_alpha(problem)
-    values = _sample(problem, problem.objective.observed)
-    if np.count_nonzero(np.isfinite(values)) < _FEWEST or not (spread := spread_of(values)):
-        return problem
-    values = values[np.isfinite(values)]
+    from pdexplore.problems.finishing import finished
+
+    return finished(problem, shows_u=shows_u)
+
+
+def notes_on_scales(problem: Imaging, shows_u: bool) -> tuple[str, ...]:
+    """`shows_u` says that `observed` is a fair look at u, on u's own scale."""
+    values, spread = _observed(problem)
+    if not spread:
+        return ()
     notes = _notes_on_precision(problem, values, spread)
-    if shows_u:
-        problem.notes_on_alpha = _notes_on_alpha(problem, spread)
-        notes += problem.notes_on_alpha + _notes_on_bounds(problem, values) + _notes_on_truth(problem, values)
-    if problem.objective.misfit.is_quadratic and _data_is_u(problem):
-        notes += _notes_on_fill_value(values) + _notes_on_overflow(problem, values)
-    return noted(problem, notes)
+    return notes + _notes_on_bounds(problem, values) + _notes_on_truth(problem, values) if shows_u else notes
+
+
+def notes_on_values(problem: Imaging) -> tuple[str, ...]:
+    values, spread = _observed(problem)
+    if not (spread and problem.objective.misfit.is_quadratic and is_picture(problem)):
+        return ()
+    return _notes_on_fill_value(values) + _notes_on_overflow(problem, values)
 
 
 def notes_on_palette(f: Any) -> tuple[str, ...]:
     if not (checks.comes_from(f, "PIL") and getattr(f, "mode", "") in ("P", "PA")):
         return ()
     return ('f is a picture with a palette, so its values are the numbers of colours. Give f.convert("RGB").',)
+
+
+def _observed(problem: Imaging) -> tuple[Array, float]:
+    """Some of the first look's values, less a camera's offset; and their spread, or 0 if they are too few."""
+    values = _sample(problem, problem.objective.observed)
+    if is_picture(problem):
+        values = values - getattr(problem.objective.misfit.fidelity, "offset", 0.0)
+    known = values[np.isfinite(values)]
+    return known, spread_of(values) if known.size >= _FEWEST else 0.0
 
 
 def _sample(problem: Imaging, array: Array) -> Array:
@@ -50,14 +64,9 @@ def _sample(problem: Imaging, array: Array) -> Array:
         *np.unravel_index(np.arange(0, count, (array.size // _SAMPLED_POINTS) | 1), layout.space),
     )
     parts = layout.channels_first(array)[points]
-    if known is not None and _data_is_u(problem):
+    if known is not None and is_picture(problem):
         parts = np.where(layout.channels_first(known)[points], parts, np.nan * (1 + 1j if layout.is_complex else 1))
     return np.concatenate([parts.real, parts.imag]) if np.iscomplexobj(parts) else parts.astype(np.float64)
-
-
-def _data_is_u(problem: Imaging) -> bool:
-    recipe = problem.description.recipe
-    return recipe is not None and "f" in recipe.arrays
 
 
 def _notes_on_precision(problem: Imaging, values: Array, spread: float) -> tuple[str, ...]:
@@ -70,10 +79,12 @@ def _notes_on_precision(problem: Imaging, values: Array, spread: float) -> tuple
     )
 
 
-def _notes_on_alpha(problem: Imaging, spread: float) -> tuple[str, ...]:
+def notes_on_alpha(problem: Imaging) -> tuple[str, ...]:
     """With the plain L2 fidelity, α over the spacing is in the data's units."""
     objective, space = problem.objective, [n for n in problem.layout.space if n > 1]
     if not (objective.asked.alpha and objective.misfit.is_plain and objective.is_built_in and space):
+        return ()
+    if not (spread := _observed(problem)[1]):
         return ()
     finest = min(objective.spacing)
     alpha, remedy = objective.asked.alpha / finest, "α is in the data's units. Rescale it, or leave it out."
