@@ -95,3 +95,13 @@ def test_what_cannot_be_registered_says_why(given, words):
     with pytest.raises(ValueError, match=words):
         pdx.register(given)
     assert "mine" not in registry.TASKS
+
+
+def test_an_option_keeps_a_name_that_pdexplore_took_later(extension):
+    def shifted(f, offset, **model):
+        return pdx.denoising(f + offset, **model)
+
+    pdx.register(pdx.Task("shifted", "Shifted", shifted, options=[pdx.Option("offset", "Added to f.", 3)]))
+    f, model = picture((4, 5)).round().clip(0), {"fidelity": pdx.Poisson()}
+    problem = pdx.from_file(f, task="shifted", offset=5, fidelity="Poisson", alpha=1)
+    assert problem.fingerprint == shifted(f, 5, regulariser=pdx.TV(1), **model).fingerprint

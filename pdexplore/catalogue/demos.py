@@ -92,12 +92,14 @@ def demo(
         notes += notes_on_sampling(truth, options.get("kernel"))
     truth = checks.finite("truth", checks.numbers("truth", truth))
     outliers = options.pop("outliers", defaults["outliers"] * isinstance(fidelity, L1))
-    if counts := isinstance(fidelity, Poisson):
-        truth = _in_counts(truth, options.pop("peak", defaults["peak"]))
+    camera: dict[str, Any] = {}
+    if isinstance(fidelity, Poisson):
+        camera = {"background": fidelity.background, "gain": fidelity.gain, "offset": fidelity.offset}
+        truth = fidelity.gain * _in_counts(truth, options.pop("peak", defaults["peak"]))
     elif "peak" in options:
         raise ValueError("peak is for counts. Give fidelity=pdx.Poisson() as well, or leave it out.")
     if noise is None:
-        kind = "Poisson" if counts else "L1" if isinstance(fidelity, L1) else "L2"
+        kind = "Poisson" if camera else "L1" if isinstance(fidelity, L1) else "L2"
         noise = defaults.changed(fidelity=kind)["noise"]
     scene = Scene(
         truth,
@@ -105,8 +107,8 @@ def demo(
         checks.number("noise", noise, at_least=0),
         checks.number("fraction", fraction, at_least=0, at_most=1),
         checks.number("outliers", outliers, at_least=0, at_most=1),
-        getattr(fidelity, "background", None) if counts else None,
-        np.random.default_rng(checks.count("seed", seed, at_least=0)),
+        generator=np.random.default_rng(checks.count("seed", seed, at_least=0)),
+        **camera,
     )
     if chosen.takes_color:
         options |= {name: value for name, value in (("color", color), ("channel_axis", axis)) if value is not None}
