@@ -49,14 +49,20 @@ from .runs.result import Result as Result
 from .runs.solve import resume as resume
 from .runs.solve import solve as solve
 from .runs.solve import stream as stream
+from .terms.directional_tv import DirectionalTV as DirectionalTV
 from .terms.fidelity import Fidelity as Fidelity
+from .terms.huber import Huber as Huber
 from .terms.huber_tv import HuberTV as HuberTV
 from .terms.l1 import L1 as L1
 from .terms.l2 import L2 as L2
+from .terms.magnitudes import Sparsity as Sparsity
+from .terms.magnitudes import Tikhonov as Tikhonov
 from .terms.poisson import Poisson as Poisson
 from .terms.regulariser import Regulariser as Regulariser
 from .terms.tgv import TGV as TGV
 from .terms.tv import TV as TV
+from .terms.wavelet import Wavelet as Wavelet
+from .terms.within import Within as Within
 from .tuning.sweeps import sweep as sweep
 from .tuning.tuner import tune as tune
 

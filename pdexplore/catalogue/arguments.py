@@ -69,8 +69,7 @@ def chosen_values(settings: Settings, problem: Any) -> dict[str, float]:
     """For each option that a problem can choose, the value with which it would be built again."""
     if settings.task.reads_table:
         return dict(problem.weights)
-    prior = getattr(problem, "regulariser", None)
-    priors, values = getattr(prior, "terms", (prior,)), {}
+    priors, values = getattr(getattr(problem, "regulariser", None), "terms", ()), {}
     terms = dict(zip(settings.priors, priors, strict=False)) | {"fidelity": getattr(problem, "fidelity", None)}
     for role, term in terms.items():
         for option in (option for option in settings.term_options(role) if option.automatic):

@@ -83,7 +83,7 @@ REGULARISERS = {
     "TV": Term("TV", [ALPHA, _ISOTROPIC, _AXES, _MAP]),
     "HuberTV": Term("Huber TV", [ALPHA, _EPSILON, _AXES, _MAP]),
     "DirectionalTV": Term("Directional TV", [ALPHA, _ETA, _GUIDE, _AXES, _MAP]),
-    "Wavelet": Term("Wavelets", [replace(ALPHA), _WAVELET, _LEVELS, _AXES, _MAP]),
+    "Wavelet": Term("Wavelets", [replace(ALPHA), _WAVELET, _LEVELS, _AXES]),
     "Sparsity": Term("Sparsity", [replace(ALPHA), _MAP]),
     "Tikhonov": Term("Tikhonov", [replace(ALPHA), _MAP]),
 }
