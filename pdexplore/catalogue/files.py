@@ -50,7 +50,7 @@ class InputFile:
         """As it must be read and turned to go with data of this geometry. It is still decoded only once."""
         if self.kind not in ("image", "scan"):
             return self
-        file = self._stacked if is_volume else self
+        file = self._stacked if is_volume or is_kernel else self
         file.read()
         return file if data is None else replace(file, source=file.loaded.beside(data, is_kernel))
 

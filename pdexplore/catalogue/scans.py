@@ -17,7 +17,7 @@ from pdexplore.support.geometry import Axis, Geometry
 
 
 def matched(settings: Settings) -> Settings:
-    """A kernel, a mask or a truth is read as a volume if the data is one, and turned to lie as the data does."""
+    """Other files are turned to lie as the data does. They are read as volumes if it is one, and a kernel always."""
     if settings.task.reads_table:
         return settings
     is_volume, geometry, given = settings["sample"] == "volume", None, dict(settings.given)
