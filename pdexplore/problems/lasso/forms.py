@@ -1,172 +1,85 @@
 """Lasso as a saddle-point problem: through the SVD of a dense matrix, or through products with a sparse one."""
 
-import copy
 import math
-import warnings
-from abc import abstractmethod
-from typing import Any, Self
+from functools import cached_property
 
 import numpy as np
-import pandas as pd
 from scipy.sparse.linalg import LinearOperator, lsmr
 
 from pdexplore.engines.engine import Steps
-from pdexplore.model.problem import Finish, Measures, Problem, Recipe, checked_truth, frozen
-from pdexplore.operators.linear import norm_squared_bound
-from pdexplore.problems.lasso.design import EPSILON, prepared
-from pdexplore.problems.lasso.support import finished
-from pdexplore.support import checks, memory
+from pdexplore.model.problem import Measures, Problem
+from pdexplore.problems.lasso.base import Lasso
+from pdexplore.problems.lasso.design import EPSILON
+from pdexplore.support import memory
 from pdexplore.support.checks import Array
 from pdexplore.support.linalg import inner, norm, squared_norm
 from pdexplore.terms.quadratic import FAINT
 
-# An iterate whose value is within this share of the optimum has the minimiser's support.
-_ARRIVED = 1e-5
 # The noise is estimated from the residual of least squares, if that has so many degrees of freedom.
 _FEWEST_FREE = 5
-_INEXACT = (
-    "The conditions of optimality could not be met to rounding, so the smallest coefficients may not belong to the "
-    "support. Raise α, or leave out columns that nearly repeat others."
-)
-
-
-class Lasso(Problem):
-    """What the two forms share. x holds coefficients in the form's own units; the solution is in the user's."""
-
-    title = "Lasso"
-    has_coefficients = True
-    #: x is this multiple of the prepared columns' coefficients.
-    _units: Array | float = 1.0
-    _finish: Finish | None = None
-
-    def __init__(self, A: Any, b: Array, alpha: float | None, settings: dict[str, Any], truth: Any) -> None:
-        self.A, self.b, self.settings, self.measurements = A, b, settings, len(b)
-        self.names: list[str] = settings["names"]
-        self.notes = tuple(map(str, settings.get("notes", ())))
-        self.shape = self.x_shape = (A.shape[1],)
-        self.truth = checked_truth(truth, self.shape)
-        self.prepared = prepared(A, b, intercept=settings["intercept"], standardize=settings["standardize"])
-        self._design = design = self.prepared.design
-        #: From this α upwards, the solution is zero.
-        self.largest_useful_alpha = float(np.abs(design.adjoint(design.response)).max())
-        self._set_up()
-        self._weigh(self._choose_alpha() if alpha is None else alpha)
-
-    @abstractmethod
-    def _set_up(self) -> None:
-        """Work out what does not depend on α."""
-
-    @abstractmethod
-    def _noise(self) -> float | None:
-        """The noise's deviation, if there are rows enough to tell."""
-
-    @abstractmethod
-    def _sparsified(self, x: Array, y: Array) -> Array:
-        """x, with zeros where the iterate suggests them."""
-
-    @abstractmethod
-    def _matrix_arrays(self) -> dict[str, Array]:
-        """A, for the recipe."""
-
-    @abstractmethod
-    def dual_value(self, x: Array, y: Array) -> float:
-        """A lower bound on the optimum."""
-
-    def _weigh(self, alpha: float) -> None:
-        self.alpha, self.formula = alpha, f"½‖Ax − b‖² + {alpha:.4g}‖x‖₁"
-
-    def _choose_alpha(self) -> float:
-        """About the largest correlation that noise alone would give a column."""
-        if (noise := self._noise()) is None:
-            return 0.05 * self.largest_useful_alpha
-        columns = self.shape[0]
-        level = noise * math.sqrt(2 * math.log(columns + 1) * squared_norm(self._design.norms) / columns)
-        return float(np.clip(level, 1e-4 * self.largest_useful_alpha, 0.5 * self.largest_useful_alpha))
-
-    @property
-    def weights(self) -> dict[str, float]:
-        return {"alpha": self.alpha}
-
-    def with_weights(self, **weights: float) -> Self:
-        for name in weights:
-            checks.choice("weight", name, self.weights)
-        return self.at(checks.number("alpha", weights.get("alpha", self.alpha), at_least=0))
-
-    def at(self, alpha: float) -> Self:
-        """The same problem with another α. It shares the columns, and any singular vectors."""
-        changed = copy.copy(self)
-        vars(changed).pop("fingerprint", None)
-        changed._finish = None
-        changed._weigh(alpha)
-        return changed
-
-    def solution(self, x: Array) -> Array:
-        return x / (self._units * self.prepared.scales)
-
-    def lift(self, solution: Array) -> Array:
-        return super().lift(solution) * (self._units * self.prepared.scales)
-
-    def finish(self, x: Array, y: Array) -> Finish:
-        """Go on from an iterate to the exact minimiser. The last answer is kept, since a result asks several times."""
-        if (last := self._finish) is not None and np.array_equal(last.start, x):
-            return last
-        found, exact = finished(self._design, self.alpha, self._sparsified(x, y) / self._units)
-        found, notes = frozen(found * self._units), () if exact else (_INEXACT,)
-        self._finish = finish = Finish(x.copy(), found, self.measure(found, y).value, notes)
-        for note in notes:
-            warnings.warn(note, stacklevel=checks.caller_level())
-        return finish
-
-    def support(self, x: Array, y: Array) -> Array:
-        """Which coefficients are not zero: exactly, once the iterate has arrived, and until then as it suggests."""
-        value, known = self.measure(x, y).value, self._finish
-        if known is None and value - self.dual_value(x, y) <= _ARRIVED * value:
-            known = self.finish(x, y)
-        return (known.x if known and value <= (1 + _ARRIVED) * known.value else self._sparsified(x, y)) != 0
-
-    def coefficients(self, x: Array, y: Array, *, exact: bool = True) -> pd.Series:
-        """By name and in the user's units, after the intercept if there is one. Unless `exact`, the iterate's own."""
-        values = self.solution(self.finish(x, y).x if exact else np.where(self.support(x, y), x, 0.0))
-        if not self.settings["intercept"]:
-            return pd.Series(values, self.names, name="coefficient")
-        intercept = self.prepared.response_mean - self.prepared.means @ values
-        return pd.Series([intercept, *values], ["(intercept)", *self.names], name="coefficient")
-
-    def recipe(self) -> Recipe:
-        arrays = {**self._matrix_arrays(), "b": self.b} | ({} if self.truth is None else {"truth": self.truth})
-        return Recipe("lasso", arrays, {"alpha": self.alpha, **self.settings})
+_ERROR = 8 * EPSILON
 
 
 class DenseLasso(Lasso):
     """The paper's form: G is the data term, whose prox the SVD gives, and K = I."""
 
     norm_squared = projected_norm_squared = 1.0
-    lipschitz: float
 
     def _set_up(self) -> None:
-        design, response, self.y_shape = self._design.matrix, self._design.response, self.shape
-        left, singular, right = np.linalg.svd(design, full_matrices=False)
-        rank = singular > max(design.shape) * EPSILON * singular[0]
-        self._vectors, self._gain = right[rank], singular[rank] ** 2
-        explained = left[:, rank].T @ response
-        self._centre = explained / singular[rank]
-        self._constant = squared_norm(response - left[:, rank] @ explained) / 2
-        self._kept = singular[rank] >= self.settings["keep"] * singular[0]
-        self.convexity, self.lipschitz = float(self._gain[self._kept][-1:].sum()), float(singular[0] ** 2)
-        self.unique = bool(rank.sum() == design.shape[1])
-        self.strongly_convex = self.unique and bool(self._kept.all())
-        self.primal_size = norm(self._centre[self._kept])
-        self.null_size = 0.0 if self.unique else self.primal_size
-        error = 8 * EPSILON
-        self.negligible_value = self._constant * (1 + error) + (error * norm(response)) ** 2
+        self.y_shape = self.shape
+
+    @cached_property
+    def _kept(self) -> Array:
+        singular = self._design.svd.singular
+        return singular >= self.settings["keep"] * singular[:1].sum()
+
+    @cached_property
+    def convexity(self) -> float:  # type: ignore[override]
+        return float(self._design.svd.gain[self._kept][-1:].sum())
+
+    @cached_property
+    def lipschitz(self) -> float:  # type: ignore[override]
+        return float(self._design.svd.gain[:1].sum())
+
+    @cached_property
+    def unique(self) -> bool:  # type: ignore[override]
+        return len(self._design.svd.gain) == self.shape[0]
+
+    @cached_property
+    def strongly_convex(self) -> bool:  # type: ignore[override]
+        return self.unique and bool(self._kept.all())
+
+    @cached_property
+    def primal_size(self) -> float:  # type: ignore[override]
+        return norm(self._design.svd.centre[self._kept])
+
+    @cached_property
+    def null_size(self) -> float:  # type: ignore[override]
+        return 0.0 if self.unique else self.primal_size
+
+    @cached_property
+    def negligible_value(self) -> float:  # type: ignore[override]
+        return self._design.svd.constant * (1 + _ERROR) + (_ERROR * norm(self._design.response)) ** 2
+
+    def _measured(self) -> Problem:
+        return _Unfactored(self)
+
+    def _dual_for(self, residual: Array, correlations: Array) -> Array:
+        return np.clip(correlations, -self.alpha, self.alpha)
 
     def _weigh(self, alpha: float) -> None:
         super()._weigh(alpha)
         self.dual_size = min(alpha, self.largest_useful_alpha) * math.sqrt(self.shape[0])
 
     def _noise(self) -> float | None:
-        freedom = len(self.b) - len(self._gain) - self.settings["intercept"]
-        return math.sqrt(2 * self._constant / freedom) if freedom >= _FEWEST_FREE else None
+        rows, matrix = len(self.b) - self.settings["intercept"], self._design.matrix
+        if rows <= self.shape[0]:
+            # A wide matrix seldom leaves any freedom, and this shows that for a tenth of the SVD's work.
+            gains = np.linalg.eigvalsh(matrix @ matrix.T)
+            if rows - np.count_nonzero(gains > math.sqrt(EPSILON) * gains[-1]) < _FEWEST_FREE:
+                return None
+        freedom = rows - len((svd := self._design.svd).gain)
+        return math.sqrt(2 * svd.constant / freedom) if freedom >= _FEWEST_FREE else None
 
     def _sparsified(self, x: Array, y: Array) -> Array:
         """The primal iterate is never exactly sparse. The support is where a dual step would leave the box."""
@@ -182,41 +95,64 @@ class DenseLasso(Lasso):
         return y
 
     def project(self, x: Array) -> Array:
-        return (self._kept * (self._vectors @ x)) @ self._vectors
+        vectors = self._design.svd.vectors
+        return (self._kept * (vectors @ x)) @ vectors
 
     def gradient(self, x: Array) -> Array:
-        return (self._gain * (self._vectors @ x - self._centre)) @ self._vectors
+        vectors, gain, centre, *_ = self._design.svd
+        return (gain * (vectors @ x - centre)) @ vectors
 
     def primal_step(self, x: Array, direction: Array, steps: Steps) -> Array:
+        vectors, gain, centre, *_ = self._design.svd
         # Step by τ⊥ everywhere, then correct the part within the singular vectors.
-        lengths, g = np.where(self._kept, steps.tau, steps.tau_perp), self._vectors @ direction
-        change = lengths / (1 + lengths * self._gain) * (g + self._gain * (self._vectors @ x - self._centre))
-        return x - steps.tau_perp * direction + (steps.tau_perp * g - change) @ self._vectors
+        lengths, g = np.where(self._kept, steps.tau, steps.tau_perp), vectors @ direction
+        change = lengths / (1 + lengths * gain) * (g + gain * (vectors @ x - centre))
+        return x - steps.tau_perp * direction + (steps.tau_perp * g - change) @ vectors
 
     def dual_step(self, y: Array, direction: Array, steps: Steps) -> Array:
         return np.clip(y + steps.sigma * direction, -self.alpha, self.alpha)
 
     def measure(self, x: Array, y: Array) -> Measures:
-        u, g = self._vectors @ x, self._vectors @ y
-        varying = inner(self._gain, (u - self._centre) ** 2) / 2 + self.alpha * float(np.abs(x).sum())
-        conjugate = inner(g, g / (2 * self._gain) - self._centre)
-        null_parts = (0.0, 0.0) if self.unique else (norm(y - g @ self._vectors), norm(x - u @ self._vectors))
-        return Measures(varying + self._constant, varying + conjugate, *null_parts)
+        vectors, gain, centre, constant, _ = self._design.svd
+        u, g = vectors @ x, vectors @ y
+        varying = inner(gain, (u - centre) ** 2) / 2 + self.alpha * float(np.abs(x).sum())
+        conjugate = inner(g, g / (2 * gain) - centre)
+        null_parts = (0.0, 0.0) if self.unique else (norm(y - g @ vectors), norm(x - u @ vectors))
+        return Measures(varying + constant, varying + conjugate, *null_parts)
 
     def dual_value(self, x: Array, y: Array) -> float:
         """A lower bound on the optimum, from y's part in the row space of A, scaled into the box."""
+        vectors, gain, centre, constant, _ = self._design.svd
         # Along a faint singular vector any error in y would count enormously, and x knows better.
-        faint = self._gain < FAINT * self.lipschitz
-        g = np.where(faint, self._gain * (self._centre - self._vectors @ x), self._vectors @ y)
-        if (largest := float(np.abs(g @ self._vectors).max())) > self.alpha:
+        faint = gain < FAINT * self.lipschitz
+        g = np.where(faint, gain * (centre - vectors @ x), vectors @ y)
+        if (largest := float(np.abs(g @ vectors).max())) > self.alpha:
             g *= self.alpha / largest
-        return self._constant + inner(g, self._centre - g / (2 * self._gain))
+        return constant + inner(g, centre - g / (2 * gain))
 
     def lagrangian(self, x: Array, y: Array) -> float:
-        return inner(self._gain, (self._vectors @ x - self._centre) ** 2) / 2 + self._constant + inner(x, y)
+        vectors, gain, centre, constant, _ = self._design.svd
+        return inner(gain, (vectors @ x - centre) ** 2) / 2 + constant + inner(x, y)
 
     def fields(self, x: Array, y: Array) -> dict[str, Array]:
         return {"dual": np.abs(y)}
+
+
+class _Unfactored(DenseLasso):
+    """The same points, measured by their residual, since the SVD would take far longer than the working sets."""
+
+    def __init__(self, problem: DenseLasso) -> None:
+        vars(self).update(vars(problem), strongly_convex=False, null_size=0.0)
+        size = norm(self._design.response)
+        self.lipschitz, self.negligible_value = float(self._design.norms.max()) ** 2, (_ERROR * size) ** 2
+        self.primal_size = size / (math.sqrt(self.lipschitz) or 1.0)
+
+    def measure(self, x: Array, y: Array) -> Measures:
+        design = self._design
+        residual = design.response - design.apply_sparse(x)
+        largest = float(np.abs(design.adjoint(residual)).max()) if x.any() else self.largest_useful_alpha
+        dual, value = residual * min(1.0, self.alpha / (largest or 1.0)), self._value(x, residual)
+        return Measures(value, value - inner(dual, design.response - dual / 2), 0.0, 0.0)
 
 
 class SparseLasso(Lasso):
@@ -228,11 +164,16 @@ class SparseLasso(Lasso):
 
     def _set_up(self) -> None:
         self.y_shape, self._response = self.b.shape, self._design.response
-        self._units = np.where(self._design.norms > 0, self._design.norms, 1.0)
-        self._K = self._design.divided(self._units)
-        self.norm_squared = norm_squared_bound(lambda x: self.adjoint(self.forward(x)), self.shape[0]) or 1.0
+        self._units = self._design.lengths
         self.primal_size = self.dual_size = norm(self._response)
-        self.negligible_value = (8 * EPSILON * self.dual_size) ** 2
+        self.negligible_value = (_ERROR * self.dual_size) ** 2
+
+    @cached_property
+    def norm_squared(self) -> float:  # type: ignore[override]
+        return self._design.unit_norm_squared
+
+    def _dual_for(self, residual: Array, correlations: Array) -> Array:
+        return -residual
 
     def _weigh(self, alpha: float) -> None:
         super()._weigh(alpha)
@@ -265,10 +206,10 @@ class SparseLasso(Lasso):
         return {"A_data": self.A.data, "A_indices": indices, "A_indptr": indptr}
 
     def forward(self, x: Array) -> Array:
-        return self._K.apply(x)
+        return self._design.unit.apply(x)
 
     def adjoint(self, y: Array) -> Array:
-        return self._K.adjoint(y)
+        return self._design.unit.adjoint(y)
 
     def project(self, x: Array) -> Array:
         return np.zeros_like(x)

@@ -8,7 +8,7 @@ gradient steps find the support roughly, and an active-set method solves for the
 import math
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
 from pdexplore.problems.lasso.design import EPSILON, Design
@@ -26,8 +26,8 @@ _WORK, _FEWEST_STEPS, _MOST_STEPS = 4e9, 4, 400
 
 def finished(design: Design, alpha: float, start: Array) -> tuple[Array, bool]:
     """The minimiser of ½‖Dx − b‖² + α‖x‖₁ that is reached from `start`, and whether it was in fact reached."""
-    lengths = np.where(design.norms > 0, design.norms, 1.0)
-    search = _Search(design.divided(lengths), alpha / lengths, start * design.norms)
+    lengths = design.lengths
+    search = Search(design.divided(lengths), alpha / lengths, start * design.norms)
     for _ in range(_TURNS):
         search.descend()
         if exact := search.solve():
@@ -35,7 +35,12 @@ def finished(design: Design, alpha: float, start: Array) -> tuple[Array, bool]:
     return np.where(abs(search.z) > search.tolerance, search.z, 0.0) / lengths, exact
 
 
-class _Search:
+def tolerance_for(design: Design, z: Array) -> float:
+    """By how much a column of length 1 may miss its condition, at the coefficients z of such columns."""
+    return _TOLERANCE * (norm(design.response) + norm(z))
+
+
+class Search:
     """min ½‖Dz − b‖² + Σ weights·|z|, with columns of length 1 or 0."""
 
     def __init__(self, design: Design, weights: Array, z: Array) -> None:
@@ -46,7 +51,7 @@ class _Search:
 
     @property
     def tolerance(self) -> float:
-        return _TOLERANCE * (norm(self.design.response) + norm(self.z))
+        return tolerance_for(self.design, self.z)
 
     def correlations(self) -> Array:
         return self.design.adjoint(self.design.response - self.design.apply(self.z))
@@ -103,17 +108,22 @@ def _direction(design: Design, pull: Array, tolerance: float) -> Array:
     rows, columns = design.matrix.shape
     if columns == 0:
         return pull
-    if not sparse.issparse(design.matrix):
-        singular, vectors = np.linalg.svd(np.linalg.qr(design.matrix, "r"), full_matrices=False)[1:]
-        gains, least = singular**2, (max(rows, columns) * EPSILON * singular[0]) ** 2
-    elif columns <= _MOST_FACTORED:
-        gram = (design.matrix.T @ design.matrix).toarray() - rows * np.outer(design.offsets, design.offsets)
-        gains, vectors = np.linalg.eigh(gram)
-        vectors, least = vectors.T, 10 * columns * EPSILON * gains[-1]
-    else:
+    if sparse.issparse(design.matrix) and columns > _MOST_FACTORED:
         # The shift keeps the system solvable where columns are dependent.
         normal = LinearOperator((columns, columns), lambda z: design.adjoint(design.apply(z)) + 1e-10 * z, dtype=float)
         return cg(normal, pull, rtol=0, atol=tolerance / 2, maxiter=_CG_STEPS)[0]
+    gram = design.matrix.T @ design.matrix
+    if sparse.issparse(gram):
+        gram = gram.toarray() - rows * np.outer(design.offsets, design.offsets)
+    factor, failed = linalg.lapack.dpotrf(gram)
+    if not failed and linalg.lapack.dpocon(factor, abs(gram).sum(axis=0).max())[0] > math.sqrt(EPSILON):
+        return linalg.cho_solve((factor, False), pull)
+    if sparse.issparse(design.matrix):
+        gains, vectors = np.linalg.eigh(gram)
+        vectors, least = vectors.T, 10 * columns * EPSILON * gains[-1]
+    else:
+        singular, vectors = np.linalg.svd(np.linalg.qr(design.matrix, "r"), full_matrices=False)[1:]
+        gains, least = singular**2, (max(rows, columns) * EPSILON * singular[0]) ** 2
     vectors, gains = vectors[gains > least], gains[gains > least]
     along = vectors @ pull
     trade = pull - along @ vectors

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from pdexplore.model.problem import Problem
+from pdexplore.problems.lasso.base import Lasso
 from pdexplore.problems.lasso.columns import MISSING, dropped_note, features_of, listed
-from pdexplore.problems.lasso.forms import DenseLasso, Lasso, SparseLasso
+from pdexplore.problems.lasso.forms import DenseLasso, SparseLasso
 from pdexplore.support import checks, memory
 from pdexplore.support.checks import Array
 
@@ -206,8 +207,10 @@ def _gaps(A: Any, names: Sequence[str]) -> list[tuple[str, Array]]:
     if sparse.issparse(A):
         places = np.flatnonzero(np.isnan(A.data))
         rows, columns = A.indices[places], np.searchsorted(A.indptr, places, side="right") - 1
-    else:
+    elif np.isnan(A).any():
         rows, columns = np.nonzero(np.isnan(A))
+    else:
+        return []
     return [(names[columns[0]], rows)] if rows.size else []
 
 
@@ -223,6 +226,8 @@ def _level_single_precision(given: Any, A: Any, names: Sequence[str]) -> list[st
         single = {str(name) for name, dtype in given.dtypes.items() if "float32" in str(dtype).lower()}
     else:
         single = set(names) if getattr(given, "dtype", None) == np.float32 else set()
+    if not single:
+        return []
     full = np.diff(A.indptr) == A.shape[0] if sparse.issparse(A) else np.ones(len(names), bool)
     levelled = []
     for j in (j for j in np.flatnonzero(full).tolist() if names[j] in single):
