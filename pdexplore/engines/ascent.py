@@ -103,7 +103,13 @@ class _OfBounds(Ascent):
 
 def ascent_of(block: Block, dual: Array, shares: Array | None) -> Ascent:
     function = getattr(block, "function", None)
-    kind: Any = _OfBounds if isinstance(function, Constraint) else _OfMisfit if _form_of(block) else Ascent
+    kind: Any = (
+        _OfBounds
+        if isinstance(function, Constraint) and not function.bounds.has_maps
+        else _OfMisfit
+        if _form_of(block)
+        else Ascent
+    )
     return kind(block, dual, shares)
 
 

@@ -72,7 +72,9 @@ class FusedEngine(Engine):
                 own, self._shown_multiplier = np.zeros((2, *block.shape), problem.dtype)
                 self._multiplier = ascent_of(block, own, None if metric.envelope is None else metric.envelope**-2)
                 self._ascents.append(self._multiplier)
-        elif self._passes and (spectral := as_spectral(problem.data)):
+        elif (self._passes or (problem.terms[0].factors is None and u.ndim in (3, 4))) and (
+            spectral := as_spectral(problem.data)
+        ):
             self._descent = SpectralDescent(spectral, u, picture)
         if self._passes:
             self._source = self._passes.terms.everywhere(picture).arguments()
@@ -124,17 +126,21 @@ class FusedEngine(Engine):
     def run_dual_first(self, schedule: Sequence[Steps]) -> None:
         """An iteration takes A, then A*, and then one pass for all the rest."""
         passes, pull, bounds = self._passes, self._new, self.problem.data.bounds
-        assert passes
         extrapolated = [np.zeros_like(ascent.dual) for ascent in self._ascents]
+        if passes and not schedule:
+            passes.run_dual_first(self._source[0], tuple(bounds.loosest), None)
         for steps in schedule:
             lengths, mix = self.problem.lengths(steps), (0.0, 1 + steps.omega, -steps.omega)
             pull.fill(0)
             for ascent, record in zip(self._ascents, extrapolated, strict=True):
                 ascent.step(Look(self.x, self.x, 0.0), lengths.of(ascent.block), 1.0, record, mix)
                 ascent.block.add_adjoint(record, pull)
-            passes.run_dual_first(self._source[0], (bounds.lower, bounds.upper), steps)
-        if not schedule:
-            passes.run_dual_first(self._source[0], (bounds.lower, bounds.upper), None)
+            if passes:
+                passes.run_dual_first(self._source[0], tuple(bounds.loosest), steps)
+            else:
+                self.x -= steps.tau * pull
+            if bounds.has_maps or not passes:
+                bounds.clip_in_place(self.x[:, 0])
 
     def _perform(self, moves: Sequence[Move], records: Fields | None = None, sums: Array = NO_SUMS) -> None:
         passes, lengths = self._passes, [self.problem.lengths(move.steps) for move in moves]

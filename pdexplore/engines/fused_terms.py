@@ -82,7 +82,9 @@ def spectrum_of(picture: Array, data: Quadratic) -> Array:
 def fused_terms(prior: Prior, data: PrimalTerm, x_shape: tuple[int, ...], dtype: np.dtype[Any]) -> "FusedTerms | None":
     """A kernel's code grows with the channels. In a volume with many, compiling it would cost more than it saves."""
     has_room = len(x_shape) == 4 or (len(x_shape) == 5 and x_shape[0] <= _MOST_CHANNELS)
-    return FusedTerms(prior, data, x_shape, dtype) if has_room and type(prior.regulariser) in _REGULARISERS else None
+    is_known = type(prior.regulariser) in _REGULARISERS and prior.operator.primal_components == x_shape[1]
+    has_maps = any(map(np.ndim, prior.limits))
+    return FusedTerms(prior, data, x_shape, dtype) if has_room and is_known and not has_maps else None
 
 
 class FusedTerms:
@@ -91,7 +93,7 @@ class FusedTerms:
         regulariser, self._plane, self._factors = prior.regulariser, (1, 1, *x_shape[3:]), prior.operator.factors
         epsilon, by_axis = getattr(regulariser, "epsilon", 0.0), not getattr(regulariser, "isotropic", True)
         alpha, beta = float(prior.radii[0]), float(prior.radii[-1])
-        self.norms = Norms(alpha, beta, float(epsilon * prior.unit), by_axis or None)
+        self.norms = Norms(alpha, beta, float(epsilon * prior.operator.scale), by_axis or None)
         #: How many numbers x and y hold for each point, and in all.
         self._state = x_shape[0] * (x_shape[1] + prior.shape[1])
         self._work = self._state * math.prod(x_shape[2:])
@@ -129,7 +131,7 @@ class FusedTerms:
         misfit, layout = data.misfit, data.layout
         if layout.is_complex and not misfit.is_quadratic:  # The modulus couples two channels.
             return None
-        if getattr(misfit.fidelity, "gain", 1) != 1:
+        if getattr(misfit.fidelity, "gain", 1) != 1 or data.bounds.has_maps:
             return None
         f = self._aligned(layout.to_channels(misfit.signal))
         if misfit.known is not None and misfit.weights is None:

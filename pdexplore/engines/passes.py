@@ -64,7 +64,7 @@ class Passes:
         slots = self.terms.tiling(1, whole_planes=True).slot_count
         return self._dx.of(slots), self._dy.of(slots)
 
-    def run_dual_first(self, pull: Field, bounds: tuple[float, float], steps: Steps | None) -> None:
+    def run_dual_first(self, pull: Field, bounds: tuple[float, ...], steps: Steps | None) -> None:
         """`pull` is what the other blocks add to u's part of K*ȳ. With no steps, it only compiles the kernel."""
         terms, tiling = self.terms, self.terms.tiling(1, whole_planes=True)
         lengths = (float(steps.sigma), float(steps.omega), float(steps.tau)) if steps else (0.0, 0.0, 0.0)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from functools import cached_property
 from itertools import accumulate, pairwise
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 
@@ -20,34 +20,40 @@ from pdexplore.model.sizes import negligible_value, sizes_of
 from pdexplore.model.swapped import dual_side_of
 from pdexplore.operators.differences import magnitude
 from pdexplore.operators.forward import Convolution
+from pdexplore.operators.frames import ByFrame
 from pdexplore.support import bands
 from pdexplore.support.checks import Array
 from pdexplore.support.linalg import inner, squared_norm
+from pdexplore.terms.ball import Ball
 from pdexplore.terms.primal import PrimalTerm
 from pdexplore.terms.regulariser import Regulariser
+from pdexplore.terms.sums import weights_of
 
 
 class Imaging(Problem):
     """x is shaped (channel, component, *space), and its first component is u.
 
     The `terms` are the `priors`, and then any `dual_term`: the data, or bounds that G cannot hold. y is the dual of
-    the only term, or else flat, with those of all in their order.
+    the only term if that is a gradient, or else flat, with those of all in their order.
     """
 
     #: Those of the notes that another α would make untrue.
     notes_on_alpha: tuple[str, ...] = ()
 
-    def __init__(self, description: Description, objective: Objective, data: PrimalTerm | None = None) -> None:
-        """`data` is G, if a problem with other weights has made it."""
-        self.description, self.objective, self.priors = description, objective, objective.priors
-        self.data, self.dual_term = placed(description, objective, data)
+    def __init__(self, description: Description, objective: Objective, fit: PrimalTerm | None = None) -> None:
+        """`fit` is as in `Placement`."""
+        if objective.frames and description.operator and not isinstance(description.operator, ByFrame):
+            description = description._replace(operator=ByFrame(description.operator, objective.frames))
+        self.description, self.objective = description, objective
+        self._fit, self.data, self.priors, self.dual_term = placed(description, objective, fit)
         self.terms = [*self.priors, *filter(None, [self.dual_term])]
         self.data_is_dualised = description.operator is not None and self.data.basis is None
         self.layout = layout = objective.layout
         self.points = math.prod(layout.grid)
-        self.x_shape = (layout.channels, self.priors[0].operator.primal_components, *layout.grid)
+        components = 1 + sum(prior.operator.primal_components - 1 for prior in self.priors)
+        self.x_shape = (layout.channels, components, *layout.grid)
         self._ends = list(pairwise(accumulate((math.prod(block.shape) for block in self.terms), initial=0)))
-        self.y_shape = self.terms[0].shape if len(self.terms) == 1 else (self._ends[-1][1],)
+        self.y_shape = self.terms[0].shape if len(self.terms) == 1 and self.terms[0].factors else (self._ends[-1][1],)
         self.primal_names = ("u", "w") if self.has_auxiliary else ("u",)
         self.dual_names = tuple(name for block in self.terms for name in block.names)
         self.penalty, self.field_shape = self.priors[0], self.priors[0].shape  # Released names, as is `split`.
@@ -68,7 +74,7 @@ class Imaging(Problem):
         self.shape, self.channel_axis, self.dtype = layout.shape, layout.channel_axis, layout.dtype
         self.observed, self.truth = frozen(objective.observed), checked_truth(description.truth, layout.shape)
         self.data_range, self.is_exact = checked_range(description.data_range), description.exact
-        self.spacing, self.lowest = objective.spacing, objective.bounds.lower
+        self.spacing, self.lowest = objective.spacing, objective.bounds.loosest.lower
         self.measurements, self.kernel = objective.misfit.count, getattr(description.operator, "kernel", None)
         noted(self, objective.notes)
 
@@ -79,7 +85,7 @@ class Imaging(Problem):
         self.norm_squared = sum(block.norm_squared for block in self.terms)
         self.projected_norm_squared = sum(block.u_norm_squared for block in self.terms) if data.convexity else 0.0
         if self.in_frequencies:
-            self.projected_norm_squared = float((sum(b.symbol(data.basis) for b in self.terms) * data.kept).max())
+            self.projected_norm_squared = float(np.max(sum(b.symbol(data.basis) for b in self.terms) * data.kept))
         self.convexity, self.lipschitz = data.convexity, data.lipschitz
         self.strongly_convex = bool(data.kept.all()) and not self.has_auxiliary
         self.unique = data.convexity > 0 and data.seen == 1
@@ -101,17 +107,17 @@ class Imaging(Problem):
 
     @property
     def weights(self) -> dict[str, float]:
-        return self.objective.weights
+        return weights_of(self.regulariser)
 
     def with_weights(self, **weights: float) -> Self:
-        return self.reweighted(self.objective.with_weights(**weights))
+        return self.reweighted(self.objective.with_weights(weights))
 
     def at(self, alpha: float) -> Self:
         return self.reweighted(self.objective.scaled(alpha))
 
     def reweighted(self, regulariser: Regulariser) -> Self:
         """What the task's function gives for this regulariser, which is complete. What is costly is shared."""
-        changed = type(self)(self.description, self.objective.replaced(regulariser), self.data)
+        changed = type(self)(self.description, self.objective.replaced(regulariser), self._fit)
         changed.notes = tuple(note for note in self.notes if note not in self.notes_on_alpha)
         changed.storage = self.storage
         return changed
@@ -175,7 +181,8 @@ class Imaging(Problem):
 
     def engine(self, x: Array, y: Array, metric: Metric | None = None) -> Engine:
         self.check_shapes(x, y)
-        return FusedEngine(self, x, y, metric) if self.fused or metric else Engine(self, x, y)
+        in_place = self.fused or metric or self.priors[0].factors is None
+        return FusedEngine(self, x, y, metric) if in_place else Engine(self, x, y)
 
     def measure(self, x: Array, y: Array) -> Measures:
         self.check_shapes(x, y)
@@ -216,23 +223,40 @@ class Imaging(Problem):
         return x
 
     def solution(self, x: Array) -> Array:
-        return self.objective.bounds.clip(self.layout.from_channels(x[:, 0]))
+        return self.objective.given_bounds.clip(self.layout.from_channels(x[:, 0]))
 
     def lift(self, solution: Array) -> Array:
         if np.iscomplexobj(solution) and not self.layout.is_complex:
             raise ValueError("start is complex, and the problem is real. Give real numbers.")
-        return self._clipped(_with_u(np.zeros(self.x_shape, self.dtype), self.layout.to_channels(solution)))
+        return self._allowed(_with_u(np.zeros(self.x_shape, self.dtype), self.layout.to_channels(solution)))
 
     def origin(self) -> tuple[Array, Array]:
         x, y = super().origin()
         if level := self._first_level:
             x[:, 0] = level
-        return x, y
+        return x if self._starts_flat else self._allowed(x), y
 
     def is_origin(self, x: Array, y: Array) -> bool:
-        """Without making a second point, which would set a large run's peak of memory."""
+        """If it is flat, without making a second point, which would set a large run's peak of memory."""
+        if not self._starts_flat:
+            return super().is_origin(x, y)
         is_level = x[:, 0].min() == x[:, 0].max() == self.dtype.type(self._first_level)
         return bool(is_level and not any(part.size and (part.min() or part.max()) for part in (x[:, 1:], y)))
+
+    @property
+    def _starts_flat(self) -> bool:
+        return not (self.objective.bounds.has_maps or self.objective.misfit.is_constraint)
+
+    def _allowed(self, x: Array) -> Array:
+        """The nearest point within the bounds, and within any constraint that G holds."""
+        if self.objective.misfit.is_constraint:
+            return self.primal_step(x, np.zeros_like(x), Steps(1.0, 1.0, 0.0, 0.0))
+        return self._clipped(x)
+
+    def violation(self, x: Array) -> float:
+        if not (self.objective.misfit.is_constraint and (term := self.dual_term)):
+            return 0.0
+        return cast(Ball, term.function).violation(term.operator.apply(self._clipped(x)[:, 0]))
 
     @cached_property
     def _first_level(self) -> float:
@@ -241,9 +265,11 @@ class Imaging(Problem):
         if not (misfit.is_quadratic or self.layout.is_complex):
             ones = (self.layout.channels, *self.layout.grid)
             level = misfit.level(operator.apply(np.ones(ones, self.dtype)) if operator else 1.0)
-        return float(np.clip(level, *self.objective.bounds))
+        return float(np.clip(level, *self.objective.bounds.loosest))
 
     def fields(self, x: Array, y: Array) -> dict[str, Array]:
+        if self.priors[0].factors is None:
+            return {}
         p = self.priors[0].parts(self.duals(y)[0])[0]
         fields = {"dual": p, "w": x[:, 1:]} if self.has_auxiliary else {"dual": p}
         return {name: self.layout.crop(magnitude(field)) for name, field in fields.items()}

@@ -9,15 +9,16 @@ from typing import Any, Self
 import numpy as np
 
 from pdexplore.model.noise import Noise
+from pdexplore.operators.frames import Frames
 from pdexplore.operators.layout import Layout
 from pdexplore.support import checks
 from pdexplore.support.checks import Array
-from pdexplore.terms import registry
+from pdexplore.support.linalg import norm
+from pdexplore.terms import registry, sums
 from pdexplore.terms.bounds import Bounds
 from pdexplore.terms.misfit import Misfit
 from pdexplore.terms.prior import Prior
 from pdexplore.terms.regulariser import Regulariser, Scales
-from pdexplore.terms.tgv import TGV
 from pdexplore.terms.tv import TV
 
 # Beyond these, the squares of the weights would leave the floating-point range.
@@ -26,7 +27,7 @@ _SAMPLED_POINTS = 100_000
 
 
 class Objective:
-    """misfit(Au) + penalty(u), within bounds."""
+    """misfit(Au) + Σ priors(u), within bounds."""
 
     def __init__(
         self,
@@ -37,107 +38,145 @@ class Objective:
         regulariser: Any,
         bounds: Any,
         spacing: Any,
+        named: Any = None,
     ) -> None:
-        """`observed` is a first look at u, in the user's layout. The noise is assessed only if it is needed."""
+        """`observed` is a first look at u, in the user's layout. The noise is assessed only if it is needed.
+
+        `named` names the solution's axes, if it is a DataArray that lies as the solution does, or just has `dims`.
+        """
         regulariser = TV() if regulariser is None else regulariser
         if not isinstance(regulariser, Regulariser):
-            raise ValueError(
-                f"regulariser is {regulariser!r}. Give pdx.TV(alpha), pdx.TGV(alpha, beta) or pdx.HuberTV()."
-            )
+            raise ValueError(f"regulariser is {regulariser!r}. Give pdx.TV(alpha), pdx.TGV(alpha, beta) or the like.")
+        terms = [term._in_layout(layout, named) for term in sums.terms_of(regulariser)]
         self.layout, self.misfit, self.observed = layout, misfit, observed
-        self.bounds = Bounds.checked(bounds, layout.is_complex, layout.dtype)
-        self.spacing = _checked_spacing(spacing, layout)
-        self.notes: tuple[str, ...] = (layout.doubt,) if layout.doubt and spacing is None else ()
-        self.is_built_in = regulariser.certifiable and misfit.fidelity.certifiable
+        #: For the solution; `bounds` are the same for u as the solver holds it.
+        self.given_bounds = Bounds.checked(bounds, layout, named)
+        self.spacing = self._given_spacing = _checked_spacing(spacing, layout)
+        is_stated = spacing is not None or any(term._axes for term in terms)
+        self.notes: tuple[str, ...] = (layout.doubt,) if layout.doubt and not is_stated else ()
+        self.frames = Frames(layout) if any(layout.channel_axis in term._axes for term in terms) else None
+        if self.frames:
+            self.layout = misfit.layout = self.frames.unfolded
+            self.spacing = self.frames.inserted(1.0, self.spacing)
+        self.bounds = self.given_bounds.on_grid(self.layout)
+        #: As the user gave it, with its open weights.
+        self.asked = sums.total(term._resolved(self.layout, self.spacing) for term in terms)
+        self.is_built_in = all(term.certifiable for term in (*terms, misfit.fidelity))
+        #: Whether some term belongs to the whole grid, so that a window of it is no problem of its own.
+        self.has_maps = bool(self.frames) or self.bounds.has_maps or any(term._arrays for term in terms)
+        #: Whether a weight is left to choose, and whether the noise alone is a fair guide to it.
+        self.is_open = not (self.asked.is_complete or misfit.is_constraint)
+        self.has_rule = not all(term._by_entry for term in terms if not term.is_complete)
+
+        noise = cache(assess_noise)
+        misfit.complete(lambda: noise().level)
+        self._check_fidelity()
+        self._size_up(noise)
+        self._operators: dict[int, Any] = {}
+        self._take(self._filled(self._scales.alpha))
+        for prior in self.priors:
+            if not prior.regulariser.certifiable:
+                prior.check()
+
+    def _check_fidelity(self) -> None:
+        misfit, upper = self.misfit, self.bounds.loosest.upper
         if not misfit.fidelity.certifiable:
             misfit.check()
-
-        if (upper := self.bounds.upper) <= 0 and not misfit.is_finite_at(upper * (1 + 1e-6) - 1e-30):
+        if upper <= 0 and not misfit.is_finite_at(upper * (1 + 1e-6) - 1e-30):
             raise ValueError(
                 f"bounds leave no room: {misfit.given.name} is infinite below {upper:g}. Raise the upper one."
             )
 
-        noise, finest = cache(assess_noise), min(self.spacing)
-        #: The weight of the L2 term that this one resembles over the length of a run's steps.
-        self.curvature = misfit.curvature(1.0 if misfit.is_quadratic else max(noise().level, noise().spread / 2) or 1.0)
-        alpha = regulariser.alpha
-        if alpha is None:
-            alpha = noise().factor * misfit.slope_noise(noise().level) * finest
-        sample = observed.flat[:: (observed.size // _SAMPLED_POINTS) | 1]
+    def _size_up(self, noise: Callable[[], Noise]) -> None:
+        """Set `_scales`, for a spacing of 1."""
+        misfit, layout = self.misfit, self.layout
+        sample = self.observed.flat[:: (self.observed.size // _SAMPLED_POINTS) | 1]
         if misfit.known is not None and sample.any():
             sample = sample[sample != 0]  # Those are the holes.
-        self._slope = (float(sample.std()) or 1.0) / finest
-        #: As the user gave it, with its open settings.
-        self.asked, self.is_open = regulariser, not regulariser.is_complete
-        self._take(regulariser.completed(Scales(alpha, self._slope, finest)))
-        if not regulariser.certifiable:
-            self.priors[0].check()
+        size, channels = norm(sample) / math.sqrt(sample.size) or 1.0, layout.channels // (1 + layout.is_complex)
+        self._scales = Scales(1.0, float(sample.std()) or 1.0, 1.0, size, channels=channels)
+        if self.is_open:
+            typical = float(np.abs(misfit.seen).mean(dtype=np.float64)) if misfit.count else 0.0
+            alpha = noise().factor * misfit.slope_noise(noise().level)
+            self._scales = self._scales._replace(alpha=alpha, noise=noise().level / (typical or 1.0))
+        #: The weight of the L2 term that this one resembles over the length of a run's steps.
+        self.curvature = 1.0
+        if misfit.is_constraint:
+            level = misfit.fidelity.epsilon / math.sqrt(misfit.count * (1 + layout.is_complex) or 1)  # type: ignore[attr-defined]
+            #: The α at which least squares would come as near to the data.
+            self._usual_alpha = noise().factor * max(level, noise().level / 10) or 1.0
+        else:
+            distance = 1.0 if misfit.is_quadratic else max(noise().level, noise().spread / 2) or 1.0
+            self.curvature = misfit.curvature(distance)
+
+    def _filled(self, alpha: float) -> Regulariser:
+        """`alpha` is the weight that would suit TV alone, at a spacing of 1."""
+        terms, filled = sums.terms_of(self.asked), []
+        for term in terms:
+            unit = term._unit(self.layout, self.spacing)
+            own = alpha * unit / math.sqrt(len(terms)) if term.alpha is None else float(np.mean(term.alpha))
+            filled.append(
+                term.completed(self._scales._replace(alpha=own, slope=self._scales.slope / unit, length=unit))
+            )
+        return sums.total(filled)
+
+    def _take(self, regulariser: Regulariser) -> None:
+        """The first of the `priors` is the one for the kernels: TGV if there is one, or else the first gradient."""
+        self.regulariser, self.priors, first_w = regulariser, [], 1
+        for place, (end, term) in enumerate(sorted(sums.numbered(regulariser), key=lambda pair: -pair[1]._rank)):
+            if place not in self._operators:
+                self._operators[place] = term._operator(self.layout, self.spacing, place == 0)
+            spread = self._scales.slope if term._degree == 1 else self._scales.size
+            self.priors.append(prior := Prior(term, self._operators[place], self.layout, spread, end, first_w))
+            first_w += prior.operator.primal_components - 1
+            for name, limit in zip(("alpha", "beta"), prior.limits, strict=False):
+                checks.number(name, float(np.max(limit)), at_most=checks.LARGEST[self.layout.dtype])
+        if self.misfit.is_constraint:
+            self.curvature = math.hypot(*(prior.radii[0] for prior in self.priors)) / self._usual_alpha or 1.0
 
     def replaced(self, regulariser: Regulariser | None = None, **changes: Any) -> Self:
-        """With another regulariser, or other attributes. It has no notes, since they have been given once."""
+        """With other weights, or other attributes. It has no notes, since they have been given once."""
         changed = copy.copy(self)
         vars(changed).update(changes, notes=())
+        if changed.layout != self.layout:
+            changed._operators = {}
         changed._take(regulariser or self.regulariser)
         return changed
 
     def completed(self, alpha: float) -> Regulariser:
-        """The regulariser that was asked for, had the user given this α."""
-        return _with_weights(self.asked, alpha=alpha).completed(Scales(alpha, self._slope, min(self.spacing)))
+        """The regulariser that was asked for, had the noise called for this α of TV's."""
+        first, *others = sums.terms_of(self.asked)
+        if others or not first._rank:
+            return self._filled(alpha / min(self.spacing))
+        unit = first._unit(self.layout, self.spacing)
+        return first._with(alpha=alpha).completed(Scales(alpha, self._scales.slope / unit, unit))
 
-    @property
-    def beta_ratio(self) -> float | None:
-        """TGV's β/α. With α = 0 it is the default's."""
-        if not isinstance(regulariser := self.regulariser, TGV):
-            return None
-        alpha, beta = regulariser.weights
-        return beta / alpha if alpha else 2 * min(self.spacing)
+    def with_weights(self, weights: dict[str, float]) -> Regulariser:
+        return sums.with_weights(self.regulariser, weights, min(self.spacing))
 
-    def scaled(self, alpha: float, beta: float | None = None) -> Regulariser:
-        """The present regulariser with another α. Unless it is given, TGV's β keeps its ratio to α."""
-        second = {} if (ratio := self.beta_ratio) is None else {"beta": ratio * alpha if beta is None else beta}
-        return _with_weights(self.regulariser, alpha=alpha, **second)
-
-    @property
-    def weights(self) -> dict[str, float]:
-        return dict(zip(("alpha", "beta"), self.regulariser.weights, strict=False))
-
-    def with_weights(self, **weights: float) -> Regulariser:
-        return self.scaled(**{"alpha": self.weights["alpha"], **weights})
-
-    def _take(self, regulariser: Regulariser) -> None:
-        self.regulariser, self.priors = regulariser, [Prior(regulariser, self.layout, self.spacing, self._slope)]
-        for name, radius in zip(("alpha", "beta"), self.priors[0].radii, strict=False):
-            checks.number(name, radius, at_most=checks.LARGEST[self.layout.dtype])
+    def scaled(self, alpha: float) -> Regulariser:
+        """The present regulariser with this as its first weight, and all the others in proportion."""
+        now = sums.weights_of(self.regulariser)
+        others = {name: w * (alpha / now["alpha"]) for name, w in now.items() if now["alpha"] and "alpha" in name}
+        return self.with_weights(others | {"alpha": alpha})
 
     def record(self) -> tuple[dict[str, Any], dict[str, Array]] | None:
         """The settings and the arrays that give this objective again, unless it holds the user's own code.
 
         What is at its default is left out, so a problem's fingerprint does not change when an option is added.
         """
-        if not (registry.can_save(self.regulariser) and registry.can_save(self.misfit.given)):
+        if not all(map(registry.can_save, (*sums.terms_of(self.regulariser), self.misfit.given))):
             return None
-        layout = self.layout
         arrays: dict[str, Array] = {}
-        settings = {
-            "regulariser": registry.to_record("regulariser", self.regulariser)[0],
-            "dtype": layout.dtype.name,
-        }
-        options: dict[str, Any] = {}
+        settings = {"regulariser": registry.to_record("regulariser", self.regulariser, arrays)}
+        settings["dtype"] = self.layout.dtype.name
         if not self.misfit.is_plain:
-            options["fidelity"], arrays = registry.to_record("fidelity", self.misfit.given)
+            settings["fidelity"] = registry.to_record("fidelity", self.misfit.given, arrays)
         if self.bounds.active:
-            options["bounds"] = [end if math.isfinite(end) else None for end in self.bounds]
-        if set(self.spacing) != {1}:
-            options["spacing"] = list(self.spacing)
-        return settings | options, arrays
-
-
-def _with_weights(regulariser: Regulariser, **weights: float | None) -> Regulariser:
-    """A copy. A user's class may have a constructor of its own, so that is not called."""
-    changed = copy.copy(regulariser)
-    for name, weight in weights.items():
-        object.__setattr__(changed, name, weight)
-    return changed
+            settings["bounds"] = registry.to_record("bounds", self.given_bounds, arrays)
+        if set(self._given_spacing) != {1}:
+            settings["spacing"] = list(self._given_spacing)
+        return settings, arrays
 
 
 def _checked_spacing(spacing: Any, layout: Layout) -> tuple[float, ...]:

@@ -1,8 +1,10 @@
 """The operators that regularisers act through. Fields are shaped (channel, component, *space)."""
 
 import math
+from abc import ABC, abstractmethod
 from functools import reduce
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -17,23 +19,59 @@ def magnitude(field: Array) -> Array:
     return np.sqrt(np.einsum("ck...,ck...->...", field, field))
 
 
-class Gradient:
-    """u ↦ ∇u, by forward differences that are zero at the far end. x has u as its only component."""
+class Analysis(ABC):
+    """What makes a regulariser's field from x, whose first component is u."""
 
-    def __init__(self, factors: tuple[float, ...]) -> None:
-        """The difference along each axis is multiplied by its factor, the reciprocal of the spacing."""
-        self.factors, self.axes = factors, range(len(factors))
-        #: A bound on ‖∇‖².
-        self.gradient_norm_squared = 4.0 * sum(factor**2 for factor in factors)
-        self.norm_squared = self.gradient_norm_squared
-        self.primal_components = 1
-        #: The components of the result that share a norm.
-        self.blocks = [slice(0, len(factors))]
+    #: The field's shape, unless it has the grid's points and u's channels.
+    shape: tuple[int, ...] = ()
+    #: How much larger the field is than in the user's units.
+    scale = 1.0
+    #: For each axis, if it takes differences.
+    factors: Any = None
+    primal_components = 1
+
+    def __init__(self, norm_squared: float, components: int = 1) -> None:
+        #: Bounds on its squared norm, and on that as a function of u alone.
+        self.norm_squared = self.u_norm_squared = norm_squared
+        #: The components of the field that share a norm.
+        self.blocks = [slice(0, components)]
         #: Bounds on the operator to each block (rows), from u and from any other components (columns).
-        self.norms = np.array([[math.sqrt(self.norm_squared), 0.0]])
+        self.norms = np.array([[math.sqrt(norm_squared), 0.0]])
+
+    @abstractmethod
+    def forward(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def adjoint(self, y: Array) -> Array: ...
+
+    @property
+    def can_invert(self) -> bool:
+        """Whether it has `settle` and `add_to_adjoint`, the exact correction for a certificate."""
+        return False
 
     def split(self, y: Array) -> list[Array]:
         return [y[:, block] for block in self.blocks]
+
+    def shown(self, field: Array) -> Array:
+        """As the regulariser's methods take it."""
+        return field
+
+    def taken(self, g: Array, dtype: Any) -> Array:
+        """The reverse."""
+        return g
+
+
+class Gradient(Analysis):
+    """u ↦ ∇u, by forward differences that are zero at the far end."""
+
+    def __init__(self, factors: tuple[float, ...], compact: bool = False) -> None:
+        """The difference along each axis is multiplied by its factor. If `compact`, one of zero has no component."""
+        self.factors, self.axes = factors, [axis for axis, factor in enumerate(factors) if factor or not compact]
+        super().__init__(4.0 * sum(factor**2 for factor in factors), len(self.axes))
+
+    @property
+    def can_invert(self) -> bool:
+        return all(self.factors)
 
     def forward(self, x: Array) -> Array:
         return self.gradient(x[:, 0])
@@ -45,9 +83,9 @@ class Gradient:
         return np.stack([self._difference(u, axis) for axis in self.axes], axis=1)
 
     def gradient_adjoint(self, p: Array) -> Array:
-        out = self._difference_adjoint(p[:, 0], 0)
-        for axis in self.axes[1:]:
-            out += self._difference_adjoint(p[:, axis], axis)
+        out = self._difference_adjoint(p[:, 0], self.axes[0])
+        for component, axis in enumerate(self.axes[1:], start=1):
+            out += self._difference_adjoint(p[:, component], axis)
         return out
 
     def settle(self, y: Array) -> None:
@@ -90,15 +128,38 @@ class Gradient:
         return difference
 
 
+class Directional(Gradient):
+    """u ↦ ∇u − ξ⟨ξ, ∇u⟩, for `normals` ξ that are shaped like ∇u and at most 1 long."""
+
+    def __init__(self, factors: tuple[float, ...], normals: Array, compact: bool) -> None:
+        super().__init__(factors, compact)
+        self._normals = normals
+
+    @property
+    def can_invert(self) -> bool:
+        """Undoing the matrix would magnify the correction at the guide's edges."""
+        return False
+
+    def forward(self, x: Array) -> Array:
+        return self._across(super().forward(x))
+
+    def adjoint(self, y: Array) -> Array:
+        return super().adjoint(self._across(y))
+
+    def _across(self, field: Array) -> Array:
+        return field - self._normals * (self._normals * field).sum(axis=1, keepdims=True)
+
+
 class SecondOrder(Gradient):
     """(u, w) ↦ (∇u − w, Ew), where E is the symmetrised gradient.
 
     Ew holds its diagonal and then each entry above it times √2, so its Euclidean norm is the Frobenius norm.
     """
 
-    def __init__(self, factors: tuple[float, ...]) -> None:
+    def __init__(self, factors: tuple[float, ...], compact: bool = False) -> None:
+        """It is never compact. Along an axis whose factor is zero, the best w is zero."""
         super().__init__(factors)
-        dimensions, first = len(factors), self.gradient_norm_squared
+        dimensions, first = len(factors), self.u_norm_squared
         # The squared norm of `norms`, rounded up to the paper's one decimal: 11.4 in the plane.
         self.norm_squared = math.ceil(10 * (first + 0.5 + math.sqrt(first + 0.25))) / 10
         self.primal_components = 1 + dimensions

@@ -14,8 +14,9 @@ from pdexplore.support.checks import Array
 
 def fourier_filtered(u: Array, gain: Array) -> Array:
     """irfftn(gain·rfftn(u))."""
-    if u.ndim == 2:
-        return fft.irfft(gain * fft.rfft(u), u.shape[1]).astype(u.dtype, copy=False)
+    if u.ndim not in (3, 4):
+        axes = range(1, u.ndim)
+        return fft.irfftn(gain * fft.rfftn(u, axes=axes), u.shape[1:], axes).astype(u.dtype, copy=False)
     spectrum = np.empty((*u.shape[:-1], u.shape[-1] // 2 + 1), np.result_type(u, np.complex64))
     transforms.fourier(np.require(u, requirements=("C", "W")), spectrum, bands.allowed())
     bands.apply(np.multiply, spectrum, gain, out=spectrum)
@@ -25,8 +26,9 @@ def fourier_filtered(u: Array, gain: Array) -> Array:
 
 def cosine_filtered(u: Array, gain: Array) -> Array:
     """idctn(gain·dctn(u)). It may overwrite u."""
-    if u.ndim == 2:
-        return fft.idct(gain * fft.dct(u)).astype(u.dtype, copy=False)
+    if u.ndim not in (3, 4):
+        axes = range(1, u.ndim)
+        return fft.idctn(gain * fft.dctn(u, axes=axes), axes=axes).astype(u.dtype, copy=False)
     u = np.require(u, requirements=("C", "W"))
     transforms.cosines(u, 2, 1.0, bands.allowed())
     bands.apply(np.multiply, u, gain, out=u)

@@ -16,6 +16,9 @@ class Pixels:
     copies: Any = 1.0
     in_frequencies = False
 
+    def in_double(self) -> "Pixels":
+        return self
+
     def analyse(self, u: Array) -> Array:
         return u
 
@@ -40,6 +43,9 @@ class Fourier:
         mirrored = (not is_complex) & (last != 0) & (2 * np.arange(len(last)) != grid[-1])
         self.copies: Array = np.ascontiguousarray(np.broadcast_to(1 + mirrored, (*grid[:-1], len(last))), dtype)
         self._axes = tuple(range(1, len(grid) + 1))
+
+    def in_double(self) -> "Fourier":
+        return Fourier(self.grid, np.dtype(np.float64), self.is_complex)
 
     def laplacian(self, factors: Sequence[float]) -> Array:
         """The symbol of the periodic −Δ, which bounds ∇*∇ from above. `factors` are those of the `Gradient`."""

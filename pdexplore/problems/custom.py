@@ -23,6 +23,16 @@ def _evaluate(function: Any, point: Array) -> float:
     return float(value)
 
 
+def _evaluate_near(function: Any, point: Array) -> float:
+    """An average of points in a set may lie outside it by rounding, and a set may even reject its own projections."""
+    if math.isfinite(value := _evaluate(function, point)) or not hasattr(function, "prox"):
+        return value
+    nearest = _flat(function.prox(point.copy(), 1e-30))
+    if not norm(nearest - point) <= 1e-9 * norm(point):
+        return value
+    return value if math.isfinite(value := _evaluate(function, nearest)) else 0.0
+
+
 def _flat(vector: Any) -> Array:
     return np.asarray(vector, np.float64).ravel()
 
@@ -96,7 +106,7 @@ class Custom(Problem):
             image = self.forward(look)
             self.primal_size = max(self.primal_size, norm(look))
             self.dual_size = max(self.dual_size, math.hypot(*(slope_size(part, image) for part in self._parts)))
-        return min(looks, key=lambda x: _evaluate(self._G, x) + _evaluate(self._F, self.forward(x)))
+        return min(looks, key=lambda x: _evaluate_near(self._G, x) + _evaluate(self._F, self.forward(x)))
 
     @property
     def blocks(self) -> Partition:
@@ -109,7 +119,7 @@ class Custom(Problem):
 
     def origin(self) -> tuple[Array, Array]:
         x, y = super().origin()
-        return x if math.isfinite(_evaluate(self._G, x)) else self._prox_G(x, 1.0), y
+        return x if math.isfinite(_evaluate_near(self._G, x)) else self._prox_G(x, 1.0), y
 
     def _prox_G(self, point: Array, tau: float) -> Array:
         return _flat(self._G.prox(point.copy(), tau))
@@ -149,7 +159,7 @@ class Custom(Problem):
 
     def measure(self, x: Array, y: Array) -> Measures:
         image, step = self.forward(x), 1 / math.sqrt(self.norm_squared)
-        value = _evaluate(self._G, x) + _evaluate(self._F, image)
+        value = _evaluate_near(self._G, x) + _evaluate(self._F, image)
         # One prox on each side gives z ∈ ∂F*(y′) and residual − K*y′ ∈ ∂G(x′), and so a minorant of G + F∘K.
         y_near = self._prox_F_conjugate(y + step * image, step)
         z = image + (y - y_near) / step
@@ -157,7 +167,7 @@ class Custom(Problem):
         x_near = self._prox_G(x - step * pull, step)
         residual = (x - x_near) / step
         inside = self.project(residual)
-        lower = _evaluate(self._G, x_near) + _evaluate(self._F, z) + inner(pull, x_near) - inner(z, y_near)
+        lower = _evaluate_near(self._G, x_near) + _evaluate_near(self._F, z) + inner(pull, x_near) - inner(z, y_near)
         lower -= inner(residual - inside, x_near) + squared_norm(inside) / (2 * self.convexity or 1)
         return Measures(value, value - lower, norm(residual - inside), norm(x - self.project(x)))
 
@@ -166,7 +176,7 @@ class Custom(Problem):
         image, step = self.forward(x), 1e-8 / math.sqrt(self.norm_squared)
         y_near = self._prox_F_conjugate(y, step)
         z = (y - y_near) / step
-        return _evaluate(self._G, x) + inner(image - z, y_near) + _evaluate(self._F, z)
+        return _evaluate_near(self._G, x) + inner(image - z, y_near) + _evaluate_near(self._F, z)
 
     def solution(self, x: Array) -> Array:
         return x.reshape(self.shape)

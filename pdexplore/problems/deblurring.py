@@ -33,7 +33,7 @@ def deblurring(
     regulariser: Regulariser | None = None,
     *,
     fidelity: Fidelity | None = None,
-    bounds: tuple[float | None, float | None] | None = None,
+    bounds: tuple[Any, Any] | None = None,
     spacing: Sequence[float] | float | None = None,
     channel_axis: int | str | None = None,
     boundary: str = "extend",
@@ -56,12 +56,12 @@ def deblurring(
         The point spread function, with as many axes as `f` has spatial ones. It is used as given, with its centre at
         `shape // 2`, so a blur should sum to 1. For one in each channel, stack them along `f`'s axis of channels.
     regulariser : Regulariser, optional
-        `pdx.TV`, `pdx.TGV`, `pdx.HuberTV` or your own. By default TV, with its weight α chosen from the data.
+        Such as `pdx.TV`, `pdx.TGV`, `pdx.Wavelet`, your own, or a sum of them. By default TV, with α from the data.
     fidelity : Fidelity, optional
         How the fit to the data is measured. By default `pdx.L2()`, half the sum of squares, which suits Gaussian
         noise. `pdx.L2(weights)` suits noise that varies, `pdx.L1()` outliers, and `pdx.Poisson()` counts.
     bounds : (lower, upper), optional
-        Limits on the solution's values. `None` leaves a side open, as in `(0, None)`.
+        Limits on the solution's values. `None` leaves a side open, as in `(0, None)`. Either may be a map.
     spacing : float or sequence of float, optional
         The distance between samples along each spatial axis. By default 1, or the steps of a DataArray's coordinates.
     channel_axis : int or str, optional
@@ -126,7 +126,7 @@ def deblurring(
         raise ValueError("kernel is zero, so f says nothing about u. Give a kernel that sums to about 1.")
 
     objective = Objective(
-        layout, misfit, partial(noise_in_blur, misfit, own), blurred, regulariser, bounds, axes.spacing
+        layout, misfit, partial(noise_in_blur, misfit, own), blurred, regulariser, bounds, axes.spacing, f
     )
     objective.notes += axes.notes + notes_on_palette(f) + notes_on_sampling(f, kernel)
     objective.notes += notes_on_kernel(own, blur.transfer, dimensions)

@@ -25,7 +25,7 @@ def denoising(
     regulariser: Regulariser | None = None,
     *,
     fidelity: Fidelity | None = None,
-    bounds: tuple[float | None, float | None] | None = None,
+    bounds: tuple[Any, Any] | None = None,
     spacing: Sequence[float] | float | None = None,
     channel_axis: int | str | None = None,
     color: bool | None = None,
@@ -43,12 +43,12 @@ def denoising(
         The noisy data, real or complex, with one to three spatial axes. Its values are used as they are, with no
         rescaling. A DataArray, such as a scan from `pdx.read_scan`, brings its own spacing and axis of channels.
     regulariser : Regulariser, optional
-        `pdx.TV`, `pdx.TGV`, `pdx.HuberTV` or your own. By default TV, with its weight α chosen from the data.
+        Such as `pdx.TV`, `pdx.TGV`, `pdx.Wavelet`, your own, or a sum of them. By default TV, with α from the data.
     fidelity : Fidelity, optional
         How the fit to the data is measured. By default `pdx.L2()`, half the sum of squares, which suits Gaussian
         noise. `pdx.L2(weights)` suits noise that varies, `pdx.L1()` outliers, and `pdx.Poisson()` counts.
     bounds : (lower, upper), optional
-        Limits on the solution's values. `None` leaves a side open, as in `(0, None)`.
+        Limits on the solution's values. `None` leaves a side open, as in `(0, None)`. Either may be a map.
     spacing : float or sequence of float, optional
         The distance between samples along each spatial axis. By default 1, or the steps of a DataArray's coordinates.
     channel_axis : int or str, optional
@@ -106,6 +106,6 @@ def denoising(
 
     recipe = Recipe("denoising", {"f": noisy}, layout.arguments)
     description = Description("denoising", "u", "u − f", recipe, in_order_of(f, truth), data_range)
-    objective = Objective(layout, misfit, assess_noise, noisy, regulariser, bounds, axes.spacing)
+    objective = Objective(layout, misfit, assess_noise, noisy, regulariser, bounds, axes.spacing, f)
     objective.notes += axes.notes + notes_on_palette(f)
     return finished(Imaging(description, objective))

@@ -28,7 +28,7 @@ def inpainting(
     regulariser: Regulariser | None = None,
     *,
     fidelity: Fidelity | None = None,
-    bounds: tuple[float | None, float | None] | None = None,
+    bounds: tuple[Any, Any] | None = None,
     spacing: Sequence[float] | float | None = None,
     channel_axis: int | str | None = None,
     color: bool | None = None,
@@ -49,12 +49,12 @@ def inpainting(
         True at the pixels to keep, which is the opposite of scikit-image's mask. Any one value besides 0, such as
         255, may stand for true. It has a value for each pixel or for each entry of `f`, or broadcasts to them.
     regulariser : Regulariser, optional
-        `pdx.TV`, `pdx.TGV`, `pdx.HuberTV` or your own. By default TV, with its weight α chosen from the data.
+        Such as `pdx.TV`, `pdx.TGV`, `pdx.Wavelet`, your own, or a sum of them. By default TV, with α from the data.
     fidelity : Fidelity, optional
         How the fit to the data is measured. By default `pdx.L2()`, half the sum of squares, which suits Gaussian
         noise. `pdx.L2(weights)` suits noise that varies, `pdx.L1()` outliers, and `pdx.Poisson()` counts.
     bounds : (lower, upper), optional
-        Limits on the solution's values. `None` leaves a side open, as in `(0, None)`.
+        Limits on the solution's values. `None` leaves a side open, as in `(0, None)`. Either may be a map.
     spacing : float or sequence of float, optional
         The distance between samples along each spatial axis. By default 1, or the steps of a DataArray's coordinates.
     channel_axis : int or str, optional
@@ -113,6 +113,6 @@ def inpainting(
 
     recipe = Recipe("inpainting", {"f": damaged, "known": seen}, layout.arguments)
     description = Description("inpainting", "Su", "S(u − f)", recipe, in_order_of(f, truth), data_range)
-    objective = Objective(layout, misfit, assess_noise, damaged, regulariser, bounds, axes.spacing)
+    objective = Objective(layout, misfit, assess_noise, damaged, regulariser, bounds, axes.spacing, f)
     objective.notes += notes
     return finished(Imaging(description, objective))

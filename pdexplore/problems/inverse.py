@@ -33,7 +33,7 @@ def inverse(
     regulariser: Regulariser | None = None,
     *,
     fidelity: Fidelity | None = None,
-    bounds: tuple[float | None, float | None] | None = None,
+    bounds: tuple[Any, Any] | None = None,
     spacing: Sequence[float] | float | None = None,
     channel_axis: int | None = None,
     shape: tuple[int, ...] | None = None,
@@ -55,12 +55,12 @@ def inverse(
     data : array_like
         The measurements, one for each row of `A`. A fidelity's weights or background are shaped like them.
     regulariser : Regulariser, optional
-        `pdx.TV`, `pdx.TGV`, `pdx.HuberTV` or your own. By default TV, with its weight α chosen from the data.
+        Such as `pdx.TV`, `pdx.TGV`, `pdx.Wavelet`, your own, or a sum of them. By default TV, with α from the data.
     fidelity : Fidelity, optional
         How the fit to the data is measured. By default `pdx.L2()`, half the sum of squares, which suits Gaussian
         noise. `pdx.L2(weights)` suits noise that varies, `pdx.L1()` outliers, and `pdx.Poisson()` counts.
     bounds : (lower, upper), optional
-        Limits on the solution's values. `None` leaves a side open, as in `(0, None)`.
+        Limits on the solution's values. `None` leaves a side open, as in `(0, None)`. Either may be a map.
     spacing : float or sequence of float, optional
         The distance between samples of u along each spatial axis. By default 1.
     channel_axis : int, optional

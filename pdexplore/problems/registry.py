@@ -27,7 +27,7 @@ PROBLEMS: dict[str, Callable[..., Problem]] = {
 def rebuild(recipe: Recipe) -> Problem:
     """It has its notes, but gives no warnings: those came when it was first built."""
     arrays, settings = dict(recipe.arrays), dict(recipe.settings)
-    for role in settings.keys() & {"regulariser", "fidelity"}:
+    for role in settings.keys() & {"regulariser", "fidelity", "bounds"}:
         settings[role] = from_record(role, settings[role], arrays)
     token = WARNS.set(False)
     try:

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
 from pdexplore.model.problem import Problem
 from pdexplore.runs.certificates.lower_bound import certifier_of
 from pdexplore.support.checks import Array
@@ -16,6 +18,12 @@ _ROUNDING = (
     "The data's detail is too faint beside its offset for {} to show how close the value is. "
     "Subtract the offset, or raise the precision."
 )
+_WEIGHTS = (
+    "The largest weight magnifies the rounding of float32 too much for the gap to close, "
+    "so more iterations will not help. Use float64."
+)
+_VIOLATION = "The solution is still {:.2%} further from the data than ε, so its value may lie below the optimum."
+_NOTICEABLE = 1e-4
 
 
 def repair_rounds(iterations: int) -> int:
@@ -75,6 +83,10 @@ def is_lost_in_rounding(problem: Problem, value: float) -> bool:
 
 def notes_on_accuracy(problem: Problem, x: Array, y: Array, value: float, *, at_limit: bool) -> list[str]:
     """Why a run's end is less exact than its gap or its number of iterations suggests."""
+    notes = [_VIOLATION.format(share)] if (share := problem.violation(x)) > _NOTICEABLE else []
     if at_limit and is_lost_in_rounding(problem, value):
-        return [_ROUNDING.format(problem.dtype)]
-    return []
+        return [*notes, _ROUNDING.format(problem.dtype)]
+    rounding = float(np.finfo(problem.dtype).eps) * problem.primal_size * problem.dual_size
+    if at_limit and problem.terms and problem.dtype == np.float32 and rounding > _NOTICEABLE * value > 0:
+        notes.append(_WEIGHTS)
+    return notes

@@ -70,6 +70,17 @@ class DualTerm(Block):
         slope = self.shaped(self.scale * r)
         return self.function.value(z, slope), self.function.conjugate(slope, z)
 
+    @property
+    def lipschitz(self) -> float | None:
+        """That of `gradient`, if the function is L2."""
+        misfit: Any = self.function
+        return float(misfit.gain.max()) * self.operator.norm**2 if getattr(misfit, "is_quadratic", False) else None
+
+    def gradient(self, u: Array) -> Array:
+        """A*W(Au − f), for L2."""
+        misfit: Any = self.function
+        return self.operator.adjoint((misfit.gain * (self.operator.apply(u) - misfit.f)).astype(self._dtype))
+
     def for_each_entry(self, values: Array) -> Array:
         """Real values that broadcast to Au, in a new array that is laid out as r."""
         spread = np.broadcast_to(values, self._shape).astype(self._real).ravel()

@@ -5,11 +5,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
-import numpy as np
-
-from pdexplore.operators.named_axes import in_order_of, is_named
+from pdexplore.operators.named_axes import is_named
 from pdexplore.support.checks import Array
-from pdexplore.terms import duality
+from pdexplore.terms import duality, maps
 
 #: Checks that a named array fits the data, and returns it ready to broadcast.
 Fit = Callable[[str, Array], Array]
@@ -29,7 +27,7 @@ class Fidelity(ABC):
 
     See Also
     --------
-    L2, L1, Poisson : The built-in data terms.
+    L2, L1, Huber, Poisson, Within : The built-in data terms.
     register : Offers yours in the dashboard and on the command line.
 
     Examples
@@ -38,14 +36,14 @@ class Fidelity(ABC):
 
     >>> import pdexplore as pdx
     >>> import numpy as np
-    >>> class Huber(pdx.Fidelity):
+    >>> class Robust(pdx.Fidelity):
     ...     def value(self, z, f):
     ...         inside = np.minimum(np.abs(z - f), 10)
     ...         return inside * (np.abs(z - f) - inside / 2)
     ...
     ...     def prox(self, z, f, step):
     ...         return z - step * np.clip((z - f) / (1 + step), -10, 10)
-    >>> problem = pdx.denoising(pdx.sample_image("camera", (16, 16)), pdx.TV(5), fidelity=Huber())
+    >>> problem = pdx.denoising(pdx.sample_image("camera", (16, 16)), pdx.TV(5), fidelity=Robust())
     >>> print(pdx.solve(problem, tol=1e-3).status)
     converged
     """
@@ -53,6 +51,8 @@ class Fidelity(ABC):
     name: ClassVar[str]
     #: Whether it has exact closed forms and a `_gauge`, so that a gap can be proved. No subclass inherits this.
     certifiable: ClassVar[bool] = False
+    #: Whether it is `Within`, which does not act entry by entry.
+    _is_constraint: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         cls.name = vars(cls).get("name", cls.__name__)
@@ -185,6 +185,10 @@ class Fidelity(ABC):
         """
         return None
 
+    def _completed(self, level: Callable[[], float], count: int) -> Self:
+        """With its open settings filled in, for so many real numbers with noise of this deviation."""
+        return self
+
     def _gauge(self, slope: Array) -> float:
         """The least t for which the conjugate is finite at slope/t."""
         return 0.0
@@ -205,8 +209,6 @@ def in_axes_of(data: Any, fidelity: Any) -> Any:
     name, given = getattr(fidelity, "_named", ("", None))
     if given is None or not is_named(data):
         return fidelity
-    turned = in_order_of(data, given.copy(data=getattr(fidelity, name)), name)
-    if not {*turned.dims} <= {*data.dims}:
-        return fidelity
-    absent = [number for number, axis in enumerate(data.dims) if axis not in turned.dims]
-    return fidelity._replaced(name, np.expand_dims(turned.values, absent))._replaced("_named", ("", None))
+    return fidelity._replaced(name, maps.along(data, given, getattr(fidelity, name), name))._replaced(
+        "_named", ("", None)
+    )

@@ -1,6 +1,7 @@
 """A fidelity with its data."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -30,9 +31,11 @@ class Misfit:
         """f is a private copy of the argument `name`. It is set to zero where it is not known or has no weight."""
         fidelity = L2() if fidelity is None else fidelity
         if not isinstance(fidelity, Fidelity):
-            raise ValueError(f"fidelity is {fidelity!r}. Give pdx.L2(), pdx.L1() or pdx.Poisson().")
+            raise ValueError(f"fidelity is {fidelity!r}. Give pdx.L2(), pdx.L1(), pdx.Poisson() or the like.")
         #: As the user gave it.
         self.given, self._layout, self._data = fidelity, layout, f
+        #: That of u, in which `channels` gives the data. It is another if the channels are frames.
+        self.layout, self.is_constraint = layout, fidelity._is_constraint
         self.fidelity = fidelity.fitted(f if known is None else np.where(known, f, 0), self._fit)
         #: Whether it is the built-in L2, and then its weights if it has any.
         self.is_quadratic = type(fidelity) is L2
@@ -48,7 +51,14 @@ class Misfit:
         """With a copy of other data, of which only the entries that are `known` here and now count."""
         if self.known is not None:
             known = self.known if known is None else self.known & known
-        return Misfit(self.given, "f", f.copy(), self._layout, known)
+        changed = Misfit(self.given, "f", f.copy(), self._layout, known)
+        changed.layout = self.layout
+        return changed
+
+    def complete(self, level: Callable[[], float]) -> None:
+        """Fill in the fidelity's open settings, for noise of this deviation."""
+        count = self.count * (1 + self._layout.is_complex)
+        self.given, self.fidelity = (term._completed(level, count) for term in (self.given, self.fidelity))
 
     def cropped(self, window: tuple[slice, ...], layout: Layout) -> "Misfit":
         """That of a window on data that is laid out as u. `layout` is the window's."""
@@ -79,7 +89,7 @@ class Misfit:
     @property
     def gain(self) -> Array:
         """For L2, the weight of each entry, or zero where it is missing. It broadcasts to the data."""
-        return self._known_only(np.asarray(1.0 if self.weights is None else self.weights), 0.0)
+        return self.known_only(np.asarray(1.0 if self.weights is None else self.weights), 0.0)
 
     @property
     def seen(self) -> Array:
@@ -91,8 +101,8 @@ class Misfit:
 
     def channels(self) -> Array:
         """Data that is laid out as u, shaped (channel, *space), with NaN where it is missing."""
-        values = self._layout.to_channels(self._data)
-        return values if self.known is None else np.where(self._layout.per_channel(self.known), values, np.nan)
+        values = self.layout.to_channels(self._data)
+        return values if self.known is None else np.where(self.layout.per_channel(self.known), values, np.nan)
 
     @cached_property
     def best(self) -> Array:
@@ -121,11 +131,11 @@ class Misfit:
     def is_finite_at(self, level: float) -> bool:
         with np.errstate(all="ignore"):
             values = self.fidelity.value(np.full_like(self.f, level), self.f)
-        return bool(np.isfinite(self._known_only(values, 0)).all())
+        return bool(np.isfinite(self.known_only(values, 0)).all())
 
     def level(self, response: Array | float) -> float:
         """The constant u that comes nearest to the best z, where `response` is A applied to ones."""
-        response = self._known_only(np.broadcast_to(response, self.f.shape), 0)
+        response = self.known_only(np.broadcast_to(response, self.f.shape), 0)
         return inner(response, self.best) / (squared_norm(response) or 1.0)
 
     def value(self, z: Array, slope: Array | None = None) -> float:
@@ -133,22 +143,22 @@ class Misfit:
 
         An iterate whose term is dualised meets the domain only in the limit, and would otherwise have no value.
         """
-        values = self._known_only(self.fidelity.value(z, self.f), 0)
+        values = self.known_only(self.fidelity.value(z, self.f), 0)
         if np.isfinite(total := values.sum(dtype=np.float64)) or not np.isfinite(z).all():
             return float(total)
         outside = ~np.isfinite(values)
         near = np.where(outside, self.prox(z, _SHORT_STEP * self.extent[2]), z)
-        on_rim = ~np.isfinite(self._known_only(self.fidelity.value(near, self.f), 0))
+        on_rim = ~np.isfinite(self.known_only(self.fidelity.value(near, self.f), 0))
         near = np.where(on_rim, near + _NUDGE * (self.best - near), near)
         rate = 1.0 if slope is None else 1 + 2 * np.abs(slope)
-        values = self._known_only(self.fidelity.value(near, self.f), 0) + rate * np.abs(near - z)
+        values = self.known_only(self.fidelity.value(near, self.f), 0) + rate * np.abs(near - z)
         return float(values.sum(dtype=np.float64))
 
     def prox(self, z: Array, step: Any) -> Array:
-        return self._known_only(self.fidelity.prox(z.copy(), self.f, step), z)
+        return self.known_only(self.fidelity.prox(z.copy(), self.f, step), z)
 
     def conjugate_prox(self, r: Array, sigma: float) -> Array:
-        return self._known_only(self.fidelity.conjugate_prox(r, self.f, sigma), 0)
+        return self.known_only(self.fidelity.conjugate_prox(r, self.f, sigma), 0)
 
     def conjugate(self, slope: Array, z: Array, bounds: Bounds = _UNBOUNDED) -> float:
         """The largest ⟨slope, v⟩ − value(v) within the bounds, over a box round the best z and this one.
@@ -157,10 +167,21 @@ class Misfit:
         """
         if self.is_plain and self.known is None and not bounds.active:
             return squared_norm(slope) / 2 + inner(slope, self.f)
-        low, high, margin = self.extent
         if (best := self.fidelity.maximiser(slope, self.f)) is None:
-            best = duality.maximiser(lambda z, step: self.fidelity.prox(z, self.f, step), slope, self.best, margin)
-        best = self._known_only(best, np.sign(slope) * np.float64(1e150))
+            prox, margin = lambda z, step: self.fidelity.prox(z, self.f, step), self.extent[2]
+            best = duality.maximiser(prox, slope, self.best, margin)
+        best = self.in_box(best, slope, z, bounds)
+        return inner(slope, best) - self.value(best)
+
+    def maximiser(self, slope: Array) -> Array:
+        """As `Fidelity.maximiser`, in double precision. The fidelity must be `certifiable`."""
+        best = self.fidelity.maximiser(slope, self.f.astype(slope.dtype))
+        assert best is not None
+        return best
+
+    def in_box(self, best: Array, slope: Array, z: Array, bounds: Bounds) -> Array:
+        """The maximiser for this slope, brought into the box. Where the data is missing, it lies on the rim."""
+        (low, high, margin), best = self.extent, self.known_only(best, np.sign(slope) * np.float64(1e150))
 
         def boxed(best: Array, z: Array) -> Array:
             return bounds.clip(np.clip(best, np.minimum(z, low) - margin, np.maximum(z, high) + margin))
@@ -172,7 +193,7 @@ class Misfit:
         else:  # A function of the modulus needs a disc.
             radius, offset = np.maximum(np.abs(z - self.best), high - low) + margin, best - self.best
             best = self.best + offset * (radius / np.maximum(np.abs(offset), radius))
-        return inner(slope, best) - self.value(best)
+        return best
 
     def slope_noise(self, level: float) -> float:
         """As `Fidelity.slope_noise`. For plain L2 it is the noise itself."""
@@ -205,7 +226,7 @@ class Misfit:
             self.extent[2],
         )
 
-    def _known_only(self, array: Array, elsewhere: Any) -> Array:
+    def known_only(self, array: Array, elsewhere: Any) -> Array:
         return array if self.known is None else np.where(self.known, array, elsewhere)
 
     def _fit(self, name: str, array: Array) -> Array:

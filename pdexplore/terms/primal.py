@@ -89,15 +89,19 @@ class OnlyBounds:
     def sums(self, u: Array, direction: Array) -> DataSums:
         """In pieces, which are the same for any number of threads."""
         reach, count = max(-u.min(), u.max()) if self.bounds.active else 0.0, 1 + u.size // _PIECE
-        pieces = list(zip(*(np.array_split(array.ravel(), count) for array in (u, direction)), strict=True))
-        sums = bands.for_each(lambda piece: self._sums(piece[0], piece[1], reach), pieces, 10 * u.size)
+
+        def cut(array: Any) -> list[Any]:
+            return np.array_split(np.broadcast_to(array, u.shape).ravel(), count) if np.ndim(array) else [array] * count
+
+        pieces = list(zip(*map(cut, (u, direction, *self.bounds)), strict=True))
+        sums = bands.for_each(lambda piece: self._sums(reach, *piece), pieces, 10 * u.size)
         return DataSums._make(np.sum(sums, axis=0).tolist())
 
-    def _sums(self, u: Array, direction: Array, reach: float) -> DataSums:
+    def _sums(self, reach: float, u: Array, direction: Array, lower: Any, upper: Any) -> DataSums:
         if not self.bounds.active:
             return DataSums(0.0, 0.0, squared_norm(direction), squared_norm(u))
         # A bound takes up the part of the direction that pushes against it, unless it is too far off to be tight.
-        ends = np.where(direction > 0, self.bounds.lower, self.bounds.upper)
+        ends = np.where(direction > 0, lower, upper)
         near = np.abs(ends - u) <= reach
         return DataSums(
             0.0, -inner(direction, np.where(near, ends, 0)), squared_norm(direction * ~near), squared_norm(u)

@@ -37,6 +37,14 @@ class Quadratic:
     def seen(self) -> float:
         return float(np.mean(self.gain > 0))
 
+    def with_squares(self, alpha: float) -> "Quadratic":
+        """Plus (α/2)‖u‖². P keeps what it did."""
+        share = self.gain / (self.gain + alpha)
+        constant = self.constant + self.total(share * alpha * abs(self.centre) ** 2) / 2
+        return Quadratic(
+            self.basis, self.gain + alpha, share * self.centre, self.kept, self.convexity + alpha, constant
+        )
+
     def confine(self, u: Array) -> Array:
         return u
 

@@ -1,15 +1,16 @@
 """Second-order total generalised variation."""
 
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 from pdexplore.operators.differences import Gradient, SecondOrder
+from pdexplore.support.checks import Array
 from pdexplore.terms.regulariser import Scales
-from pdexplore.terms.tv import SumOfNorms
+from pdexplore.terms.tv import Variation
 
 
-@dataclass(frozen=True, repr=False)
-class TGV(SumOfNorms):
+@dataclass(frozen=True, eq=False, repr=False)
+class TGV(Variation):
     """Second-order total generalised variation: the regulariser for smooth slopes with sharp edges.
 
     It is the least α‖∇u − w‖₁ + β‖Ew‖₁ over all fields of slopes w, where E is the symmetrised gradient. So a steady
@@ -17,15 +18,17 @@ class TGV(SumOfNorms):
 
     Parameters
     ----------
-    alpha : float, optional
-        α ≥ 0, the weight of jumps. A larger α gives a smoother solution. By default the problem chooses it from the
-        data.
-    beta : float, optional
-        β ≥ 0, the weight of kinks. A large β gives nearly `TV`, and a small one lets the solution bend freely. The
-        default is 2α times the finest spacing.
+    alpha : float or array_like, optional
+        α ≥ 0, the weight of jumps, or a map of it. A larger α gives a smoother solution. By default the problem chooses
+        it from the data.
+    beta : float or array_like, optional
+        β ≥ 0, the weight of kinks, or a map of it. A large β gives nearly `TV`, and a small one lets the solution bend
+        freely. The default is 2α times the finest spacing.
     isotropic : bool, default True
         Whether the norms at a point are Euclidean. With False they are sums over the entries of the vector ∇u − w and
         of the matrix Ew.
+    axes : int, str or sequence of them, optional
+        The axes of the solution along which differences are taken, by number or name. By default all spatial ones.
 
     Examples
     --------
@@ -40,7 +43,7 @@ class TGV(SumOfNorms):
     True
     """
 
-    beta: float | None = None
+    beta: Any = None
     operator: ClassVar[type[Gradient]] = SecondOrder
     certifiable = True
 
@@ -49,18 +52,16 @@ class TGV(SumOfNorms):
         self._check("beta")
 
     @property
-    def weights(self) -> tuple[float, ...]:
-        assert self.alpha is not None and self.beta is not None
+    def _local_weights(self) -> tuple[Any, ...]:
         return self.alpha, self.beta
+
+    def _blocks(self, g: Array) -> list[slice]:
+        return [slice(0, g.ndim - 2), slice(g.ndim - 2, g.shape[1])]
 
     def completed(self, scales: Scales) -> Self:
         first = super().completed(scales)
-        assert first.alpha is not None
         return first._with_defaults(beta=2 * first.alpha * scales.length)
 
     def formula(self) -> str:
-        return f"{self.alpha:.4g}‖∇u − w‖{self._norm} + {self.beta:.4g}‖Ew‖{self._norm}"
-
-    def __repr__(self) -> str:
-        options = "" if self.isotropic else ", isotropic=False"
-        return f"{type(self).__name__}(alpha={self.alpha}, beta={self.beta}{options})"
+        first, second = f"‖∇{self._subscript}u − w‖{self._norm}", f"‖E{self._subscript}w‖{self._norm}"
+        return f"{self._shown('alpha')}{first} + {self._shown('beta')}{second}"

@@ -183,7 +183,9 @@ def _blocks(problem: Imaging, names: list[str], symbol: Symbol, spread: float, d
     term, slope, count = problem.dual_term, spread / 4, len(names)
     assert term
     # Each σ is the ratio of a dual travel to a primal one.
-    sigma_r = fitted.PROBED_R * problem.objective.misfit.curvature(0.1 * distance)
+    objective = problem.objective
+    curvature = objective.curvature if objective.misfit.is_constraint else objective.misfit.curvature(0.1 * distance)
+    sigma_r = fitted.PROBED_R * curvature
     stiffest, sigmas = sigma_r * float(symbol.values.max()), {}
     for prior in problem.priors:
         (p, *others), (alpha, *betas) = prior.names, prior.radii

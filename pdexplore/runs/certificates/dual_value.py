@@ -1,10 +1,10 @@
 """The dual value of an imaging problem, at an exactly feasible point near a given y.
 
-For any u, the regulariser is at least ⟨∇*p, u⟩ − F*(y), once w's part of K*y vanishes. So the optimum is at least the
-least value of data(u) − ⟨v, u⟩ − F*(y), with v = −∇*p. That is finite only for a v that the data term can balance. So:
+For any u, the priors are at least ⟨K*y, u⟩ − F*(y), once w's part of K*y vanishes. So the optimum is at least the
+least value of data(u) − ⟨v, u⟩ − F*(y), with v = −K*y. That is finite only for a v that the data term can balance. So:
 
 1. The data term names a v near the present one that it can balance, and whose channels sum to zero.
-2. One Poisson solve changes y to give exactly that v.
+2. One Poisson solve changes the first prior's dual to give exactly that v. Or else `least_change` has done so before.
 3. Both are scaled by the largest θ ≤ 1 that brings them within their domains.
 
 Everything is in double precision.
@@ -17,14 +17,18 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from pdexplore.model.imaging import Imaging
-from pdexplore.operators.fourier import Fourier
+from pdexplore.operators.differences import Gradient
+from pdexplore.runs.certificates.least_change import changed_least
 from pdexplore.support.checks import Array
-from pdexplore.support.linalg import inner
+from pdexplore.support.linalg import inner, norm
 from pdexplore.terms.misfit import Misfit
+from pdexplore.terms.pointwise import Pointwise
 from pdexplore.terms.quadratic import FAINT, Quadratic
 
 # Keeps a point off the rim of a domain, whatever the rounding.
 _INSIDE = 1 + 1e-13
+# The exact correction falls on the first prior everywhere alike, so it needs at least this share of any weight.
+_EVEN = 0.02
 
 
 class Balance(NamedTuple):
@@ -38,33 +42,55 @@ class Balance(NamedTuple):
     least: Callable[[float], float]
 
 
-def dual_value(problem: Imaging, u: Array, y: Array, push: Array | None) -> float:
-    """`u` is near the solution, and y is used up. `push` is −1 where the lower bound acts, and 1 for the upper."""
-    prior, (field, *others) = problem.priors[0], problem.duals(y.astype(np.float64, copy=False))
-    prior.operator.settle(field)
-    v, r = prior.operator.gradient_adjoint(prior.parts(field)[0]), others[-1] if others else y[:0]
+def dual_value(problem: Imaging, u: Array, y: Array, push: Array | None, budget: int) -> float:
+    """`u` is near the solution, and y is used up. `push` is −1 where the lower bound acts, and 1 for the upper.
+
+    `budget` limits the iterations of a correction that needs some.
+    """
+    first, *others = problem.priors
+    y, value = y.astype(np.float64, copy=False), -math.inf
+    is_even = all(np.min(limit) > _EVEN * np.max(limit) for limit in first.limits)
+    is_alone = not problem.objective.frames and problem.x_shape[1] == first.operator.primal_components
+    if first.operator.can_invert and is_even and is_alone and all(first.radii[0] > _EVEN * p.radii[0] for p in others):
+        value = _value(problem, u, y, push, inverts=True)
+    is_tried = len(problem.priors) == 1 and first.operator.can_invert and is_even and is_alone
+    if value == -math.inf and not is_tried and changed_least(problem, u, y, push, budget):
+        value = _value(problem, u, y, push, inverts=False)
+    return value
+
+
+def _value(problem: Imaging, u: Array, y: Array, push: Array | None, inverts: bool) -> float:
+    """Unless it `inverts` the first prior's operator, y is already feasible but for rounding."""
+    duals, operator = problem.duals(y), cast(Gradient, problem.priors[0].operator)
+    pairs = list(zip(problem.priors, duals, strict=False))
+    if inverts:
+        operator.settle(duals[0])
+    v = operator.gradient_adjoint(operator.split(duals[0])[0]) if inverts else np.zeros(u.shape)
+    for prior, dual in pairs[inverts:]:
+        v += prior.operator.adjoint(dual)[:, 0]
     v *= -1
     if problem.data_is_dualised:
-        balance = _through_operator(problem, u, v, r, push)
+        balance = _through_operator(problem, u, v, duals[-1], push)
     elif problem.data.basis is None:
-        balance = _on_pixels(problem, u, v, push)
+        balance = _on_pixels(problem, cast(Pointwise, problem.data), u, v, push)
     else:
-        balance = _in_basis(problem, cast(Quadratic, problem.data), u, v, r)
+        balance = _in_basis(problem, cast(Quadratic, problem.data), u, v, duals[-1], inverts)
     del v
     if balance is None:
         return -math.inf
-    if balance.change is not None:
-        prior.operator.add_to_adjoint(field, balance.change)
-    theta = 1 / (_INSIDE * max(1.0, balance.gauge, prior.gauge(field)))
+    error = 0.0
+    if balance.change is not None and inverts:
+        operator.add_to_adjoint(duals[0], balance.change)
+    elif balance.change is not None:
+        error = 2 * abs(inner(balance.change, u))
+    theta = 1 / (_INSIDE * max(1.0, balance.gauge, *(prior.gauge(dual) for prior, dual in pairs)))
     # F* is zero or quadratic on its domain.
-    return balance.least(theta) - theta**2 * prior.conjugate(field)
+    return balance.least(theta) - theta**2 * sum(prior.conjugate(dual) for prior, dual in pairs) - error
 
 
-def _in_basis(problem: Imaging, data: Quadratic, u: Array, v: Array, r: Array) -> Balance | None:
+def _in_basis(problem: Imaging, data: Quadratic, u: Array, v: Array, r: Array, inverts: bool) -> Balance | None:
     """G is diagonal in pixels or in frequencies, where any bounds are dualised and r is their multiplier."""
-    basis, faint, support = data.basis, data.gain <= FAINT * data.lipschitz, 0.0
-    if basis.in_frequencies:
-        basis = Fourier(basis.grid, v.dtype, basis.is_complex)
+    basis, faint, support = data.basis.in_double(), data.gain <= FAINT * data.lipschitz, 0.0
     if problem.dual_term:
         multiplier = problem.dual_term.scale * r.reshape(v.shape)
         v, support = v - multiplier, problem.objective.bounds.support(multiplier)
@@ -73,13 +99,13 @@ def _in_basis(problem: Imaging, data: Quadratic, u: Array, v: Array, r: Array) -
         lost: Array = slope * faint
         if data.gain[faint].any():
             lost -= faint * data.gain * (basis.analyse(u.astype(v.dtype)) - data.centre)
-        if basis.in_frequencies:
-            # ∇*p has no mean to change. Where G says nothing of u's, the multiplier's would stay unbalanced.
+        if inverts and basis.in_frequencies:
+            # ∇*p has no mean to change. Where G says nothing of u's, that of the other blocks would stay unbalanced.
             mean: Any = (..., *(0,) * len(basis.grid))
             lost[mean] = 0
-            if r.any() and not data.gain[mean].all():
+            if not data.gain[mean].all() and np.abs(slope[mean]).max() > 1e-12 * norm(v):
                 return None
-        else:
+        elif inverts:
             lost -= _spread(_sums(lost), ~faint)
         slope -= lost
         change = basis.synthesise(lost)
@@ -89,9 +115,9 @@ def _in_basis(problem: Imaging, data: Quadratic, u: Array, v: Array, r: Array) -
     return Balance(change, 0.0, lambda theta: data.constant - theta * linear - theta**2 * quadratic)
 
 
-def _on_pixels(problem: Imaging, u: Array, v: Array, push: Array | None) -> Balance | None:
+def _on_pixels(problem: Imaging, data: Pointwise, u: Array, v: Array, push: Array | None) -> Balance | None:
     """G is any fidelity of u itself, within bounds."""
-    layout, misfit, bounds = problem.layout, problem.objective.misfit, problem.objective.bounds
+    layout, misfit, bounds = problem.layout, data.misfit, data.given_bounds
     gain, held, change = layout.per_channel(misfit.gain).astype(float), _held(v, push), None
     if (faint := gain <= FAINT * gain.max()).any():
         wanted = gain * (u - layout.to_channels(misfit.f))
@@ -103,13 +129,12 @@ def _on_pixels(problem: Imaging, u: Array, v: Array, push: Array | None) -> Bala
     slope = layout.from_channels(v)
 
     def least(theta: float) -> float:
-        best = misfit.fidelity.maximiser(theta * slope, misfit.f.astype(slope.dtype))
-        assert best is not None
+        best = data.function.maximiser(theta * slope)
         if misfit.known is not None:
             on_bound = np.where(slope.real < 0, bounds.lower, bounds.upper)
             best = np.where(misfit.known, best, np.where(slope == 0, 0, on_bound))
         best = bounds.clip(best)
-        return _misfit(misfit, best) - theta * inner(slope, best)
+        return data.constant + _misfit(misfit, best) - theta * inner(slope, best)
 
     return Balance(change, misfit.fidelity._gauge(layout.from_channels(v * ~held)), least)
 
@@ -138,11 +163,11 @@ def _through_operator(problem: Imaging, u: Array, v: Array, r: Array, push: Arra
 
     # With u as the point of reference, an error in A*r meets only the small û − u, and not the size of u.
     image, support = A.apply(u), problem.objective.bounds.support(multiplier)
-    linear = inner(multiplier, u) - support - inner(v - rest, u - _sums(u) / u[0].size)
+    mean = _sums(u) / u[0].size
+    linear = inner(multiplier, u) - support - inner(v - rest, u - mean) - inner(_sums(v), mean)
 
     def least(theta: float) -> float:
-        best = misfit.fidelity.maximiser(theta * slope, f)
-        assert best is not None
+        best = cast(Misfit, term.function).maximiser(theta * slope)
         return _misfit(misfit, best) + theta * (linear + inner(slope, image - best))
 
     return Balance(rest, misfit.fidelity._gauge(slope), least)

@@ -8,11 +8,15 @@ import numpy as np
 from pdexplore.engines.engine import Engine
 from pdexplore.model.imaging import Imaging
 from pdexplore.model.problem import Problem
+from pdexplore.operators.differences import Gradient
 from pdexplore.runs.certificates.annealing import annealed
 from pdexplore.runs.certificates.dual_value import dual_value
 from pdexplore.runs.metrics import Sample
 from pdexplore.support.checks import Array
 from pdexplore.support.linalg import norm
+
+# The iterations that conjugate gradients may take in the shortest repair.
+_BUDGET = 300
 
 
 class Certifier:
@@ -40,7 +44,7 @@ class Certifier:
             engine = annealed(self.problem, x, y, rounds, error, self._reach(x, y))
             y, push = engine.y, self._push(engine)
             del engine
-            bound = self._dual_value(x, y, push) if np.isfinite(y.sum()) else -math.inf
+            bound = self._dual_value(x, y, push, rounds) if np.isfinite(y.sum()) else -math.inf
         return bound - self._rounding(np.dtype(np.float64)) if math.isfinite(bound) else -math.inf
 
     def is_perfect(self, x: Array, y: Array, value: float) -> bool:
@@ -71,7 +75,7 @@ class Certifier:
         """−1 where a lower bound acts, and 1 for an upper one."""
         return None
 
-    def _dual_value(self, x: Array, y: Array, push: Array | None) -> float:
+    def _dual_value(self, x: Array, y: Array, push: Array | None, rounds: int) -> float:
         return self.problem.dual_value(x, y)  # type: ignore[attr-defined]
 
 
@@ -83,7 +87,8 @@ class _OfImaging(Certifier):
         is_sound = problem.objective.is_built_in and problem.is_exact
         self.can_certify = is_sound and not (problem.dual_term and self._is_unweighted)
         # A pointwise conjugate looks only within a box round the data. Clipping to that raises no TV.
-        is_boxed = problem.data.basis is None and (problem.has_auxiliary or problem.layout.is_complex)
+        is_tv = all(type(prior.operator) is Gradient for prior in problem.priors) and not problem.layout.is_complex
+        is_boxed = problem.data.basis is None and (problem.objective.bounds.has_maps or not is_tv)
         self.gap_is_true = self.can_certify and not (problem.dual_term or is_boxed)
         # A blur's margin is free, and the data hardly sees it.
         self.is_slow = problem.data_is_dualised and any(problem.layout.margin)
@@ -106,7 +111,7 @@ class _OfImaging(Certifier):
 
     def _reach(self, x: Array, y: Array) -> float:
         problem, u = self.problem, x[:, 0]
-        p = problem.priors[0].parts(problem.duals(y)[0])[0]
+        p = max((prior.parts(dual)[0] for prior, dual in zip(problem.priors, problem.duals(y), strict=False)), key=norm)
         slope = math.hypot(*(norm(np.diff(u, axis=axis)) for axis in range(1, u.ndim)))
         spread = float(problem.objective.observed.std()) * math.sqrt(u.size)
         # A flat solution has no slope to go by.
@@ -114,12 +119,14 @@ class _OfImaging(Certifier):
 
     def _push(self, engine: Engine) -> Array | None:
         u, bounds = engine.x[:, 0], self.problem.objective.bounds
+        if self.problem.in_frequencies:  # The multiplier is a block of y.
+            return None
         if (multiplier := engine.hidden_state().get("multiplier")) is not None:
             return np.sign(multiplier).astype(np.int8).reshape(u.shape)
         return (u >= bounds.upper).astype(np.int8) - (u <= bounds.lower) if bounds.active else None
 
-    def _dual_value(self, x: Array, y: Array, push: Array | None) -> float:
-        return dual_value(self.problem, x[:, 0], y, push)
+    def _dual_value(self, x: Array, y: Array, push: Array | None, rounds: int) -> float:
+        return dual_value(self.problem, x[:, 0], y, push, _BUDGET + 4 * rounds)
 
 
 @singledispatch
