@@ -36,7 +36,7 @@ BUILDERS = {
         (F, lambda: {"bounds": (np.inf, None)}, "crossed"),
         (F, lambda: {"bounds": 0}, "two numbers"),
         (F, lambda: {"bounds": (np.nan, 1)}, "two numbers"),
-        (F, lambda: {"bounds": (F, None)}, "two numbers"),
+        (F, lambda: {"bounds": (np.zeros(3), None)}, "lower bound has shape"),
         (F, lambda: {"bounds": (None, 0), "fidelity": pdx.Poisson()}, "no room"),
         (F * 1j, lambda: {"bounds": (0, None)}, "complex"),
         (F, lambda: {"spacing": (1, 2, 3)}, "3 entries.* 2 spatial"),
