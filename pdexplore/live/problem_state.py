@@ -301,10 +301,6 @@ class ProblemState(ABC):
         self._take_study(study)
 
 
-def weights_of(problem: Problem) -> dict[str, float]:
-    return dict(problem.weights)
-
-
 def _key_of(value: Any) -> set[int]:
     return {id(value.source)} if isinstance(value, InputFile) else set()
 

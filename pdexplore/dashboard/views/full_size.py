@@ -1,6 +1,5 @@
 """The whole of a file that is explored in part: the button that solves it, and its pictures."""
 
-from functools import partial
 from typing import Any
 
 from bokeh.models import Row
@@ -52,16 +51,15 @@ def button(ui: Widgets, shape: tuple[int, ...]) -> Any:
 
     def progress() -> Any:
         if (job := state.full_size) is None:
-            return tag("p.hint", " × ".join(map(str, shape[::-1])))
-        is_kept = job.result and not job.busy
-        return tag("p.hint", job.progress, " It is in the Pictures and Export tabs." if is_kept else "")
+            return ui.refusal("full")
+        place = " It is in the Pictures and Export tabs." if job.result and not job.busy else ""
+        return [ui.refusal("full"), tag("p.hint", job.progress, place)]
 
     def press() -> None:
         state.full_size.stop() if state.full_size and state.full_size.busy else state.solve_whole()
 
-    return column(
-        row(ui.button("full", label, press), ui.text(progress), style="row tight"), ui.text(partial(ui.refusal, "full"))
-    )
+    size = ui.text(tag("p.hint", " × ".join(map(str, shape[::-1]))))
+    return column(row(ui.button("full", label, press), size, style="row tight"), ui.text(progress))
 
 
 def gallery(ui: Widgets, job: FullSizeJob) -> Gallery:

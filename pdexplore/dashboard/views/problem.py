@@ -10,7 +10,7 @@ from pdexplore.catalogue.terms import PRIORS
 from pdexplore.dashboard.markup import tag
 from pdexplore.dashboard.views import files
 from pdexplore.dashboard.views.option import control, menu, refusal, symbol
-from pdexplore.dashboard.widgets import Widgets, column, row
+from pdexplore.dashboard.widgets import Widgets, column, row, shown_if
 from pdexplore.io.studies.placeholders import StoredProblem
 from pdexplore.live.state import State
 from pdexplore.support import checks
@@ -26,7 +26,15 @@ def view(ui: Widgets, *, with_files: bool = True) -> list[Any]:
     slow = ui.when(lambda: state.version)
 
     def content(ui: Widgets) -> list[Any]:
-        return _of_settings(ui) if state.settings else _given(ui, with_files) if state.given else []
+        return _of_settings(ui) if state.settings else _given(ui) if state.given else []
+
+    def switches(ui: Widgets) -> list[Any]:
+        if state.settings is None:
+            return [ui.button("samples", "Go to the samples", state.leave)] if state.given else []
+        return _controls(ui, _offered(state, folded=False), "switch")
+
+    def shape() -> Any:
+        return _shape(state, folded=False) or state.given
 
     def model(ui: Widgets) -> list[Any]:
         options = _offered(state, folded=True)
@@ -37,12 +45,16 @@ def view(ui: Widgets, *, with_files: bool = True) -> list[Any]:
         ]
 
     def fold(ui: Widgets) -> list[Any]:
-        shape = partial(_shape, state, folded=True)
-        return ui.fold("Data term, bounds and more", model, shape) if _offered(state, folded=True) else []
+        key = partial(_shape, state, folded=True)
+        return ui.fold("Data term, bounds and more", model, key) if _offered(state, folded=True) else []
 
+    # It is made only once, or a file on its way would be dropped by a change of the problem.
+    opener = ui.upload(DATA.name, "Open a file…", css_classes=["last"])
+    last = row(slow.section(shape, switches, style="row"), opener, style="row tight")
     return [
         ui.text(tag("h2", "Problem")),
-        slow.section(lambda: _shape(state, folded=False) or state.given, content),
+        slow.section(shape, content),
+        slow.bind(last, styles=lambda: shown_if(with_files or state.settings)),
         slow.section(lambda: bool(_offered(state, folded=True)), fold),
         *files.view(ui),
     ]
@@ -87,7 +99,6 @@ def _of_settings(ui: Widgets) -> list[Any]:
         *(widget for role in roles[1:] for widget in _later_prior(ui, role, own[role])),
         _sum(ui, roles) if roles else None,
         *_controls(ui, [option for option in others if option not in first], *_ENTERED),
-        row(*_controls(ui, others, "switch"), _opener(ui)),
     ]
 
 
@@ -95,7 +106,7 @@ def _later_prior(ui: Widgets, role: str, options: list[Option]) -> list[Any]:
     assert ui.state.settings
     prior = ui.state.settings.declared(role)
     heading = row(control(ui, prior), _remover(ui, role, "Remove", aria=f"Remove {prior.label}"), style="row tight")
-    return [heading, *(control(ui, option) for option in options)]
+    return [heading, *(control(ui, option) for option in options if option.kind != "switch")]
 
 
 def _remover(ui: Widgets, role: str, label: Any, **params: Any) -> Any:
@@ -120,10 +131,6 @@ def _sum(ui: Widgets, roles: list[str]) -> Any:
     )
 
 
-def _opener(ui: Widgets) -> Any:
-    return ui.upload(DATA.name, "Open a file…", css_classes=["last"])
-
-
 def _control(ui: Widgets, option: Option) -> Any:
     """Two menus have titles that depend on the settings."""
     state: Any = ui.state
@@ -144,7 +151,7 @@ def _control(ui: Widgets, option: Option) -> Any:
     return control(ui, option)
 
 
-def _given(ui: Widgets, with_files: bool) -> list[Any]:
+def _given(ui: Widgets) -> list[Any]:
     state = ui.state
     assert state.given
 
@@ -162,7 +169,6 @@ def _given(ui: Widgets, with_files: bool) -> list[Any]:
     return [
         ui.text(facts),
         *(_weight(ui, name, own) for name, own in state.given.weights.items()),
-        row(ui.button("samples", "Go to the samples", state.leave), _opener(ui)) if with_files else None,
     ]
 
 
