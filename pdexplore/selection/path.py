@@ -16,8 +16,8 @@ _FURTHEST = 14
 # The share by which the criterion must fall, for the next step to be twice as long.
 _STEEP = 0.2
 # A criterion beyond this many times the noise's is the model's own error, as from a kernel that is not quite right.
-# A small α then gains this share of it by fitting that error, so such a gain counts for nothing.
-_UNEXPLAINED, _MODEL_ERROR = 4, 0.005
+# A small α then gains up to this share of it by fitting that error, so for that the path does not leave its start.
+_UNEXPLAINED, _MODEL_ERROR = 4, 0.02
 _ROUND = 10
 _MOST_ROUNDS = 15
 
@@ -71,8 +71,9 @@ class Path:
         """The place of the least criterion. If that has levelled off towards α = 0, it is where the level begins."""
         scores = {place: criterion for place, (criterion, _) in self.scores.items()}
         least = min(scores.values())
-        slack = self.plan.tolerance * abs(least) + _MODEL_ERROR * max(0, least - _UNEXPLAINED * self.plan.noise)
-        level = [place for place in scores if scores[place] <= least + slack]
+        level = [place for place in scores if scores[place] <= least + self.plan.tolerance * abs(least)]
+        if least > _UNEXPLAINED * self.plan.noise > 0:
+            level += [place for place in scores if place <= 1 and scores[place] <= least * (1 + _MODEL_ERROR)]
         return max(level) if min(scores) in level else min(scores, key=scores.__getitem__)
 
     def interpolated(self) -> float:
