@@ -154,6 +154,8 @@ def refusal(problem: Problem) -> str | None:
             "A custom problem does not say which of its terms is the data, nor which weight is α. "
             "Build it with pdx.inverse, or compare your own weights with pdx.solve."
         )
+    if isinstance(problem, Imaging) and problem.objective.misfit.is_constraint:
+        return "With Within, ε takes the place of α, and every α gives the same solution. Choose α with pdx.L2()."
     if (count := problem.measurements) < _FEWEST:
         return f"There are only {count} measurements, and holding some out takes at least {_FEWEST}. Give α yourself."
     return None
@@ -161,7 +163,8 @@ def refusal(problem: Problem) -> str | None:
 
 @singledispatch
 def _plan(problem: Imaging, generator: np.random.Generator) -> Plan:
-    return plan_for(problem, problem.objective.scaled, generator)
+    plan = plan_for(problem, problem.objective.scaled, generator)
+    return plan._replace(first_alpha=plan.first_alpha * getattr(problem.objective, "completed_share", 1.0))
 
 
 _plan.register(plan_for_lasso)
@@ -202,7 +205,8 @@ def choose_alpha(
     Raises
     ------
     ValueError
-        If the problem is a custom one, its data is constant, or it has fewer than ten measurements.
+        If the problem is a custom one or has the fidelity `Within`, its data is constant,
+        or it has fewer than ten measurements.
 
     Examples
     --------

@@ -7,9 +7,9 @@ import numpy as np
 
 from pdexplore.model.imaging import Imaging
 from pdexplore.operators.forward import ToKSpace
-from pdexplore.selection.measurements import Weighting, plan_for_operator
+from pdexplore.selection.measurements import Weighting, expects_outliers, plan_for_operator
 from pdexplore.selection.path import Path, Plan, generator_for
-from pdexplore.selection.pictures import Picture
+from pdexplore.selection.pictures import NoisyPicture
 from pdexplore.selection.variants import is_picture
 from pdexplore.terms.poisson import Poisson
 
@@ -23,25 +23,28 @@ _NEAR, _NEAR_BLURRED = 1.25, 1.7
 
 def plan_for(problem: Imaging, weighting: Weighting, generator: np.random.Generator) -> Plan:
     if is_picture(problem):
-        return Picture(problem).plan(weighting, generator)
+        return NoisyPicture(problem).plan(weighting, generator)
     return plan_for_operator(problem, weighting, generator)
 
 
 def with_automatic_alpha(problem: Imaging) -> Imaging:
     """`problem` has the user's α, which stays, or else the noise rule's."""
     objective = problem.objective
-    if not objective.is_open or ((has_rule := rule_holds(problem)) and not _is_counts(problem)):
+    if not objective.is_open:
         return problem
-    if not 0 < (plan := plan_for(problem, objective.completed, generator_for(0))).first_alpha < math.inf:
+    if (has_rule := objective.has_rule and rule_holds(problem)) and not _is_counts(problem):
         return problem
-    path, is_smooth = Path(plan), objective.misfit.is_quadratic or isinstance(objective.misfit.fidelity, Poisson)
+    plan = plan_for(problem, objective.completed, generator_for(0))
+    if not (plan.folds and 0 < plan.first_alpha < math.inf):
+        return problem
+    path = Path(plan)
     # Under L1, the error rises so abruptly on either side of the best α that it takes half steps to find.
-    for _ in chain(path.enclose(), () if is_smooth else path.fill(reach=0)):
+    for _ in chain(path.enclose(), path.fill(reach=0) if expects_outliers(objective.misfit) else ()):
         pass
     alpha, near = path.interpolated(), _NEAR if problem.kernel is None else _NEAR_BLURRED
-    if has_rule and alpha / near < problem.weights["alpha"] < alpha * near:
-        return problem
-    return problem.reweighted(objective.completed(alpha))
+    chosen = problem.reweighted(objective.completed(alpha))
+    is_near = all(w / near <= problem.weights[name] <= w * near for name, w in chosen.weights.items())
+    return problem if has_rule and is_near else chosen
 
 
 def _is_counts(problem: Imaging) -> bool:
@@ -60,6 +63,6 @@ def rule_holds(problem: Imaging) -> bool:
     if not is_picture(problem):
         return False
     # The rule for outliers does not depend on the noise's level.
-    if not (picture := Picture(problem)).can_split:
+    if not (picture := NoisyPicture(problem)).can_split:
         return True
     return not is_volume and (picture.background is None or not picture.level) and picture.spectrum is None

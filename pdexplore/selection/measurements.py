@@ -44,7 +44,7 @@ def tenths(
 
 def expects_outliers(misfit: Misfit) -> bool:
     """Whether the fidelity is less curved far from the data than near it, as L1 is."""
-    if misfit.is_quadratic or isinstance(misfit.fidelity, Poisson):
+    if misfit.is_quadratic or misfit.is_constraint or isinstance(misfit.fidelity, Poisson):
         return False
     reach = _reach(misfit)
     return misfit.curvature(3 * reach) <= 0.8 * misfit.curvature(reach / 30)

@@ -49,7 +49,7 @@ _SWAPPED = 1.25
 _FAINT = 0.1
 
 
-class Picture:
+class NoisyPicture:
     """The data of a denoising, an inpainting or a deblurring, and what it shows of its noise."""
 
     def __init__(self, problem: Imaging) -> None:
@@ -240,7 +240,8 @@ class Picture:
         while math.prod(sides) > _WINDOW_POINTS and (free := [a for a, n in enumerate(sides) if n > least[a]]):
             axis = max(free, key=sides.__getitem__)
             sides[axis] = max(least[axis], int(0.9 * sides[axis]))
-        if _WINDOWS * math.prod(sides) >= math.prod(space) or not self.problem.objective.is_built_in:
+        objective = self.problem.objective
+        if _WINDOWS * math.prod(sides) >= math.prod(space) or objective.has_maps or not objective.is_built_in:
             return [()]
         starts = [
             np.linspace(0, n - side, math.ceil(n / side)).astype(int) for n, side in zip(space, sides, strict=True)

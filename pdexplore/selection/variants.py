@@ -11,10 +11,6 @@ from pdexplore.support.checks import Array
 Window = tuple[slice, ...]
 
 
-def kernel_of(problem: Imaging) -> Array | None:
-    return problem.kernel
-
-
 def is_picture(problem: Imaging) -> bool:
     """Whether the data lies on u's own grid."""
     return problem.description.operator is None or problem.kernel is not None

@@ -8,7 +8,7 @@ from pdexplore.model.imaging import Imaging
 from pdexplore.selection import patches
 from pdexplore.selection.camera import camera_of
 from pdexplore.selection.measurements import expects_outliers
-from pdexplore.selection.pictures import Picture
+from pdexplore.selection.pictures import NoisyPicture
 from pdexplore.selection.variants import is_picture
 from pdexplore.support.checks import Array
 from pdexplore.terms.misfit import Misfit
@@ -29,7 +29,7 @@ def notes_on_camera(problem: Imaging) -> tuple[str, ...]:
         return ()
     camera = None
     if is_picture(problem):
-        camera = Picture(problem).camera
+        camera = NoisyPicture(problem).camera
     elif axes := _axes(problem, values := _values(misfit)):
         values = np.moveaxis(values, axes, range(-len(axes), 0))
         camera = camera_of(values.reshape(-1, *values.shape[-len(axes) :]), stated.gain, stated.offset, False)

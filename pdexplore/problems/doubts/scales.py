@@ -80,11 +80,12 @@ def _notes_on_precision(problem: Imaging, values: Array, spread: float) -> tuple
 
 
 def notes_on_alpha(problem: Imaging) -> tuple[str, ...]:
-    """With the plain L2 fidelity, α over the spacing is in the data's units."""
+    """With one prior on the gradient and the plain L2 fidelity, α over the spacing is in the data's units."""
     objective, space = problem.objective, [n for n in problem.layout.space if n > 1]
-    if not (objective.asked.alpha and objective.misfit.is_plain and objective.is_built_in and space):
+    is_lone = objective.is_built_in and len(objective.priors) == 1 and objective.priors[0].factors
+    if not (is_lone and objective.misfit.is_plain and space) or np.ndim(objective.asked.alpha):
         return ()
-    if not (spread := _observed(problem)[1]):
+    if not (objective.asked.alpha and (spread := _observed(problem)[1])):
         return ()
     finest = min(objective.spacing)
     alpha, remedy = objective.asked.alpha / finest, "α is in the data's units. Rescale it, or leave it out."
@@ -100,7 +101,7 @@ def notes_on_alpha(problem: Imaging) -> tuple[str, ...]:
 
 def _notes_on_bounds(problem: Imaging, values: Array) -> tuple[str, ...]:
     """Noise round a bound puts half of the data beyond it, but only 0.7 of its deviation."""
-    lower, upper = bounds = problem.objective.bounds
+    lower, upper = bounds = problem.objective.bounds.loosest
     if lower <= values.mean() <= upper or _size(values - bounds.clip(values)) < 0.9 * values.std():
         return ()
     return (
