@@ -96,7 +96,9 @@ def scan_arguments(settings: Settings, file: InputFile, scan: Any, notes: list[s
     """The keywords that its axes give, where the user has left them open."""
     if scan is None or (settings.measured and settings.task.in_frequencies):
         return {}
-    axes = axes_of(f"{file.name}: It", scan, settings["spacing"], settings["channel_axis"], None)
+    terms = ((settings.term(role), option) for role in settings.priors for option in settings.term_options(role))
+    by_axis = any(term.keyword(option) == "axes" and settings[option.name] is not None for term, option in terms)
+    axes = axes_of(f"{file.name}: It", scan, settings["spacing"], settings["channel_axis"], None, by_axis)
     notes += axes.notes
     if "taps" in settings.files:
         notes += [

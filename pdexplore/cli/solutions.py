@@ -5,7 +5,7 @@ import math
 from pdexplore.io.results import encode_result
 from pdexplore.io.scans import write as scans
 from pdexplore.model.problem import Problem
-from pdexplore.runs.result import Result
+from pdexplore.runs.result import Result, Status
 
 # By then a denoised photograph is within about one 8-bit level of the minimiser.
 _PICTURE_TOLERANCE = 1e-4
@@ -16,6 +16,11 @@ _BYTES_TO_WRITE = 20
 
 def tolerance(problem: Problem, given: float | None) -> float:
     return given if given is not None else _LASSO_TOLERANCE if problem.has_coefficients else _PICTURE_TOLERANCE
+
+
+def needs_iterations(result: Result, tol: float) -> bool:
+    """Where rounding is what keeps the gap open, a note of the result already advises float64."""
+    return result.status == Status.ITERATION_LIMIT and tol > 0 and not any("float64" in note for note in result.notes)
 
 
 def job_bytes(problem: Problem) -> float:

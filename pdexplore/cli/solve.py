@@ -101,7 +101,7 @@ def solve(
 
 def _tell(result: "Result", tol: float) -> None:
     """It follows the writing, since the certificate and the SSIM take time and memory."""
-    from pdexplore.runs.result import Status
+    from pdexplore.cli.solutions import needs_iterations
 
     for note in result.notes[len(result.problem.notes) :]:  # The problem's own have come as warnings.
         console.note(note)
@@ -115,7 +115,7 @@ def _tell(result: "Result", tol: float) -> None:
         console.note("The memory ran out while the result was judged, so its gap may be overstated.")
     proof = "certified" if result.certified else "not certified"
     console.say(f"Value {result.value:.8g}, gap/value {gap / (abs(result.value) or 1):.1e} ({proof}){quality}")
-    if result.status == Status.ITERATION_LIMIT and tol:
+    if needs_iterations(result, tol):
         console.note(f"The gap has not reached {tol:g}. To come closer, raise --iterations.")
     if result.problem.has_coefficients:
         _tell_coefficients(result)

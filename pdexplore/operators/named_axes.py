@@ -33,8 +33,11 @@ def step_along(array: Any, axis: Any) -> float | None:
     return Axis.of(array, axis).step
 
 
-def axes_of(name: str, data: Any, spacing: Any, channel_axis: Any, color: bool | None) -> Axes:
-    """The user's arguments, with what they left open taken from the data. `channel_axis` may be an axis's name."""
+def axes_of(name: str, data: Any, spacing: Any, channel_axis: Any, color: bool | None, by_axis: bool = False) -> Axes:
+    """The user's arguments, with what they left open taken from the data. `channel_axis` may be an axis's name.
+
+    `by_axis` says that the priors name their own axes, and so have settled what time weighs.
+    """
     if not is_named(data):
         return Axes(spacing, channel_axis, color)
     dims, roles = list(data.dims), axis_roles(data)
@@ -51,6 +54,8 @@ def axes_of(name: str, data: Any, spacing: Any, channel_axis: Any, color: bool |
     spatial = [k for k in range(len(dims)) if not isinstance(channels, int | np.integer) or k != channels % len(dims)]
     if len(spatial) > 3 and "t" in roles:
         time = dims[roles.index("t")]
+        if by_axis and channels is None and len(dims) == 4:
+            return axes_of(name, data, spacing, time, None)
         raise ValueError(
             f"{name} has the axes {', '.join(map(str, dims))}, and a problem has at most three besides its channels. "
             f"Solve them all with pdexplore solve --each {time}, or in Python take one time point by .isel({time}=0)."
@@ -67,6 +72,8 @@ def axes_of(name: str, data: Any, spacing: Any, channel_axis: Any, color: bool |
         known = {}
     finest = min(known.values(), default=1.0)
     for axis in steps:
+        if axis in timed and by_axis:
+            continue
         if axis in timed:
             notes.append(
                 f"{name} has the time axis {axis}, which is smoothed as if it were space. To weigh it, give spacing."

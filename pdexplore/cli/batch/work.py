@@ -66,7 +66,7 @@ class Work:
         if result.status == Status.DIVERGED:
             raise ValueError(" ".join(["The run diverged.", *result.notes, "Change the parameters, or use Auto."]))
         notes = [*built.notes, *result.notes]
-        if result.status == Status.ITERATION_LIMIT and tol:
+        if solutions.needs_iterations(result, tol):
             notes.append(f"A gap has not reached {tol:g}. To come closer, raise --iterations.")
         if self.suffix:
             content, more = solutions.encoded(self.suffix, result, floats)
