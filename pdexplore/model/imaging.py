@@ -13,6 +13,8 @@ from pdexplore.engines.engine import Engine, Steps
 from pdexplore.engines.fused import FusedEngine
 from pdexplore.engines.fused_terms import Sums, as_spectral, fused_terms
 from pdexplore.engines.metric import Lengths, Metric
+from pdexplore.model.direct import Direct
+from pdexplore.model.exact_tv import exact_tv
 from pdexplore.model.objective import Objective
 from pdexplore.model.placement import Description, placed
 from pdexplore.model.problem import Measures, Partition, Problem, Recipe, checked_range, checked_truth, frozen, noted
@@ -128,6 +130,16 @@ class Imaging(Problem):
         if self.kernel is not None and objective.layout != self.layout:
             description = description._replace(operator=Convolution(self.kernel, objective.layout))
         return type(self)(description, objective)
+
+    def as_released(self) -> Self:
+        if self.description.released is None:
+            return self
+        earlier = type(self)(self.description.released, self.objective.replaced(self.regulariser))
+        earlier.notes, earlier.storage = self.notes, self.storage
+        return earlier
+
+    def direct(self) -> Direct | None:
+        return exact_tv(self)
 
     def duals(self, y: Array) -> list[Array]:
         """A view into y for each of the `terms`."""

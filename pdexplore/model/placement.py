@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdexplore.model.borders import continued
+from pdexplore.model.borders import continued, in_strips
 from pdexplore.model.noise import noise_in_blur
 from pdexplore.model.objective import Objective
 from pdexplore.model.problem import Recipe
@@ -42,6 +42,8 @@ class Description(NamedTuple):
     exact: bool = True
     #: Gives the data term in the Fourier basis, for those fidelities with which it is diagonal there.
     diagonal: Callable[[Any, Objective], Quadratic | None] | None = None
+    #: What earlier releases made of the same arguments, if that differs.
+    released: "Description | None" = None
 
 
 class Placement(NamedTuple):
@@ -110,14 +112,17 @@ def _on_pixels(objective: Objective) -> PrimalTerm:
     return Quadratic(Pixels(), kept.astype(layout.dtype), layout.to_channels(misfit.f), kept, convexity=1.0)
 
 
-def diagonal_blur(cutoff: float, keep: float, blur: Convolution, objective: Objective) -> Quadratic | None:
+def diagonal_blur(
+    cutoff: float, keep: float, strips: bool, blur: Convolution, objective: Objective
+) -> Quadratic | None:
     """½‖a∗u − f‖² on a periodic grid. The first two arguments are those of `deblurring`."""
     layout, misfit, transfer = objective.layout, objective.misfit, blur.transfer
     if not misfit.is_plain or misfit.known is not None:
         return None
     # The margin does not depend on the user's regulariser, so that every choice of it sees the same data.
     alpha = noise_in_blur(misfit, blur.kernel).alpha if any(layout.margin) else 0.0
-    f = continued(layout.to_channels(objective.observed), layout.space, transfer, alpha)
+    f = layout.to_channels(objective.observed)
+    f = in_strips(f, layout.space, blur.kernel, alpha) if strips else continued(f, layout.space, transfer, alpha)
     basis, response = Fourier(f.shape[1:], f.dtype, is_complex=False), np.abs(transfer)
     spectrum = basis.analyse(f)
     # Below the FFT's own rounding, a response is noise whatever the cutoff.

@@ -15,6 +15,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from pdexplore.engines.engine import Engine, Steps
+from pdexplore.model.direct import Direct
 from pdexplore.support import bands, checks, display
 from pdexplore.support.checks import Array
 from pdexplore.terms.block import Block
@@ -254,6 +255,14 @@ class Problem(ABC):
     def for_any_method(self) -> "Problem":
         """The same problem in the form to which most methods apply, if it has another."""
         return self
+
+    def as_released(self) -> "Problem":
+        """What earlier releases built from the same arguments, and its studies and sweeps refer to."""
+        return self
+
+    def direct(self) -> Direct | None:
+        """Its own solver, which `solve` uses if it is given no method."""
+        return None
 
     def finish(self, x: Array, y: Array) -> Finish | None:
         """The exact minimiser, if the problem can go on to it from a point that has converged."""

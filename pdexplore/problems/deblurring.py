@@ -1,6 +1,7 @@
 """Deblurring: A is a convolution."""
 
 import dataclasses
+import math
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from pdexplore.model.borders import margin_for
+from pdexplore.model.borders import LARGE, margin_for
 from pdexplore.model.imaging import Imaging
 from pdexplore.model.noise import noise_in_blur
 from pdexplore.model.objective import Objective
@@ -133,5 +134,17 @@ def deblurring(
     settings = {"boundary": boundary, "cutoff": cutoff, "keep": keep, **layout.arguments}
     recipe = Recipe("deblurring", {"f": blurred, "kernel": taps}, settings)
     description = Description("deblurring", "a∗u", "a∗u − f", recipe, in_order_of(f, truth), data_range, blur)
-    problem = Imaging(description._replace(diagonal=partial(diagonal_blur, cutoff, keep)), objective)
-    return finished(problem, shows_u=keeps_brightness(own, dimensions))
+    description = description._replace(diagonal=partial(diagonal_blur, cutoff, keep, False))
+    if any(layout.margin) and math.prod(layout.grid) >= LARGE and misfit.is_plain:
+        marked, diagonal = (
+            recipe._replace(settings={**settings, "strips": True}),
+            partial(diagonal_blur, cutoff, keep, True),
+        )
+        description = description._replace(recipe=marked, diagonal=diagonal, released=description)
+    return finished(Imaging(description, objective), shows_u=keeps_brightness(own, dimensions))
+
+
+def rebuilt_deblurring(*, strips: bool = False, **arguments: Any) -> Problem:
+    """`deblurring`, from a recipe, which says how the margin was predicted."""
+    problem = deblurring(**arguments)
+    return problem if strips else problem.as_released()

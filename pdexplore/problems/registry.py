@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from pdexplore.model.problem import WARNS, Problem, Recipe
 from pdexplore.problems.ct import ct
-from pdexplore.problems.deblurring import deblurring
+from pdexplore.problems.deblurring import rebuilt_deblurring
 from pdexplore.problems.denoising import denoising
 from pdexplore.problems.inpainting import inpainting
 from pdexplore.problems.inverse import rebuilt_inverse
@@ -15,7 +15,7 @@ from pdexplore.terms.registry import from_record
 
 PROBLEMS: dict[str, Callable[..., Problem]] = {
     "denoising": denoising,
-    "deblurring": deblurring,
+    "deblurring": rebuilt_deblurring,
     "inpainting": inpainting,
     "mri": rebuilt_mri,
     "ct": ct,

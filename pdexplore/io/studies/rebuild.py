@@ -32,7 +32,7 @@ def rebuilt_study(stored: Study, problem: Problem | None, methods: Methods, name
     else:
         check_arguments(problem, Auto())
         if _difference(stored, problem):
-            problem = problem.for_any_method()
+            problem = problem.for_any_method().as_released()
         if difference := _difference(stored, problem):
             raise ValueError(f"problem is not the one in {name}: {difference}. Build it as it was then.")
     supplied = {} if methods is None else labelled(problem, methods)
@@ -90,6 +90,8 @@ def _difference(stored: Study, problem: Problem) -> str | None:
         if (ours := getattr(problem, what)) != (theirs := getattr(stored.problem, what)):
             return f"its {what} is {ours}, not {theirs}"
     tolerance = math.sqrt(np.finfo(problem.dtype).eps)
+    if (recipe := problem.recipe()) and "strips" in recipe.settings:
+        tolerance = max(tolerance, 1e-6)  # That margin has the rounding of float32, which depends on the processor.
     for result in stored.results.values():
         if result.status != Status.DIVERGED:
             value, floor = problem.measure(result.x, result.y).value, tolerance**2 * abs(result.samples[0].value)

@@ -14,6 +14,7 @@ from pdexplore.methods.auto import fitted
 from pdexplore.methods.auto.imaging import InFrequencies, OnPixels, Shifted, shift_of, widest_gradient
 from pdexplore.methods.auto.preconditioned import Preconditioned
 from pdexplore.methods.base import Iteration, Method
+from pdexplore.methods.direct import Rounds
 from pdexplore.model.imaging import Imaging
 from pdexplore.model.problem import Partition, Problem, Scheme
 from pdexplore.support import bands
@@ -35,6 +36,12 @@ class Auto(Method):
     to time it sets those steps anew, from how far each block has moved. It applies to every problem, and converges
     from any start. Use it to get an answer, and the other methods to study them.
 
+    Parameters
+    ----------
+    direct : bool, default False
+        Whether to leave the work to the problem's own solver, if it has one: working sets for Lasso, and an exact
+        algorithm for TV denoising of a signal. `solve` sets this for such a problem, if it is given no method.
+
     Examples
     --------
     >>> import pdexplore as pdx
@@ -47,8 +54,22 @@ class Auto(Method):
     label = "Auto"
     summary = "Relaxed, with steps for each block found from how far it moves."
 
+    direct: bool = False
+
     def iteration(self, problem: Problem, x: Array, y: Array) -> Iteration:
+        if self.direct and (direct := problem.direct()):
+            return Rounds(direct, x, y)
         return _Balancing(scheme_of(problem), x, y)
+
+
+def default_method(problem: object) -> Auto:
+    return Auto(direct=isinstance(problem, Problem) and problem.direct() is not None)
+
+
+def measured_form(problem: Problem, method: Method) -> Problem:
+    """The form of the problem on which a run of this method is measured."""
+    direct = problem.direct() if isinstance(method, Auto) and method.direct else None
+    return direct.measured if direct else problem
 
 
 @singledispatch
