@@ -108,7 +108,7 @@ def _strip(seen: int, length: int, profile: Array) -> _Axis:
 def _gathered(padded: Array, axes: Sequence[_Axis]) -> tuple[Array, Array]:
     """A first guess on these axes, and where it is known."""
     known = reduce(np.logical_and.outer, [axis.known for axis in axes])
-    return np.ascontiguousarray(padded[:, *np.ix_(*(axis.source for axis in axes))]), known
+    return padded[np.ix_(np.arange(len(padded)), *(axis.source for axis in axes))], known
 
 
 def _slope(f: Array) -> float:
@@ -119,7 +119,7 @@ def _fitted_roughly(guess: Array, known: Array, kernel: Array, alpha: float, ite
     """Single precision is enough, once the data's offset and scale are taken out. `guess` is used up."""
     transfer = transfer_function(kernel, known.shape)
     # A kernel that sums to about zero passes no offset.
-    passes = abs(transfer[..., *[0] * known.ndim]).min() > abs(transfer).max() / 2
+    passes = abs(transfer.reshape(-1, math.prod(transfer.shape[-known.ndim :]))[:, 0]).min() > abs(transfer).max() / 2
     guess -= (offset := passes * guess.mean(tuple(range(1, guess.ndim)), keepdims=True))
     guess /= (scale := float(max(guess.max(), -guess.min())) or 1.0)
     if slope := _slope(single := guess.astype(np.float32)):

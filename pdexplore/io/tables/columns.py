@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from pdexplore.io.source import File, FileError
-from pdexplore.io.tables.headers import Layout
+from pdexplore.io.tables.headers import TableLayout
 from pdexplore.io.tables.numerals import Cell, Uncalculated, is_error, is_missing, is_number, parse, without_unit
 from pdexplore.support.checks import Array
 
@@ -24,7 +24,7 @@ _SIGNS = re.compile(r"[%$€£¥₹]")
 @dataclass(frozen=True, eq=False)
 class Column:
     file: File
-    layout: Layout
+    layout: TableLayout
     name: str
     #: The values of its plain numbers, and the decimal marks that they hold; and the other cells, by their index.
     plain: Array
@@ -35,11 +35,11 @@ class Column:
     unit: str = ""
 
     @classmethod
-    def of(cls, file: File, layout: Layout, name: str) -> Self:
+    def of(cls, file: File, layout: TableLayout, name: str) -> Self:
         return cls.several(file, layout, [name])[0]
 
     @classmethod
-    def several(cls, file: File, layout: Layout, names: Sequence[str]) -> list[Self]:
+    def several(cls, file: File, layout: TableLayout, names: Sequence[str]) -> list[Self]:
         places, count = [layout.columns[name] for name in names], len(layout.body)
         values, marks = layout.plain.block(layout.body, places)
         others: list[dict[int, Cell]] = [{} for _ in names]

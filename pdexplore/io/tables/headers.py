@@ -16,7 +16,7 @@ _TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average):?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     """`columns` maps each name to its place in a row. `row_labels` names an index column, if there is one."""
 
     columns: dict[str, int]
@@ -30,7 +30,7 @@ class Layout:
         return tuple(self.columns)
 
 
-def find_layout(file: File, grid: Grid) -> Layout:
+def find_layout(file: File, grid: Grid) -> TableLayout:
     start = next((index for index, row in enumerate(grid.rows) if any(map(is_number, row.cells))), None)
     if start is None:
         raise file.error("it holds no rows of numbers. Give a table with a column for each variable.")
@@ -64,7 +64,7 @@ def find_layout(file: File, grid: Grid) -> Layout:
     first, place = next(iter(columns.items()))
     # pandas and R write their row labels under an empty name.
     row_labels = first if header and not labels.get(place) else None
-    return Layout(columns, row_labels, body, tuple(notes), plain)
+    return TableLayout(columns, row_labels, body, tuple(notes), plain)
 
 
 def _label(cell: Cell) -> str:
@@ -155,3 +155,6 @@ def _check_rows(file: File, header: Row | None, body: list[Row]) -> None:
                 f"row {last.number}, column {place + 1} says {cell!r}, so the row looks like a summary "
                 "of the others. Delete it, or change its label if it is data."
             )
+
+
+Layout = TableLayout

@@ -8,7 +8,7 @@ import numpy as np
 from pdexplore.io.source import File, Source, decoding, listing, open_file
 from pdexplore.io.tables.columns import Column, find_decimal
 from pdexplore.io.tables.delimited import read_text
-from pdexplore.io.tables.headers import Layout, find_layout
+from pdexplore.io.tables.headers import TableLayout, find_layout
 from pdexplore.io.tables.numerals import tidy
 from pdexplore.io.tables.rows import Grid
 from pdexplore.io.tables.workbook import read_workbook
@@ -164,7 +164,7 @@ def _grid(file: File, sheet: str | int | None, encoding: str | None) -> Grid:
 
 
 def _chosen(
-    file: File, layout: Layout, columns: Sequence[str | int] | None, response: str | int | None
+    file: File, layout: TableLayout, columns: Sequence[str | int] | None, response: str | int | None
 ) -> tuple[list[str], str]:
     """The names of the features and of the response."""
     response_name = _resolve(file, layout, "response", -1 if response is None else response)
@@ -183,7 +183,7 @@ def _chosen(
     return names, response_name
 
 
-def _resolve(file: File, layout: Layout, argument: str, wanted: str | int) -> str:
+def _resolve(file: File, layout: TableLayout, argument: str, wanted: str | int) -> str:
     if isinstance(wanted, str) and tidy(wanted) in layout.columns:
         return tidy(wanted)
     names = layout.names

@@ -47,8 +47,8 @@ def rounds(design: Design, alpha: float, point: Array, units: Any) -> Iterator[t
             yield point, residual, correlations, worst <= tolerance
         if worst <= tolerance:
             return
-        last, used = (value, worst), np.count_nonzero(x)
-        wanting = np.count_nonzero((x == 0) & (excess > tolerance))
+        last, used = (value, worst), int(np.count_nonzero(x))
+        wanting = int(np.count_nonzero((x == 0) & (excess > tolerance)))
         room = max(used, _ROOM, len(residual) // _ROWS_FOR_EACH)
         chosen = _largest(np.where(x == 0, excess, np.inf), used + min(room, 2 * wanting + 20))
         chosen = chosen[design.norms[chosen] > 0]
