@@ -53,6 +53,19 @@ def volume(kind: str, task: str) -> Build:
     return partial(pdx.demo, task, truth, noise=15 if task == "denoising" else 4)
 
 
+def counts(task: str, dimensions: int, gain: float, offset: float = 0) -> Build:
+    """Up to 30 photons, with read noise, stored as whole numbers by a camera that Poisson is not told of."""
+    radius = np.linalg.norm(np.mgrid[-1:1:12j, -1:1:32j, -1:1:32j], axis=0)
+    mean = 30 / 255 * pdx.sample_image("coffee", (80, 80)) if dimensions == 2 else 3 + 27.0 * (abs(radius - 0.6) < 0.2)
+    kernel = pdx.gaussian_kernel(1.5 if dimensions == 2 else 0.9, dimensions)
+    photons = np.random.default_rng(1).poisson(ndimage.convolve(mean, kernel) if task == "deblurring" else mean)
+    f = (gain * (photons + 0.2 * noise(mean.shape)) + offset).round().clip(0)
+    options = {"fidelity": pdx.Poisson(), "bounds": (0, None), "truth": gain * mean + offset}
+    return (
+        partial(pdx.deblurring, f, kernel, **options) if task == "deblurring" else partial(pdx.denoising, f, **options)
+    )
+
+
 def demo(task: str, sample: str, **options: Any) -> Build:
     return partial(pdx.demo, task, pdx.sample_image(sample, (64, 64)), **options)
 
@@ -75,10 +88,17 @@ CASES = {
     "CT, camera": partial(demo, "ct", "camera"),
     "Six coils": partial(demo, "mri", "astronaut", coils=6),
     "Super-resolution": partial(demo, "super-resolution", "coffee"),
+    "Super-resolution, L1": partial(demo, "super-resolution", "camera", fidelity=pdx.L1()),
     "A smooth volume, denoising": partial(volume, "smooth", "denoising"),
     "A volume of blocks, denoising": partial(volume, "blocks", "denoising"),
     "A smooth volume, deblurring": partial(volume, "smooth", "deblurring"),
     "A volume of blocks, inpainting": partial(volume, "blocks", "inpainting"),
+    **{
+        f"Counts, {task} a {kind}, gain {gain}, offset {offset}": partial(counts, task, dimensions, gain, offset)
+        for kind, dimensions in (("picture", 2), ("stack", 3))
+        for task in ("denoising", "deblurring")
+        for gain, offset in ((0.5, 0), (1, 0), (2.2, 100), (50, 0))
+    },
 }
 
 

@@ -32,7 +32,7 @@ def with_automatic_alpha(problem: Imaging) -> Imaging:
     objective = problem.objective
     if not objective.is_open:
         return problem
-    if (has_rule := objective.has_rule and rule_holds(problem)) and not _is_counts(problem):
+    if (has_rule := rule_holds(problem)) and not _is_counts(problem):
         return problem
     plan = plan_for(problem, objective.completed, generator_for(0))
     if not (plan.folds and 0 < plan.first_alpha < math.inf):
@@ -53,10 +53,12 @@ def _is_counts(problem: Imaging) -> bool:
 
 
 def rule_holds(problem: Imaging) -> bool:
-    """The rules were made for white noise all over a signal, a picture or its k-space."""
+    """The rules were made for white noise all over a signal, a picture or its k-space, and for one prior."""
     seen = problem.objective.misfit.seen
     if seen.size < _FEWEST:
         return True
+    if len(problem.priors) > 1 or not problem.objective.has_rule:
+        return False
     is_volume = len(problem.layout.space) == 3 and seen.size >= _FEWEST_VOXELS
     if isinstance(problem.description.operator, ToKSpace):
         return not is_volume and int(np.count_nonzero(seen)) > (1 - _ZEROS) * seen.size

@@ -127,3 +127,33 @@ def test_a_note_is_given_once():
 def test_constant_data_has_nothing_to_choose(level):
     for problem in pdx.denoising(np.full((12, 12, 12), level)), pdx.inverse(noise((120, 30)), np.zeros(120)):
         assert problem.regulariser.alpha == 0
+
+
+CAMERA = pdx.sample_image("camera", (32, 32))
+RAMP = np.linspace(0.5, 1.5, 32) * np.ones((32, 1))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"regulariser": pdx.TV() + pdx.Wavelet()}, {"regulariser": pdx.Tikhonov()}, {"fidelity": pdx.Huber()}],
+    ids=["a sum", "Tikhonov", "Huber"],
+)
+def test_other_terms_get_a_good_weight(options):
+    problem = pdx.denoising(CAMERA + 15 * noise(CAMERA.shape), truth=CAMERA, **options)
+    default, *others = (pdx.solve(problem.at(k * problem.weights["alpha"]), tol=1e-3).psnr for k in (1, 0.3, 0.6, 2))
+    assert default > max(others) - 1
+
+
+@pytest.mark.filterwarnings("ignore:α is")
+@pytest.mark.parametrize("prior", [pdx.Sparsity(1e-4) + pdx.TV(200), pdx.TV(300 * RAMP) + pdx.Wavelet(100)])
+def test_choose_alpha_scales_all_the_weights_together(prior):
+    problem = pdx.denoising(CAMERA + 15 * noise(CAMERA.shape), prior, truth=CAMERA)
+    choice = pdx.choose_alpha(problem)
+    before, after = (np.array(list(own.weights.values())) for own in (problem, choice.problem))
+    assert after / after[0] == pytest.approx(before / before[0])
+    assert choice.path.psnr[choice.alpha] > max(choice.path.psnr.max() - 0.5, 25)
+
+
+def test_a_constraint_has_no_alpha_to_choose():
+    with pytest.raises(ValueError, match="ε takes the place of α"):
+        pdx.choose_alpha(pdx.denoising(CAMERA + noise(CAMERA.shape), fidelity=pdx.Within()))
