@@ -69,9 +69,10 @@ def chosen_values(settings: Settings, problem: Any) -> dict[str, float]:
     """For each option that a problem can choose, the value with which it would be built again."""
     if settings.task.reads_table:
         return dict(problem.weights)
-    priors, values = getattr(getattr(problem, "regulariser", None), "terms", ()), {}
-    terms = dict(zip(settings.priors, priors, strict=False)) | {"fidelity": getattr(problem, "fidelity", None)}
-    for role, term in terms.items():
+    if (objective := getattr(problem, "objective", None)) is None:  # A user's task may build any problem.
+        return {}
+    values, priors = {}, zip(settings.priors, objective.regulariser.terms, strict=False)
+    for role, term in (*priors, ("fidelity", objective.misfit.given)):
         for option in (option for option in settings.term_options(role) if option.automatic):
             value: Any = getattr(term, settings.term(role).keyword(option), None)
             if np.ndim(value):  # The option multiplies a map. β follows α if it is left open.
