@@ -18,8 +18,11 @@ from timing import header, row, size
 import pdexplore as pdx
 
 ITERATIONS = 5000
+# Its shadow gives its place, and its 70 mm are 472 pixels. Acrylic stays far below the bound of 1.
+_IN_DISC = np.hypot(*np.ogrid[-287:273, -276:284]) < 238
 SCANS = {
     "tooth": ("tooth.h5", {"views": 20, "bounds": (0, None)}),
+    "disc": ("disc-fan-beam.mat", {"bounds": (0, None), "upper_map": 1.0 * _IN_DISC}),
     "head": ("head-8-coils.npy", {"coils": "estimate"}),
 }
 

@@ -4,6 +4,7 @@ import dataclasses
 import math
 from collections.abc import Sequence
 from functools import partial
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from pdexplore.model.placement import Description
 from pdexplore.model.problem import Problem, Recipe
 from pdexplore.operators.fan_beams import FanBeams
 from pdexplore.operators.layout import Layout
+from pdexplore.operators.named_axes import is_named
 from pdexplore.operators.tomography import Beams, ParallelBeams, Projection, covered_arc
 from pdexplore.problems.doubts.coordinates import named_sinogram
 from pdexplore.problems.doubts.sinograms import fitted_center, notes_on_sinograms
@@ -40,7 +42,7 @@ def ct(
     shape: Sequence[int] | int | None = None,
     source_distance: float | None = None,
     fidelity: Fidelity | None = None,
-    bounds: tuple[float | None, float | None] | None = None,
+    bounds: tuple[Any, Any] | None = None,
     spacing: Sequence[float] | float | None = None,
     channel_axis: int | str | None = None,
     dtype: DTypeLike = np.float64,
@@ -61,7 +63,7 @@ def ct(
     angles : array_like, optional
         Each view's angle in degrees. By default the coordinates of such an axis, or else even steps over 180°.
     regulariser : Regulariser, optional
-        `pdx.TV`, `pdx.TGV`, `pdx.HuberTV` or your own. By default TV, with its weight α chosen from the data.
+        Such as `pdx.TV`, `pdx.TGV`, `pdx.Wavelet`, your own, or a sum of them. By default TV, with α from the data.
     center : float or "estimate", optional
         The detector on which the axis of rotation falls, counted from 0. By default `detectors // 2`.
     shape : int or (rows, columns), optional
@@ -74,7 +76,7 @@ def ct(
         How the fit to the data is measured. By default `pdx.L2()`, half the sum of squares, which suits Gaussian
         noise. `pdx.L2(weights)` suits noise that varies, `pdx.L1()` outliers, and `pdx.Poisson()` counts.
     bounds : (lower, upper), optional
-        Limits on the solution's values. `None` leaves a side open, as in `(0, None)`.
+        Limits on the solution's values. `None` leaves a side open, as in `(0, None)`. Either may be a map.
     spacing : float or sequence of float, optional
         The distance between samples of u along each spatial axis, for the regulariser alone. By default 1; a
         DataArray's coordinates give the distance between slices, in detector widths.
@@ -176,7 +178,9 @@ def scanned(
     operator = Projection(beams, layout)
     observed = layout.from_channels(beams.filtered_backprojection(sinograms))
     assess_noise = partial(noise_through, operator, misfit, f, layout)
-    objective = Objective(layout, misfit, assess_noise, observed, regulariser, bounds, spacing)
+    objective = Objective(
+        layout, misfit, assess_noise, observed, regulariser, bounds, spacing, _names(sinogram, layout)
+    )
     if doubts is None:
         known = None if misfit.known is None else data.channels_first(misfit.known).reshape(stack.shape)
         doubts = notes_on_sinograms(stack, known, beams, has_center=center is not None)
@@ -222,6 +226,14 @@ def _beams(shape: tuple[int, ...], angles: Array, detectors: int, center: float,
             "the source to the detector by a detector's width."
         )
     return FanBeams(shape, angles, detectors, center, distance)
+
+
+def _names(sinogram: Any, layout: Layout) -> Any:
+    """u keeps a DataArray's names for its slices and channels."""
+    if not is_named(sinogram):
+        return None
+    own = dict(zip(layout.spatial_axes[-2:], "yx", strict=True))
+    return SimpleNamespace(dims=tuple(own.get(axis, name) for axis, name in enumerate(sinogram.dims)))
 
 
 def _checked_distance(distance: Any) -> float:

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -45,7 +46,7 @@ def mri(
     coil_axis: int | str | None = None,
     noise_samples: ArrayLike | None = None,
     fidelity: Fidelity | None = None,
-    bounds: tuple[float | None, float | None] | None = None,
+    bounds: tuple[Any, Any] | None = None,
     spacing: Sequence[float] | float | None = None,
     channel_axis: int | str | None = None,
     dtype: DTypeLike = np.float64,
@@ -65,7 +66,7 @@ def mri(
         True at the entries that were measured. It broadcasts to `kspace`, so a mask of columns may be shaped (W,).
         By default, all entries that are neither zero nor NaN. Zeros that pad the rim never count as measured.
     regulariser : Regulariser, optional
-        `pdx.TV`, `pdx.TGV`, `pdx.HuberTV` or your own. By default TV, with its weight α chosen from the data.
+        Such as `pdx.TV`, `pdx.TGV`, `pdx.Wavelet`, your own, or a sum of them. By default TV, with α from the data.
     coils : array_like or "estimate", optional
         Each coil's map of sensitivity, shaped like `kspace`. "estimate" takes the maps from the fully sampled middle
         of k-space. By default there is one coil.
@@ -157,9 +158,11 @@ def _mri(
         color = False if channel_axis is None else None
         layout = Layout.of("kspace", measured.shape, True, precision, color, channel_axis)
     axes = [axis + has_coils for axis in layout.spatial_axes]
-    notes = notes_on_named_kspace(
-        kspace.transpose(kspace.dims[axis], ...) if is_named(kspace) else kspace, layout, has_coils, terms["spacing"]
-    )
+    notes: tuple[str, ...] = ()
+    if is_named(kspace):
+        ordered = kspace.transpose(kspace.dims[axis], ...)
+        notes = notes_on_named_kspace(ordered, layout, has_coils, terms["spacing"])
+        terms = terms | {"named": SimpleNamespace(dims=ordered.dims[has_coils:])}
 
     mask = (measured != 0) & ~np.isnan(measured)
     if sampled is not None:

@@ -176,6 +176,15 @@ def test_frames_are_transformed_apart_and_may_take_turns_to_sample():
     )
 
 
+@pytest.mark.parametrize("coils", [None, MAPS[:2]])
+def test_a_prior_may_name_the_axis_of_time(coils):
+    frames = np.stack([KSPACE[:2], 2 * KSPACE[:2], KSPACE[:2]], 1)[0 if coils is None else slice(None)]
+    named = xr.DataArray(frames, dims=("coil", "t", "ky", "kx")[-frames.ndim :])
+    by_name = pdx.mri(named, LINES, pdx.TV(1, axes=("ky", "kx")) + pdx.TV(2, axes="t"), coils=coils)
+    by_number = pdx.mri(frames, LINES, pdx.TV(1, axes=(1, 2)) + pdx.TV(2, axes=0), coils=coils, channel_axis=-3)
+    assert pdx.solve(by_name, iterations=3).value == pdx.solve(by_number, iterations=3).value
+
+
 def test_noise_samples_give_the_generalised_least_squares():
     mixing = np.eye(6) + 4 * drawn((6, 1)) * drawn((1, 6), 1)
     noise, kspace = mixing @ drawn((6, 300), 2), KSPACE + np.tensordot(mixing, drawn(KSPACE.shape, 3), 1)

@@ -5,6 +5,7 @@ import pickle
 import cvxpy as cp
 import numpy as np
 import pytest
+import xarray as xr
 from reference import differences, picture
 from scipy import ndimage
 from skimage.transform import iradon, radon
@@ -163,6 +164,13 @@ def test_an_axis_off_the_middle_is_noted_and_estimated():
 def test_a_transpose_that_the_angles_do_not_betray_is_noted():
     with pytest.warns(UserWarning, match="seems to be transposed"):
         pdx.ct(SINOGRAM.T)
+
+
+def test_a_prior_may_name_the_axis_of_slices():
+    named = xr.DataArray(np.stack([SINOGRAM.T, 2 * SINOGRAM.T], 1), dims=("theta", "z", "detector"))
+    by_name = pdx.ct(named, ANGLES, pdx.TV(1, axes=("y", "x")) + pdx.TV(2, axes="z"))
+    by_number = pdx.ct(np.stack([SINOGRAM, 2 * SINOGRAM]), ANGLES, pdx.TV(1, axes=(1, 2)) + pdx.TV(2, axes=0))
+    assert by_name.fingerprint == by_number.fingerprint
 
 
 def test_dead_detectors_can_be_left_out():

@@ -207,7 +207,7 @@ def _measurement(settings: Any, data: Any, notes: list[str]) -> Any:
 def _is_divisible(settings: Any) -> bool:
     """Binning changes the scale of the data and of u, and nothing else that is given would follow it."""
     limits = settings["bounds"] if isinstance(settings["bounds"], tuple | list) else ()
-    scaled = any(end and math.isfinite(end) for end in limits) or settings["background"]
+    scaled = any(end and math.isfinite(end) for end in limits) or settings["background"] or settings["offset"]
     return not (settings.measured and (scaled or settings["truth"] or settings["weights"]))
 
 
