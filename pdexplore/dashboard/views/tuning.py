@@ -121,7 +121,7 @@ def _tuner(ui: Widgets) -> Any:
     return column(
         row(start, cost, *boxes, style="row close"),
         block.status(lambda: [block.refusal(), _tuning_status(state)], "tuning", "Use the best trial", use, usable),
-        ui.text(lambda: _trials(searches.tuning), "text table", css_classes=["scroll"]),
+        ui.text(lambda: _trials(searches.tuning), "text table"),
     )
 
 
