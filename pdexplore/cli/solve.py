@@ -88,7 +88,7 @@ def solve(
                 show(max(nearness, done / iterations), f"Iteration {done:,}, gap/value {gap:.1e}")
 
             limits: dict[str, Any] = {"iterations": iterations, "every": every, "workers": workers}
-            result = run(problem, spec.on(problem), tol=goal, progress=report, stop=stop, **limits)
+            result = run(problem, spec.for_solve(problem), tol=goal, progress=report, stop=stop, **limits)
         if result.status == Status.DIVERGED:
             raise ValueError(
                 " ".join([f"{spec.label} diverged.", *result.notes, "Change the parameters, or use Auto."])

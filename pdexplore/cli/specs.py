@@ -25,6 +25,10 @@ class MethodSpec(NamedTuple):
     def on(self, problem: Problem) -> Method:
         return self.method.with_multiples(problem, **self.multiples)
 
+    def for_solve(self, problem: Problem) -> Method | None:
+        """Outside a race, Auto stands for `solve`'s own choice."""
+        return None if self.method == METHODS["Auto"]() else self.on(problem)
+
 
 def method_class(name: str) -> type[Method]:
     spellings = {known.lower(): known for known in METHODS}

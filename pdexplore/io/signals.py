@@ -9,7 +9,7 @@ import numpy as np
 from pdexplore.io.source import File, FileError, decoding, listing
 from pdexplore.io.tables.columns import Column, find_decimal
 from pdexplore.io.tables.delimited import read_text
-from pdexplore.io.tables.headers import Layout, find_layout
+from pdexplore.io.tables.headers import TableLayout, find_layout
 from pdexplore.io.tables.rows import Grid, Row
 from pdexplore.io.tables.workbook import read_workbook
 from pdexplore.support.checks import Array
@@ -60,11 +60,11 @@ def _grid(file: File) -> Grid:
         return read_workbook(file, None) if file.format == "xlsx" else read_text(file, None)
 
 
-def _names(layout: Layout) -> list[str]:
+def _names(layout: TableLayout) -> list[str]:
     return [name for name in layout.columns if name != layout.row_labels] or list(layout.columns)
 
 
-def _layout(file: File, grid: Grid) -> Layout:
+def _layout(file: File, grid: Grid) -> TableLayout:
     """A single column has no separator, so the commas in its numbers or the spaces in its name may pass for one."""
     if grid.separator in (",", " "):
         rows = [Row(row.number, [grid.separator.join(map(str, row.cells)).rstrip(",")]) for row in grid.rows]

@@ -60,7 +60,7 @@ class Work:
             check_format(problem, self.suffix)
         memory.require(solutions.job_bytes(problem), problem.shape)
         limits: dict[str, Any] = {"iterations": iterations, "every": every, "stop": self.stop, "workers": self.workers}
-        result = solve(problem, parse_method(method).on(problem), tol=tol, **limits)
+        result = solve(problem, parse_method(method).for_solve(problem), tol=tol, **limits)
         if result.status == Status.STOPPED:
             return None
         if result.status == Status.DIVERGED:
