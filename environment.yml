@@ -20,7 +20,7 @@ dependencies:
   - openpyxl>=3.1
   - optuna>=4.0
   - pandas>=2.2.2
-  - panel>=1.9
+  - panel>=1.9.4
   - param>=2.1
   - pillow>=11.0
   - platformdirs>=4.0
