@@ -8,20 +8,23 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from pdexplore.engines.fused_terms import FIDELITIES
+from pdexplore.engines.fused_terms import FIDELITIES, extra_of, pixel_term
 from pdexplore.engines.kernels import duals, pointwise
 from pdexplore.support import bands
 from pdexplore.support.checks import Array
 from pdexplore.terms.block import Block
+from pdexplore.terms.bounds import Bounds
 from pdexplore.terms.dual import Constraint, DualTerm
+from pdexplore.terms.huber import Huber
 from pdexplore.terms.l1 import L1
 from pdexplore.terms.l2 import L2
 from pdexplore.terms.misfit import Misfit
 from pdexplore.terms.poisson import Poisson
+from pdexplore.terms.tv import SumOfNorms
 
 #: The record becomes (record, new, old)·mix.
 Mix = tuple[float, ...]
-_KINDS = {L2: duals.SQUARED, L1: duals.ABSOLUTE, Poisson: duals.COUNTS}
+_KINDS = {L2: duals.SQUARED, L1: duals.ABSOLUTE, Huber: duals.ROBUST, Poisson: duals.COUNTS}
 # All runs on a problem share one copy of its data in the kernel's form.
 _FORMS: WeakKeyDictionary[DualTerm, tuple[int, Array, Array] | None] = WeakKeyDictionary()
 
@@ -62,7 +65,7 @@ class Ascent:
 
 
 class _OfMisfit(Ascent):
-    def __init__(self, block: DualTerm, dual: Array, shares: Array | None) -> None:
+    def __init__(self, block: Any, dual: Array, shares: Array | None) -> None:
         super().__init__(block, dual, shares)
         self._ascend(self._none, self._none, 1.0, 1.0, self._none, ())  # So that no run's clock counts the compiler.
 
@@ -83,34 +86,69 @@ class _OfMisfit(Ascent):
 
 
 class _OfBounds(Ascent):
-    def __init__(self, block: DualTerm, dual: Array, shares: Array | None) -> None:
+    def __init__(self, block: Any, dual: Array, shares: Array | None) -> None:
         super().__init__(block, dual, shares)
-        none = self._none  # So that no run's clock counts the compiler.
-        pointwise.ascend_bounds(none, none, none, 1.0, 1.0, none, (0.0, 0.0), 1.0, none, _floats(()))
+        bounds, none = block.function.bounds, self._none
+        self._bounds, self._limits = (
+            tuple(bounds.loosest),
+            [block.for_each_entry(side) for side in bounds if bounds.has_maps],
+        )
+        self._ascend(1.0, 1.0, 1.0, (), [none] * (5 + len(self._limits)), slice(0))  # For the compiler, as above.
 
     def step(self, look: Look, sigmas: Sequence[float], rho: float, record: Array | None, mix: Mix) -> None:
-        lengths, count = (float(look.omega), max(sigmas[0], 1e-30) * self.block.scale), len(look.new)
-        flat = self.dual, self._flat_shares, self._none if record is None else record
-
-        def ascend(r: Array, shares: Array, record: Array, new: Array, old: Array, part: slice) -> None:
-            rest = shares[part], tuple(self.block.function.bounds), float(rho), record[part], _floats(mix)
-            pointwise.ascend_bounds(r[part], new[part], old[part], *lengths, *rest)
-
+        numbers, count = (float(look.omega), max(sigmas[0], 1e-30) * self.block.scale, float(rho)), len(look.new)
+        flat = self.dual, self._flat_shares, self._none if record is None else record, *self._limits
         for c in range(count):
-            rows = [array.reshape(count, array.size // count)[c] for array in flat]
-            bands.in_slices(partial(ascend, *rows, look.new[c, 0].ravel(), look.old[c, 0].ravel()), len(rows[0]), 5)
+            rows = [
+                look.new[c, 0].ravel(),
+                look.old[c, 0].ravel(),
+                *(a.reshape(count, a.size // count)[c] for a in flat),
+            ]
+            bands.in_slices(partial(self._ascend, *numbers, mix, rows), len(rows[0]), 5)
+
+    def _ascend(self, omega: float, sigma: float, rho: float, mix: Mix, rows: list[Array], part: slice) -> None:
+        new, old, r, shares, record, *limits = (array[part] for array in rows)
+        bounds = self._bounds, tuple(limits) or None
+        pointwise.ascend_bounds(r, new, old, omega, sigma, shares, *bounds, rho, record, _floats(mix))
+
+
+class _OfNorm(Ascent):
+    """For a sum of norms over one or two numbers each, such as wavelet coefficients, or differences in time."""
+
+    def __init__(self, block: Any, dual: Array, shares: Array | None) -> None:
+        super().__init__(block, dual, shares)
+        (radius,), self._count = block.limits, math.prod(block.shape[:2])
+        self._radii = np.array(
+            np.broadcast_to(radius, block.shape[2:]) if np.ndim(radius) else radius, dual.dtype
+        ).ravel()
+        self._ascend(dual, dual, None, 1.0, 1.0, (), slice(0))  # For the compiler, as above.
+
+    def step(self, look: Look, sigmas: Sequence[float], rho: float, record: Array | None, mix: Mix) -> None:
+        z = np.require(self.block.forward(look.ahead), requirements=("C", "W"))
+        bands.in_slices(partial(self._ascend, self.dual, z, record, sigmas[0], rho, mix), z.size // self._count, 5)
+
+    def _ascend(
+        self, y: Array, z: Array, record: Array | None, sigma: float, rho: float, mix: Mix, part: slice
+    ) -> None:
+        def rows(array: Array) -> tuple[Array, ...]:
+            return tuple(row[part] for row in array.reshape(self._count, array.size // self._count))
+
+        radii, kept = (
+            self._radii[part] if len(self._radii) > 1 else self._radii,
+            self._none if record is None else record,
+        )
+        duals.ascend_balls(rows(y), rows(z), radii, float(sigma), float(rho), rows(kept), _floats(mix))
 
 
 def ascent_of(block: Block, dual: Array, shares: Array | None) -> Ascent:
-    function = getattr(block, "function", None)
-    kind: Any = (
-        _OfBounds
-        if isinstance(function, Constraint) and not function.bounds.has_maps
-        else _OfMisfit
-        if _form_of(block)
-        else Ascent
-    )
-    return kind(block, dual, shares)
+    if isinstance(getattr(block, "function", None), Constraint):
+        return _OfBounds(block, dual, shares)
+    if _form_of(block):
+        return _OfMisfit(block, dual, shares)
+    term: Any = getattr(block, "regulariser", None)
+    is_norm = isinstance(term, SumOfNorms) and term.certifiable and term._is_joint and len(block.names) == 1
+    is_short = math.prod(block.shape[:2]) <= 2 and dual.flags.c_contiguous
+    return (_OfNorm if is_norm and is_short else Ascent)(block, dual, shares)
 
 
 def _floats(mix: Mix) -> Mix:
@@ -123,13 +161,13 @@ def block_sums(term: Any, x: Array, r: Array) -> tuple[float, float]:
         return term.sums(x, r)
     z = term.operator.apply(x[:, 0])
     (kind, f, extra), values, planes = form, np.require(term.flat(z), requirements="W"), max(z.shape)
-    if kind == duals.COUNTS and not (misfit.fidelity.gain == 1 and (values + extra).min() > 0):
+    if kind == duals.COUNTS and not (values + extra).min() > 0:
         return term.sums_at(z, r)
     extra = extra.reshape(planes, -1) if len(extra) > 1 else np.full((1, len(f) // planes), extra[0])
     arrays = (array.reshape(planes, -1) for array in (values, -term.scale * r.astype(f.dtype, copy=False), f))
-    own = FIDELITIES[type(misfit.fidelity)](-math.inf, math.inf, 0.0, *misfit.extent)
+    own = pixel_term(FIDELITIES[type(misfit.fidelity)], misfit, Bounds(), 0.0)
     sums = np.zeros((planes, 2))
-    bands.in_ranges(partial(pointwise.add_pointwise_sums, sums, own, *arrays, extra), planes, 10 * len(f))
+    bands.in_ranges(partial(pointwise.add_pointwise_sums, sums, own, *arrays, extra, None), planes, 10 * len(f))
     value, conjugate = sums.sum(axis=0).tolist()
     return value, conjugate
 
@@ -147,10 +185,10 @@ def _kernel_form(term: DualTerm) -> tuple[int, Array, Array] | None:
     misfit = term.function
     if not isinstance(misfit, Misfit) or (kind := _KINDS.get(type(misfit.fidelity))) is None:
         return None
-    if kind == duals.ABSOLUTE and np.iscomplexobj(misfit.f):  # The modulus couples two entries.
+    if kind != duals.SQUARED and np.iscomplexobj(misfit.f):  # The modulus couples two entries.
         return None
     f = term.flat(misfit.signal).copy()
     if misfit.known is not None:
         f[term.for_each_entry(misfit.known) == 0] = np.nan
-    extra: Any = getattr(misfit.fidelity, "background", 1.0) if misfit.weights is None else misfit.weights
+    extra = extra_of(misfit)
     return kind, f, term.for_each_entry(extra) if np.ndim(extra) else np.full(1, extra, f.dtype)

@@ -12,13 +12,16 @@ from pdexplore.engines.kernels.measures import add_measures, write_u_adjoint
 from pdexplore.engines.kernels.rows import Field
 from pdexplore.engines.kernels.spectra import spectral_data_sums
 from pdexplore.engines.kernels.stencils import Grid
-from pdexplore.engines.memory_layout import aligned_zeros, as_field, flat, readable
+from pdexplore.engines.memory_layout import aligned_zeros, as_field, flat, laid_out, readable
 from pdexplore.engines.tiles import Tiling, tiling
 from pdexplore.support import bands
 from pdexplore.support.checks import Array
+from pdexplore.terms.bounds import Bounds
+from pdexplore.terms.huber import Huber
 from pdexplore.terms.huber_tv import HuberTV
 from pdexplore.terms.l1 import L1
 from pdexplore.terms.l2 import L2
+from pdexplore.terms.misfit import Misfit
 from pdexplore.terms.pointwise import Pointwise
 from pdexplore.terms.poisson import Poisson
 from pdexplore.terms.primal import DataSums, PrimalTerm
@@ -29,9 +32,10 @@ from pdexplore.terms.tv import TV
 
 #: The exact types that the kernels know. A subclass may be any other function.
 _REGULARISERS = (TV, TGV, HuberTV)
-FIDELITIES: dict[type, type[pointwise.Term]] = {
+FIDELITIES: dict[type, type[pointwise.PixelTerm]] = {
     L2: pointwise.Weighted,
     L1: pointwise.Absolute,
+    Huber: pointwise.Robust,
     Poisson: pointwise.Counts,
 }
 # What one thread's pass may keep in the last level of the cache.
@@ -56,15 +60,34 @@ class PixelData(NamedTuple):
 
     source: Array
     known: Array
-    term: pointwise.Term | None = None
+    term: pointwise.PixelTerm | None = None
     extra: Array | None = None
+    #: Maps of the bounds, shaped (channel, side, *grid).
+    limits: Array | None = None
 
     def arguments(self) -> tuple[Any, ...]:
         """Those of `iterate`."""
-        extra = None if self.extra is None else as_field(self.extra[:, None])
-        if extra and len(extra.channels) == 1:
-            extra = extra._replace(channels=extra.channels * len(self.source))
-        return as_field(self.source[:, None]), as_field(self.known[:, None]), self.term, extra
+        rest = (self._for_all(array) for array in (None if self.extra is None else self.extra[:, None], self.limits))
+        return as_field(self.source[:, None]), as_field(self.known[:, None]), self.term, *rest
+
+    def _for_all(self, array: Array | None) -> Field | None:
+        """One channel may stand for all."""
+        if array is None:
+            return None
+        field = as_field(array)
+        return field._replace(channels=field.channels * (len(self.source) // len(array)))
+
+
+def extra_of(misfit: Misfit) -> Any:
+    """What the kernels take besides the data: the weights, the threshold or the background."""
+    fidelity = misfit.fidelity
+    return (
+        getattr(fidelity, "threshold", getattr(fidelity, "background", 1.0)) if misfit.weights is None else misfit.gain
+    )
+
+
+def pixel_term(kind: type[pointwise.PixelTerm], misfit: Misfit, bounds: Bounds, kept: float) -> pointwise.PixelTerm:
+    return kind(*bounds.loosest, kept, *misfit.extent, 1 / getattr(misfit.fidelity, "gain", 1.0))
 
 
 def as_spectral(data: PrimalTerm) -> Quadratic | None:
@@ -83,24 +106,30 @@ def fused_terms(prior: Prior, data: PrimalTerm, x_shape: tuple[int, ...], dtype:
     """A kernel's code grows with the channels. In a volume with many, compiling it would cost more than it saves."""
     has_room = len(x_shape) == 4 or (len(x_shape) == 5 and x_shape[0] <= _MOST_CHANNELS)
     is_known = type(prior.regulariser) in _REGULARISERS and prior.operator.primal_components == x_shape[1]
-    has_maps = any(map(np.ndim, prior.limits))
-    return FusedTerms(prior, data, x_shape, dtype) if has_room and is_known and not has_maps else None
+    return FusedTerms(prior, data, x_shape, dtype) if has_room and is_known else None
 
 
 class FusedTerms:
     def __init__(self, prior: Prior, data: PrimalTerm, x_shape: tuple[int, ...], dtype: np.dtype[Any]) -> None:
         self.prior, self.data, self.x_shape, self.dtype = prior, data, x_shape, dtype
-        regulariser, self._plane, self._factors = prior.regulariser, (1, 1, *x_shape[3:]), prior.operator.factors
-        epsilon, by_axis = getattr(regulariser, "epsilon", 0.0), not getattr(regulariser, "isotropic", True)
-        alpha, beta = float(prior.radii[0]), float(prior.radii[-1])
-        self.norms = Norms(alpha, beta, float(epsilon * prior.operator.scale), by_axis or None)
+        self._plane, self._factors = (1, 1, *x_shape[3:]), prior.operator.factors
         #: How many numbers x and y hold for each point, and in all.
         self._state = x_shape[0] * (x_shape[1] + prior.shape[1])
         self._work = self._state * math.prod(x_shape[2:])
 
     def __getstate__(self) -> dict[str, Any]:
         """A `Field` holds only the beginning of its array, so it would not survive the journey."""
-        return {name: value for name, value in vars(self).items() if name not in ("grid", "_plain")}
+        return {name: value for name, value in vars(self).items() if name not in ("grid", "norms", "_plain")}
+
+    @cached_property
+    def norms(self) -> Norms:
+        regulariser, limits = self.prior.regulariser, self.prior.limits
+        softness = float(getattr(regulariser, "epsilon", 0.0) * self.prior.operator.scale)
+        by_axis = not getattr(regulariser, "isotropic", True) or None
+        if not any(map(np.ndim, limits)):
+            return Norms(float(limits[0]), float(limits[-1]), softness, by_axis, None)
+        maps = laid_out(np.stack(np.broadcast_arrays(*limits))[None], self.dtype)
+        return Norms(1.0, 1.0, softness, by_axis, as_field(maps))
 
     @cached_property
     def grid(self) -> Grid:
@@ -131,15 +160,15 @@ class FusedTerms:
         misfit, layout = data.misfit, data.layout
         if layout.is_complex and not misfit.is_quadratic:  # The modulus couples two channels.
             return None
-        if getattr(misfit.fidelity, "gain", 1) != 1 or data.bounds.has_maps:
-            return None
         f = self._aligned(layout.to_channels(misfit.signal))
         if misfit.known is not None and misfit.weights is None:
             f[np.broadcast_to(~layout.per_channel(misfit.known), f.shape)] = np.nan
-        extra: Any = getattr(misfit.fidelity, "background", 1.0) if misfit.weights is None else misfit.gain
+        extra, limits = extra_of(misfit), None
         planes = layout.per_channel(extra).reshape(-1, *layout.grid) if np.ndim(extra) else np.full(self._plane, extra)
-        term = (pointwise.Squared if misfit.is_plain else kind)(*data.bounds, data.convexity, *misfit.extent)
-        return PixelData(f, np.zeros(self._plane, np.uint8), term, self._aligned(planes))
+        if data.bounds.has_maps:
+            limits = laid_out(np.stack(np.broadcast_arrays(*data.bounds), axis=1), self.dtype)
+        term = pixel_term(pointwise.Squared if misfit.is_plain else kind, misfit, data.bounds, data.convexity)
+        return PixelData(f, np.zeros(self._plane, np.uint8), term, self._aligned(planes), limits)
 
     def everywhere(self, picture: Array) -> PixelData:
         """½‖u − picture‖²."""
@@ -159,7 +188,7 @@ class FusedTerms:
         """`field` is the regulariser's part of y, and `pull` what the rest of y adds to u's part of K*y."""
         x, y, norms = readable(x, self.dtype), as_field(readable(field, self.dtype)), self.norms
         sums = np.zeros((self.grid.planes, 8))
-        adding = partial(add_measures, sums, as_field(x), y, *self._plain, self.grid, norms.epsilon, norms.by_axis)
+        adding = partial(add_measures, sums, as_field(x), y, *self._plain, self.grid, *norms[2:])
         bands.in_ranges(adding, len(sums), self._work)
         *pixel_sums, w_slope, w_size, first, second = sums.sum(axis=0).tolist()
         is_plain = self.pixels and self.pixels.term is None and pull is None
@@ -177,10 +206,11 @@ class FusedTerms:
             return DataSums(*spectral_data_sums(*spectra, *shared))
         if self.pixels is None or self.pixels.term is None:
             return self.data.sums(u, direction)
-        (f, _, term, extra), sums = self.pixels, np.zeros((self.grid.planes, 2))
+        (f, _, term, extra, limits), sums = self.pixels, np.zeros((self.grid.planes, 2))
         assert extra is not None
         for c in range(len(u)):
-            planes = (flat(array) for array in (u[c], direction[c], f[c], extra[c % len(extra)]))
+            planes: list[Any] = [flat(array) for array in (u[c], direction[c], f[c], extra[c % len(extra)])]
+            planes.append(None if limits is None else tuple(map(flat, limits[c % len(limits)])))
             bands.in_ranges(partial(pointwise.add_pointwise_sums, sums, term, *planes), len(sums), self._work)
         misfit, conjugate = sums.sum(axis=0).tolist()
         return DataSums(misfit, conjugate, 0.0, 0.0)

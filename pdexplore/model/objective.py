@@ -151,6 +151,15 @@ class Objective:
         unit = first._unit(self.layout, self.spacing)
         return first._with(alpha=alpha).completed(Scales(alpha, self._scales.slope / unit, unit))
 
+    @property
+    def completed_share(self) -> float:
+        """The first weight that the regulariser would take by default, against that of TV."""
+        first, *others = sums.terms_of(self.regulariser)
+        if first._rank and not others:
+            return 1.0
+        scales = self._scales._replace(alpha=1 / math.sqrt(1 + len(others)), length=min(self.spacing), noise=0.3)
+        return first._with(alpha=None).completed(scales).weights[0]
+
     def with_weights(self, weights: dict[str, float]) -> Regulariser:
         return sums.with_weights(self.regulariser, weights, min(self.spacing))
 

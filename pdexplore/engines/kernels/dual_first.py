@@ -6,7 +6,7 @@ The primal update of a plane needs only that plane and the last of ȳ, so ȳ liv
 import math
 from typing import Any
 
-from pdexplore.engines.kernels.iterate import Norms, planes_of, stretch
+from pdexplore.engines.kernels.iterate import Norms, map_row, planes_of, stretch
 from pdexplore.engines.kernels.jit import kernel, row_loop
 from pdexplore.engines.kernels.pixels import larger, smaller
 from pdexplore.engines.kernels.rows import Field, matrix_row, row, vector_row
@@ -47,13 +47,13 @@ def iterate_dual_first(
             start, count = stretch(tiles, tile, 1, i)
             p, p_bar = vector_row(y, 0, i, start, width), vector_row(y_bar, 0, here, start, width)
             ahead = row(x, 0, i + 2, start), row(pull, 0, i + 1, start), vector_row(y, 0, i + 1, start, width)
-            ball = tau, (norms.alpha, norms.alpha), tau * norms.epsilon, norms.by_axis
+            ball = tau, (norms.alpha, norms.alpha), tau * norms.epsilon, norms.by_axis, map_row(norms.maps, 0, i, start)
             ascend(p_bar, p, gradient_rows(x, grid, i, below, start), *ball, 1.0, mix, ahead, True, count)
             if q_at > 0:
                 q, q_bar = matrix_row(y, q_at, i, start, width), matrix_row(y_bar, q_at, here, start, width)
                 later = vector_row(x, 1, i + 2, start, width), matrix_row(y, q_at, i + 1, start, width)
-                ball = tau, (norms.beta, math.sqrt(2) * norms.beta), 0.0, norms.by_axis
-                ascend(q_bar, q, strain_rows(x, grid, i, below, start), *ball, 1.0, mix, later, True, count)
+                own = tau, (norms.beta, math.sqrt(2) * norms.beta), 0.0, norms.by_axis, map_row(norms.maps, 1, i, start)
+                ascend(q_bar, q, strain_rows(x, grid, i, below, start), *own, 1.0, mix, later, True, count)
 
             start, count = stretch(tiles, tile, 2, i)
             for k in range(grid.components):

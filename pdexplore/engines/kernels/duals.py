@@ -1,4 +1,4 @@
-"""The step of the dual r of a built-in fidelity, entry by entry and in place. All arrays are real and flat."""
+"""The steps of duals that no pass takes, entry by entry and in place. All arrays are real and flat."""
 
 import math
 from typing import Any
@@ -7,7 +7,7 @@ from pdexplore.engines.kernels.jit import inline, kernel
 from pdexplore.engines.kernels.pixels import in_precision_of
 from pdexplore.engines.kernels.pointwise import clip
 
-SQUARED, ABSOLUTE, COUNTS = range(3)
+SQUARED, ABSOLUTE, ROBUST, COUNTS = range(4)
 
 
 @inline
@@ -17,6 +17,8 @@ def _conjugate_prox(kind: int, point: Any, sigma: Any, f: Any, extra: Any) -> An
         return (point - sigma * f) * (extra / (extra + sigma))
     if kind == ABSOLUTE:
         return clip(point - sigma * f, -one, one)
+    if kind == ROBUST:
+        return clip((point - sigma * f) / (one + sigma), -extra, extra)
     middle, product = in_precision_of(point, 0.5) * (one - sigma * extra - point), sigma * f
     larger = abs(middle) + math.sqrt(middle * middle + product)
     return one - (product / larger if middle < 0 else larger)
@@ -45,12 +47,44 @@ def ascend_misfit(
 ) -> None:
     """Move r by ρ times its step, where the fidelity's slope is scale·r, z = Aū, and the slope's step is σ·shares.
 
-    f is NaN where it is missing. `extra` is the weight or the background, and may be one number for all.
+    f is NaN where it is missing. `extra` is the weight, the threshold or the background, and may be one number.
     `shares` is empty if all are 1. `record` is as in `updates`, or else empty.
     """
     if kind == SQUARED:
         _ascend(SQUARED, r, z, f, extra, shares, sigma, scale, rho, record, mix)
     elif kind == ABSOLUTE:
         _ascend(ABSOLUTE, r, z, f, extra, shares, sigma, scale, rho, record, mix)
+    elif kind == ROBUST:
+        _ascend(ROBUST, r, z, f, extra, shares, sigma, scale, rho, record, mix)
     else:
         _ascend(COUNTS, r, z, f, extra, shares, sigma, scale, rho, record, mix)
+
+
+@inline
+def _move(y: Any, record: Any, k: int, new: Any, rho: Any, mix: Any) -> None:
+    if len(record):
+        record[k] = (
+            in_precision_of(y, mix[0]) * record[k]
+            + in_precision_of(y, mix[1]) * new
+            + in_precision_of(y, mix[2]) * y[k]
+        )
+    y[k] += in_precision_of(y, rho) * (new - y[k])
+
+
+@kernel
+def ascend_balls(y: Any, z: Any, radii: Any, sigma: float, rho: float, record: Any, mix: Any) -> None:
+    """Move y by ρ times its step to y + σz, projected onto intervals or discs. `radii` may be one number for all.
+
+    y, z and `record` are tuples of one array, or of two for a disc. The record's are empty if there is none.
+    """
+    step = in_precision_of(radii, sigma)
+    for k in range(len(y[0])):
+        radius, first = radii[k if len(radii) > 1 else 0], y[0][k] + step * z[0][k]
+        if len(y) == 1:
+            _move(y[0], record[0], k, clip(first, -radius, radius), rho, mix)
+        else:
+            second = y[-1][k] + step * z[-1][k]
+            size = math.sqrt(first * first + second * second)
+            factor = radius / size if size > radius else in_precision_of(radii, 1)
+            _move(y[0], record[0], k, factor * first, rho, mix)
+            _move(y[-1], record[-1], k, factor * second, rho, mix)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdexplore.engines.kernels.jit import inline, kernel
+from pdexplore.engines.kernels.jit import inline, inline_or, kernel
 from pdexplore.engines.kernels.residuals import add_residual_plane
 from pdexplore.engines.kernels.rows import Field, matrix_row, numbers, row, vector_row
 from pdexplore.engines.kernels.stencils import Grid, flux_rows, gradient_rows, strain_rows
@@ -35,6 +35,13 @@ class Norms(NamedTuple):
     beta: float
     epsilon: float
     by_axis: bool | None
+    #: Factors on α and on β for each point, as two components; or None.
+    maps: Any
+
+
+@inline_or(lambda maps, component, i, start: None)
+def map_row(maps: Field, component: int, i: int, start: int) -> Any:
+    return numbers(row(maps, component, i, start))
 
 
 @inline
@@ -54,6 +61,11 @@ def _channel(field: Field, c: int) -> Field:
     return Field((field.channels[c],), field.component_stride, field.plane_stride)
 
 
+@inline_or(lambda limits, c, i, start: None)
+def _limit_rows(limits: Field, c: int, i: int, start: int) -> Any:
+    return numbers(row(_channel(limits, c), 0, i, start)), numbers(row(_channel(limits, c), 1, i, start))
+
+
 @kernel
 def iterate(
     x: Field,
@@ -62,6 +74,7 @@ def iterate(
     known: Field,
     term: Any,
     extra: Any,
+    limits: Any,
     grid: Grid,
     norms: Norms,
     plan: Any,
@@ -74,8 +87,9 @@ def iterate(
 ) -> None:
     """Run the iterations in `plan` on the given tiles of x and y, in place.
 
-    With no `term`, G is ½‖u − source‖² where `known`. Otherwise it is that one of `pointwise`, with the data `source`
-    and its `extra` values. Plane i of x̄ is kept in `x_bar` at `slots[i]`.
+    With no `term`, G is ½‖u − source‖² where `known`. Otherwise it is that one of `pointwise`, with the data `source`,
+    its `extra` values, and any maps of bounds as the two components of `limits`.
+    Plane i of x̄ is kept in `x_bar` at `slots[i]`.
 
     If `residual_sums` is not empty, there is one iteration, the records hold its changes in the same slots, and each
     plane gets a row of sums. An iteration that `leaves_adjoint` writes u's part of the new K*y over `source`.
@@ -108,7 +122,8 @@ def iterate(
                             flux = flux_rows(_channel(y, c), grid, 0, i, i, i - 1, start)
                             f, more = row(_channel(source, c), 0, i, start), row(_channel(extra, c), 0, i, start)
                             past = row(_channel(x_record, c), 0, slot, start)
-                            on_c = *own, flux, numbers(f), numbers(more), term, factors, *rest, count
+                            bounds = _limit_rows(limits, c, i, start)
+                            on_c = *own, flux, numbers(f), numbers(more), term, bounds, factors, *rest, count
                             descend_pointwise(past, *on_c) if recording else descend_pointwise(None, *on_c)
 
                 i -= 1
@@ -119,7 +134,7 @@ def iterate(
                     p, p_record = vector_row(y, 0, i, start, width), vector_row(y_record, 0, slot, start, width)
                     ahead = row(x, 0, i + 2, start), row(source, 0, i + 2, start), vector_row(y, 0, i + 2, start, width)
                     ball = it.sigma_p, (norms.alpha, norms.alpha), it.sigma_p * norms.epsilon, norms.by_axis
-                    relaxing, fetching = (it.rho, mix), (level == 0, count)
+                    relaxing, fetching = (map_row(norms.maps, 0, i, start), it.rho, mix), (level == 0, count)
                     on_p = p, gradient_rows(x_bar, grid, here, below, start), *ball, *relaxing, ahead, *fetching
                     ascend(p_record, *on_p) if recording else ascend(None, *on_p)
                     if q_at > 0:
@@ -127,7 +142,8 @@ def iterate(
                         q_record = matrix_row(y_record, q_at, slot, start, width)
                         later = vector_row(x, 1, i + 2, start, width), matrix_row(y, q_at, i + 2, start, width)
                         ball = it.sigma_q, (norms.beta, math.sqrt(2) * norms.beta), 0.0, norms.by_axis
-                        on_q = q, strain_rows(x_bar, grid, here, below, start), *ball, *relaxing, later, *fetching
+                        on_each = map_row(norms.maps, 1, i, start), it.rho, mix
+                        on_q = q, strain_rows(x_bar, grid, here, below, start), *ball, *on_each, later, *fetching
                         ascend(q_record, *on_q) if recording else ascend(None, *on_q)
 
                 start, count = stretch(tiles, tile, 2 * level + 2, i)

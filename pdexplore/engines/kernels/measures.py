@@ -6,6 +6,7 @@ Each plane has sums of its own, so their total does not depend on who added up w
 import math
 from typing import Any
 
+from pdexplore.engines.kernels.iterate import map_row
 from pdexplore.engines.kernels.jit import kernel, row_sum
 from pdexplore.engines.kernels.pixels import channels, dot, filled, only_if, root, squares
 from pdexplore.engines.kernels.rows import Field, numbers, row
@@ -47,17 +48,20 @@ def _w_sums(w: Any, flux: Rows, p: Any, count: int) -> tuple[float, float]:
 
 
 @row_sum
-def _norm_sum(rows: Rows, epsilon: float | None, by_axis: bool | None, mixed: float, padded: bool, count: int) -> float:
+def _norm_sum(
+    rows: Rows, epsilon: float | None, by_axis: bool | None, weights: Any, mixed: float, padded: bool, count: int
+) -> float:
     total = 0.0
     for j in range(count):
         block = forward(rows, j, padded)
         if by_axis is not None:
-            total += dot(filled(block, 1.0, mixed), root(squares(block))) / channels(block)
+            size = dot(filled(block, 1.0, mixed), root(squares(block))) / channels(block)
         elif epsilon is None:
-            total += math.sqrt(dot(block, block))
-        else:
             size = math.sqrt(dot(block, block))
-            total += size - epsilon / 2 if size > epsilon else size * size * (0.5 / epsilon)
+        else:
+            length = math.sqrt(dot(block, block))
+            size = length - epsilon / 2 if length > epsilon else length * length * (0.5 / epsilon)
+        total += size if weights is None else weights[j] * size
     return total
 
 
@@ -71,10 +75,11 @@ def add_measures(
     grid: Grid,
     epsilon: float,
     by_axis: bool | None,
+    maps: Any,
     first: int,
     last: int,
 ) -> None:
-    """Add to a row of `sums` for each of the planes from `first` to before `last`. `epsilon` is Huber's.
+    """Add to a row of `sums` for each of the planes from `first` to before `last`. The rest are as in `Norms`.
 
     It gets G(u), G₀*(−K*y), and the squared norms of K*y and of u on the missing pixels; then those of w's part of
     K*y and of w; and then Σ|∇u − w| and Σ|Ew|.
@@ -87,11 +92,12 @@ def add_measures(
             flux = flux_rows(y, grid, k, i, i, i - 1, 0)
             add(sums[i, 4:], _w_sums(row(x, k, i, 0), flux, row(y, k - 1, i, 0), count))
         padded = i < grid.planes - 1  # By the next plane.
-        rest = by_axis, 1.0, padded, count
+        rest = by_axis, map_row(maps, 0, i, 0), 1.0, padded, count
         rows = gradient_rows(x, grid, i, below, 0)
         sums[i, 6] = _norm_sum(rows, epsilon, *rest) if epsilon > 0 else _norm_sum(rows, None, *rest)
         if grid.components > 1:
-            sums[i, 7] = _norm_sum(strain_rows(x, grid, i, below, 0), None, by_axis, math.sqrt(2), padded, count)
+            strain, weights = strain_rows(x, grid, i, below, 0), map_row(maps, 1, i, 0)
+            sums[i, 7] = _norm_sum(strain, None, by_axis, weights, math.sqrt(2), padded, count)
 
 
 @kernel

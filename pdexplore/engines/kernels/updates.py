@@ -24,7 +24,7 @@ from pdexplore.engines.kernels.pixels import (
     smaller,
     squares,
 )
-from pdexplore.engines.kernels.pointwise import clip
+from pdexplore.engines.kernels.pointwise import clip, limits_at
 from pdexplore.engines.kernels.rows import CHUNK, prefetch
 from pdexplore.engines.kernels.stencils import Rows, divergence, forward
 
@@ -77,6 +77,7 @@ def descend_pointwise(
     f: Any,
     extra: Any,
     term: Any,
+    limits: Any,
     factors: Factors,
     omega: float,
     rho: float,
@@ -91,7 +92,8 @@ def descend_pointwise(
         if record is not None:
             between = factors[0] * old + factors[3] * record[j]
         free = term.step(first(old), first(between), first(divergence(flux, j)), f[j], extra[j], tau, tau_perp)
-        value = clip(free, lower, upper)
+        low, high = limits_at(limits, j, lower, upper)
+        value = clip(free, low, high)
         new = filled(old, value, value)
         extrapolated[j] = new + omega * (new - old)
         _commit(u, record, j, new, rho, mix)
@@ -146,6 +148,7 @@ def ascend(
     radii: tuple[float, float],
     softness: float,
     by_axis: bool | None,
+    weights: Any,
     rho: float,
     mix: Mix,
     ahead: Rows,
@@ -155,6 +158,7 @@ def ascend(
     """new = y + σKx̄ for the block p or q, projected onto a ball of the first radius r.
 
     With Huber's `softness` σε, it shrinks by r/(r + σε) first. `by_axis`, mixed components have the second radius.
+    `weights` is None, or a factor on both radii for each point.
     """
     own = in_precision_of(y, radii[0]), in_precision_of(y, radii[1])
     floor = in_precision_of(y, (radii[0] + softness) * (radii[0] + softness))
@@ -165,4 +169,11 @@ def ascend(
             prefetch(ahead, start)
         for j in range(start, min(start + chunk, count)):
             point = y[j] + sigma * forward(extrapolated, j, True)
-            _commit(y, record, j, _projected(point, own, floor, by_axis), rho, mix)
+            if weights is None:
+                _commit(y, record, j, _projected(point, own, floor, by_axis), rho, mix)
+            else:
+                local = own[0] * weights[j], own[1] * weights[j]
+                rim = local[0] + in_precision_of(y, softness)
+                _commit(
+                    y, record, j, _projected(point, local, rim * rim + in_precision_of(y, _TINY), by_axis), rho, mix
+                )
