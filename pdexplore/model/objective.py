@@ -52,7 +52,7 @@ class Objective:
         #: For the solution; `bounds` are the same for u as the solver holds it.
         self.given_bounds = Bounds.checked(bounds, layout, named)
         self.spacing = self._given_spacing = _checked_spacing(spacing, layout)
-        is_stated = spacing is not None or any(term._axes for term in terms)
+        is_stated = spacing is not None or sums.has_axes(regulariser)
         self.notes: tuple[str, ...] = (layout.doubt,) if layout.doubt and not is_stated else ()
         self.frames = Frames(layout) if any(layout.channel_axis in term._axes for term in terms) else None
         if self.frames:
@@ -153,12 +153,13 @@ class Objective:
 
     @property
     def completed_share(self) -> float:
-        """The first weight that the regulariser would take by default, against that of TV."""
-        first, *others = sums.terms_of(self.regulariser)
-        if first._rank and not others:
+        """The first weight at which the strongest term has the one that suits it, for each unit of TV's α."""
+        terms = [term for term in sums.terms_of(self.regulariser) if term.weights[0]]
+        if not terms or (len(sums.terms_of(self.regulariser)) == 1 and terms[0]._rank):
             return 1.0
-        scales = self._scales._replace(alpha=1 / math.sqrt(1 + len(others)), length=min(self.spacing), noise=0.3)
-        return first._with(alpha=None).completed(scales).weights[0]
+        scales = self._scales._replace(alpha=1 / math.sqrt(len(terms)), length=min(self.spacing), noise=0.3)
+        shares = (term._with(alpha=None).completed(scales).weights[0] / term.weights[0] for term in terms)
+        return self.regulariser.weights[0] * min(shares) or 1.0
 
     def with_weights(self, weights: dict[str, float]) -> Regulariser:
         return sums.with_weights(self.regulariser, weights, min(self.spacing))

@@ -24,6 +24,7 @@ from pdexplore.support import checks
 from pdexplore.terms.fidelity import Fidelity, in_axes_of
 from pdexplore.terms.misfit import Misfit
 from pdexplore.terms.regulariser import Regulariser
+from pdexplore.terms.sums import has_axes
 
 BOUNDARIES = ("extend", "periodic")
 
@@ -115,7 +116,7 @@ def deblurring(
     keep = checks.number("keep", keep, above=0, at_most=1)
     cutoff = checks.number("cutoff", cutoff, at_least=0, at_most=keep)
     blurred = checks.numbers("f", f)
-    axes = axes_of("f", f, spacing, channel_axis, color)
+    axes = axes_of("f", f, spacing, channel_axis, color, has_axes(regulariser))
     layout = Layout.of("f", blurred.shape, np.iscomplexobj(blurred), precision, axes.color, axes.channel_axis)
     misfit = Misfit(in_axes_of(f, fidelity), "f", blurred, layout)
     taps = checks.finite("kernel", checks.numbers("kernel", in_order_of(f, kernel, "kernel"), real=True), precision)

@@ -18,6 +18,7 @@ from pdexplore.support import checks
 from pdexplore.terms.fidelity import Fidelity, in_axes_of
 from pdexplore.terms.misfit import Misfit
 from pdexplore.terms.regulariser import Regulariser
+from pdexplore.terms.sums import has_axes
 
 
 def denoising(
@@ -96,7 +97,7 @@ def denoising(
     """
     precision = checks.precision(dtype)
     noisy = checks.numbers("f", f)
-    axes = axes_of("f", f, spacing, channel_axis, color)
+    axes = axes_of("f", f, spacing, channel_axis, color, has_axes(regulariser))
     layout = Layout.of("f", noisy.shape, np.iscomplexobj(noisy), precision, axes.color, axes.channel_axis)
     misfit = Misfit(in_axes_of(f, fidelity), "f", noisy, layout)
 

@@ -20,6 +20,7 @@ from pdexplore.support import checks
 from pdexplore.terms.fidelity import Fidelity, in_axes_of
 from pdexplore.terms.misfit import Misfit
 from pdexplore.terms.regulariser import Regulariser
+from pdexplore.terms.sums import has_axes
 
 
 def inpainting(
@@ -93,7 +94,7 @@ def inpainting(
     """
     precision = checks.precision(dtype)
     damaged = checks.numbers("f", f)
-    axes = axes_of("f", f, spacing, channel_axis, color)
+    axes = axes_of("f", f, spacing, channel_axis, color, has_axes(regulariser))
     layout = Layout.of("f", damaged.shape, np.iscomplexobj(damaged), precision, axes.color, axes.channel_axis)
     seen, mask, notes = np.isfinite(damaged), None, axes.notes + notes_on_palette(f)
     if known is not None:

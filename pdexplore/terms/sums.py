@@ -49,6 +49,10 @@ def terms_of(regulariser: Regulariser) -> tuple[Regulariser, ...]:
     return regulariser.terms if isinstance(regulariser, Sum) else (regulariser,)
 
 
+def has_axes(regulariser: Any) -> bool:
+    return isinstance(regulariser, Regulariser) and any(term._axes for term in terms_of(regulariser))
+
+
 def total(terms: Iterable[Regulariser]) -> Regulariser:
     first, *others = terms
     return Sum([first, *others]) if others else first

@@ -15,6 +15,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, cast
 
 import numpy as np
+from scipy import linalg
 
 from pdexplore.model.imaging import Imaging
 from pdexplore.operators.differences import Gradient
@@ -154,8 +155,10 @@ def _through_operator(problem: Imaging, u: Array, v: Array, r: Array, push: Arra
     constants = np.eye(len(u), dtype=u.dtype).reshape(len(u), len(u), *(1,) * (u.ndim - 1))
     responses = [A.apply(np.broadcast_to(constant, u.shape).copy()) for constant in constants]
     products = [[inner(misfit.gain * a, b) for a in responses] for b in responses]
+    # An operator that removes constants answers them with rounding alone.
+    inverse = linalg.pinvh(products, atol=(100 * np.finfo(u.dtype).eps * A.norm) ** 2 * u.size * misfit.gain.max())
     for _ in range(1 if u.dtype == np.float64 else 2):
-        amounts = np.linalg.lstsq(products, _sums(rest).ravel(), rcond=1e-12)[0]
+        amounts = inverse @ _sums(rest).ravel()
         shift = (misfit.gain * sum(t * a for t, a in zip(amounts, responses, strict=True))).astype(misfit.f.dtype)
         slope, rest = slope + shift, rest - A.adjoint(shift)
     if _is_unbalanced(rest, v, float(np.finfo(u.dtype).eps)):

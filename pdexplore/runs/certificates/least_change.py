@@ -76,7 +76,7 @@ def _freedom(problem: Imaging, u: Array, last_dual: Array) -> tuple[Callable[[Ar
     if data.basis is None:
         gain = problem.layout.per_channel(data.misfit.gain).astype(float)
         faint = gain <= FAINT * gain.max()
-        return lambda z: faint * z, gain * (u - problem.layout.to_channels(data.misfit.f))
+        return lambda z: faint * z, faint * gain * (u - problem.layout.to_channels(data.misfit.f))
     basis, faint = data.basis.in_double(), data.gain <= FAINT * data.lipschitz
     pull = basis.synthesise(faint * data.gain * (basis.analyse(u) - data.centre))
     if problem.dual_term:
