@@ -19,7 +19,8 @@ from pdexplore.operators.forward import Convolution
 from pdexplore.operators.layout import Layout
 from pdexplore.operators.named_axes import axes_of, in_order_of, notes_on_sampling
 from pdexplore.problems.doubts.kernels import as_kernel, keeps_brightness, notes_on_kernel, require_room
-from pdexplore.problems.doubts.scales import finished, notes_on_palette
+from pdexplore.problems.doubts.scales import notes_on_palette
+from pdexplore.problems.finishing import finished
 from pdexplore.support import checks
 from pdexplore.terms.fidelity import Fidelity, in_axes_of
 from pdexplore.terms.misfit import Misfit

@@ -13,7 +13,8 @@ from pdexplore.model.placement import Description
 from pdexplore.model.problem import Problem, Recipe
 from pdexplore.operators.layout import Layout
 from pdexplore.operators.named_axes import axes_of, in_order_of
-from pdexplore.problems.doubts.scales import finished, notes_on_palette
+from pdexplore.problems.doubts.scales import notes_on_palette
+from pdexplore.problems.finishing import finished
 from pdexplore.support import checks
 from pdexplore.terms.fidelity import Fidelity, in_axes_of
 from pdexplore.terms.misfit import Misfit

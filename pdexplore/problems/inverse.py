@@ -18,7 +18,7 @@ from pdexplore.operators.forward import OwnOperator
 from pdexplore.operators.layout import Layout
 from pdexplore.operators.linear import Operator, check_adjoint
 from pdexplore.problems.doubts.coordinates import notes_on_named_data
-from pdexplore.problems.doubts.scales import finished
+from pdexplore.problems.finishing import finished
 from pdexplore.support import checks
 from pdexplore.support.checks import Array
 from pdexplore.support.linalg import squared_norm
