@@ -70,6 +70,17 @@ def test_a_search_can_be_cancelled_and_keeps_its_rows(visit, monkeypatch):
     assert clicked(visitor, alpha := alphas(visitor)[1]).alpha == pytest.approx(alpha, rel=5e-3)
 
 
+def test_a_star_that_is_not_the_lowest_point_says_why_and_a_button_takes_it(visit):
+    problem = pdx.demo("inpainting", pdx.sample_image("camera", (32, 48)), pdx.TV(9), noise=1)
+    visitor = searched(visit(arguments=given([pdx.PDHGM()], problem, iterations=10))).settle()
+    choice = visitor.state.searches.weight.result()
+    assert choice.alpha != choice.path.criterion.idxmin() and "levels off" in visitor.text("tabs")
+    assert visitor.tap(choice.alpha, -1).settle().state.built.problem is problem
+    assert visitor.do("weigh.use").settle().state.built.problem.regulariser.alpha == pytest.approx(
+        choice.alpha, rel=5e-3
+    )
+
+
 def test_a_custom_problem_says_why_not(visit):
     visitor = visit(arguments=given(problem=released.problems()["custom"], iterations=10))
     visitor.until(lambda: visitor.state.built).do("tab", "tuning")
