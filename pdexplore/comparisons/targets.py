@@ -10,7 +10,7 @@ import numpy as np
 
 from pdexplore.comparisons import target_cache
 from pdexplore.comparisons.jobs import Job
-from pdexplore.methods.auto import Auto
+from pdexplore.methods.auto import default_method
 from pdexplore.model.problem import Problem
 from pdexplore.runs.metrics import decibels
 from pdexplore.runs.result import Result
@@ -31,6 +31,8 @@ _DUALISED_WORK, _DUALISED_FEWEST = 6e7, 2000
 _EVERY = 20
 # A target this small is zero, as for Lasso with a large α. Distances relative to what is left would be noise.
 _ZERO = 1e-8
+# Even a point that stands still is off by about this many ulps.
+_ROUNDING = 10
 
 
 class TargetSearch:
@@ -56,9 +58,9 @@ class TargetSearch:
             if self.target:
                 return False
             # A restart takes it off Auto's own path, whose distance would otherwise drop to zero where it meets it.
-            self._run = Run(self.problem, Auto())
+            self._run = Run(self.problem, method := default_method(self.problem))
             self._run.advance(_EVERY)
-            self._run.switch(Auto())
+            self._run.switch(method)
         run, deadline = self._run, time.perf_counter() + TURN_SECONDS
         while time.perf_counter() < deadline:
             if not self._marks or run.iterations >= 1.5 * self._marks[-1][0]:
@@ -81,7 +83,8 @@ class TargetSearch:
         if norm(x) < _ZERO * self.problem.primal_size:
             x = 0 * x
         solution, value = np.array(self.problem.solution(x)), run.samples[-1].value
-        drift = float(decibels(np.array(norm(solution - self._marks[0][1]) / (norm(solution) or 1.0))))
+        moved = norm(solution - self._marks[0][1]) / (norm(solution) or 1.0)
+        drift = float(decibels(np.array(max(moved, _ROUNDING * np.finfo(self.problem.dtype).eps))))
         return Target(solution, value, x, y, run.iterations, run.relative_gap, drift)
 
     def _finish(self, run: Run) -> None:

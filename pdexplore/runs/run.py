@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from pdexplore.methods.auto import measured_form
 from pdexplore.methods.base import Method
 from pdexplore.model.problem import Measures, Problem
 from pdexplore.runs.accuracy import Accuracy, Proof
@@ -116,7 +117,8 @@ class Run:
         self.problem, self.target = problem, target
         self.stages: tuple[tuple[int, Method], ...] = ((0, method),)
         self.samples: list[Sample] = []
-        self._stop = Stop(problem, self.samples)
+        self._measured = measured_form(problem, method)
+        self._stop = Stop(self._measured, self.samples)
         self.metric_seconds = self._unsampled_seconds = 0.0
         self.diverged = False
         self._average = ErgodicAverage(problem, target) if ergodic else None
@@ -229,7 +231,7 @@ class Run:
 
     def _record(self, seconds: float) -> None:
         began, (x, y), steps = bands.clock(), self.point, self._iteration.steps
-        measures = self.problem.measure(x, y)
+        measures = self._measured.measure(x, y)
         iteration = self.stages[-1][0] + self._iteration.done
         self.diverged = bool(self.samples) and self._has_blown_up(measures, iteration)
         distance = self.target.distance(self.problem.solution(x)) if self.target else math.nan
@@ -243,7 +245,7 @@ class Run:
         self.metric_seconds += bands.clock() - began
 
     def _has_blown_up(self, measures: Measures, iteration: int) -> bool:
-        scale = abs(self.samples[0].value) + self.problem.primal_size * self.problem.dual_size or math.inf
+        scale = abs(self.samples[0].value) + self._measured.primal_size * self.problem.dual_size or math.inf
         if not all(map(math.isfinite, measures)) or measures.value > _BLOWN_UP * scale:
             return True
         # One high sample may be a spike, as Poisson's term has near zero.

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pdexplore.methods.auto import Auto
+from pdexplore.methods.auto import default_method
 from pdexplore.methods.base import Method
 from pdexplore.model.problem import Problem
 from pdexplore.runs.result import Result, Status
@@ -42,7 +42,8 @@ def solve(
     problem : Problem
         What to solve, as `denoising`, `ct`, `lasso` and the like return it.
     method : Method, optional
-        How to solve it. The default is `Auto()`, which needs no tuning.
+        How to solve it. The default is `Auto()`, which needs no tuning. For Lasso and TV denoising of a signal it is
+        `Auto(direct=True)`, which hands them to solvers of their own.
     iterations : int, default 20000
         The most iterations to make.
     tol : float, optional
@@ -86,7 +87,7 @@ def solve(
     >>> bool(result.gap <= 1e-5 * result.value)
     True
     """
-    check_arguments(problem, method := Auto() if method is None else method)
+    check_arguments(problem, method := default_method(problem) if method is None else method)
     limits = _limits(problem, iterations, tol, every)
     return _finish(Run(suited(problem, [method]), method, start=start, workers=workers), limits, progress, stop)
 
@@ -163,7 +164,7 @@ def stream(
     problem : Problem
         What to solve.
     method : Method, optional
-        How to solve it. The default is `Auto()`.
+        How to solve it. The default is that of `solve`.
     every : int, default 10
         The iterations between two results.
     iterations : int, optional
@@ -190,7 +191,7 @@ def stream(
     40 running
     60 iteration limit
     """
-    check_arguments(problem, method := Auto() if method is None else method)
+    check_arguments(problem, method := default_method(problem) if method is None else method)
     limits = _limits(problem, 2**62 if iterations is None else iterations, tol, every)
     run = Run(suited(problem, [method]), method, start=start, workers=workers)
     return (run.result(status) for status in _advance(run, *limits))

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +34,15 @@ class SweepFile:
         if different := [part for part in ours if ours[part] != theirs.get(part)]:
             raise self._refusal(f"holds another sweep, which differs in its {' and '.join(different)}")
         return saved
+
+    def has_other(self, part: str) -> bool:
+        """Whether there is a file, and this part of its identity differs. `read` tells of any other fault."""
+        with (
+            suppress(OSError, ValueError, KeyError, RuntimeError, TypeError),
+            xr.open_dataset(self._path, engine="h5netcdf", phony_dims="sort", decode_timedelta=False) as saved,
+        ):
+            return bool(json.loads(saved.attrs["identity"])[part] != json.loads(self._identity)[part])
+        return False
 
     def write(self, dataset: xr.Dataset) -> None:
         marked = dataset.assign_attrs(format=_FORMAT, format_version=_VERSION, identity=self._identity)

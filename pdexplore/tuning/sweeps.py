@@ -79,10 +79,14 @@ class Sweeper:
         names = np.array(list(named) if all(isinstance(n, int | float) for n in named) else list(map(str, named)))
         self._cells = Cells({"problem": names} | self._axes, self._iterations, self._every, history)
         self.total = self._cells.status.size
-        self._requests = {cell: self._request(cell) for cell in np.ndindex(self._cells.status.shape)}
         self._targets = wanted_targets(named, target)
 
         self._file = None if path is None else SweepFile(path, self._identity(names, history))
+        if path is not None and self._file and self._file.has_other("problems"):
+            self._problems = [problem.as_released() for problem in self._problems]
+            self._targets = wanted_targets(dict(zip(named, self._problems, strict=True)), target)
+            self._file = SweepFile(path, self._identity(names, history))
+        self._requests = {cell: self._request(cell) for cell in np.ndindex(self._cells.status.shape)}
         self._writing, self._next_write = Lock(), 0.0
         if self._file and (saved := self._file.read()):
             self._cells.restore(saved)
