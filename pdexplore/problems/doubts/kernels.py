@@ -129,8 +129,8 @@ def _notes_on_background(kernel: Array) -> tuple[str, ...]:
     rim = np.ones(kernel.shape, bool)
     rim[(slice(1, -1),) * kernel.ndim] = False
     level, typical = np.median(kernel[rim]), np.median(kernel)
-    share = level * kernel.size / kernel.sum()
-    if share < 0.25 or abs(typical - level) > 0.05 * level or kernel.max() < 3 * level:
+    share, is_flat = level * kernel.size / kernel.sum(), np.median(abs(kernel[rim] - level)) < 0.3 * level
+    if share < 0.25 or not is_flat or abs(typical - level) > 0.05 * level or kernel.max() < 3 * level:
         return ()
     return (
         f"The kernel lies on a flat background, which makes up {min(share, 1):.0%} of its sum. "
