@@ -65,6 +65,10 @@ def continued(padded: Array, space: tuple[int, ...], transfer: Array, alpha: flo
 def in_strips(padded: Array, space: tuple[int, ...], kernel: Array, alpha: float) -> Array:
     """The same from the data near the borders alone, one axis after another, and in single precision."""
     grid, padded = padded.shape[1:], padded.copy()
+    taps = kernel.reshape(-1, math.prod(kernel.shape[-len(grid) :]))
+    if (abs(taps.sum(axis=1)) <= 0.1 * abs(taps).sum(axis=1)).any():
+        # This is no blur. Its margin must balance the sum of all the data, of which a strip knows nothing.
+        return continued(padded, space, transfer_function(kernel, grid), alpha)
     axes = [_whole(n, m) for n, m in zip(space, grid, strict=True)]
     profiles = [np.moveaxis(abs(kernel), a, 0).reshape(kernel.shape[a], -1).sum(1) for a in range(-len(grid), 0)]
     strips = {a: _strip(n, grid[a], profiles[a]) for a, n in enumerate(space) if grid[a] > n}
@@ -118,9 +122,7 @@ def _slope(f: Array) -> float:
 def _fitted_roughly(guess: Array, known: Array, kernel: Array, alpha: float, iterations: int) -> Array:
     """Single precision is enough, once the data's offset and scale are taken out. `guess` is used up."""
     transfer = transfer_function(kernel, known.shape)
-    # A kernel that sums to about zero passes no offset.
-    passes = abs(transfer.reshape(-1, math.prod(transfer.shape[-known.ndim :]))[:, 0]).min() > abs(transfer).max() / 2
-    guess -= (offset := passes * guess.mean(tuple(range(1, guess.ndim)), keepdims=True))
+    guess -= (offset := guess.mean(tuple(range(1, guess.ndim)), keepdims=True))
     guess /= (scale := float(max(guess.max(), -guess.min())) or 1.0)
     if slope := _slope(single := guess.astype(np.float32)):
         steps = 1.0, _DATA_STEPS / iterations

@@ -20,6 +20,9 @@ from pdexplore.terms.tv import TV
 if TYPE_CHECKING:
     from pdexplore.model.imaging import Imaging
 
+# Slopes are sums of weights, in which those that are so many times smaller than others would be lost.
+_WIDEST_WEIGHTS = 1e10
+
 
 def exact_tv(problem: "Imaging") -> Direct | None:
     """For TV and L2 on a signal of which every sample is known, unless channels share their edges."""
@@ -29,6 +32,8 @@ def exact_tv(problem: "Imaging") -> Direct | None:
     is_complete = misfit.is_quadratic and (misfit.known is None or misfit.known.all())
     # Clipping the free solution is right only for bounds that are the same everywhere.
     if not is_complete or layout.channels > 1 or any(map(np.ndim, problem.objective.bounds)):
+        return None
+    if misfit.gain.max() > _WIDEST_WEIGHTS * misfit.gain.min():
         return None
     return Direct(partial(_rounds, problem), problem)
 

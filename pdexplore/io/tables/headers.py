@@ -155,6 +155,3 @@ def _check_rows(file: File, header: Row | None, body: list[Row]) -> None:
                 f"row {last.number}, column {place + 1} says {cell!r}, so the row looks like a summary "
                 "of the others. Delete it, or change its label if it is data."
             )
-
-
-Layout = TableLayout

@@ -21,6 +21,7 @@ from pdexplore.support.linalg import squared_norm
 
 # An iterate whose value is within this share of the optimum has the minimiser's support.
 _ARRIVED = 1e-5
+_FAINTEST = 1e-10
 _INEXACT = (
     "The conditions of optimality could not be met to rounding, so the smallest coefficients may not belong to the "
     "support. Raise α, or leave out columns that nearly repeat others."
@@ -108,8 +109,9 @@ class Lasso(Problem):
         return super().lift(solution) * (self._units * self.prepared.scales)
 
     def direct(self) -> Direct | None:
-        # Least squares has no support to find, and only the SVD can prove its gap.
-        return Direct(self._rounds, self._measured()) if self.alpha else None
+        # An α that is lost in the rounding of the correlations leaves least squares, whose gap only the SVD can prove.
+        is_felt = self.alpha > _FAINTEST * self.largest_useful_alpha
+        return Direct(self._rounds, self._measured()) if is_felt else None
 
     def _measured(self) -> Problem:
         return self

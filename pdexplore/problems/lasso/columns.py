@@ -131,6 +131,11 @@ def dropped_note(labels: Sequence[Any], rows: int) -> str:
 def features_of(frame: pd.DataFrame, names: Sequence[str]) -> Features:
     features = Features()
     memory.require(64 * len(frame) * sum(not _is_sparse(dtype) for dtype in frame.dtypes), frame.shape)
+    if all(isinstance(dtype, np.dtype) and dtype.kind in "buif" for dtype in set(frame.dtypes)):
+        # Making a Series of each column would take longer than the fit.
+        values = frame.to_numpy(float).T
+        if not np.isnan(values).all(axis=1).any():
+            return Features(list(zip(names, values, strict=True)))
     for name, (_, column) in zip(names, frame.items(), strict=True):
         _add(features, name, column)
     if not features.columns:
