@@ -166,10 +166,12 @@ class Session(RuleBasedStateMachine):
 
 @pytest.mark.filterwarnings("ignore:No pixel is missing")
 def test_any_session_can_be_linked_undone_and_exported(tmp_path, monkeypatch):
-    """Small samples and a low default limit keep the presets quick."""
+    """Small samples, a low default limit and a short run for the target keep it quick."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(Settings, "shape", lambda settings, size=None: PICTURE.shape)
     monkeypatch.setattr(Options, "iterations", 30)
+    monkeypatch.setattr("pdexplore.comparisons.targets._MOST", 400)
+    monkeypatch.setenv("PDEXPLORE_CACHE", str(tmp_path))
     write_files()
-    quick = settings(max_examples=8, stateful_step_count=12, phases=[Phase.generate])
+    quick = settings(max_examples=4, stateful_step_count=16, phases=[Phase.generate])
     run_state_machine_as_test(Session, settings=quick)

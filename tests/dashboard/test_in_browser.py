@@ -7,6 +7,7 @@ from contextlib import closing
 from http.client import HTTPConnection
 
 import numpy as np
+import panel as pn
 import psutil
 import pytest
 from dashboard.servers import (
@@ -33,6 +34,7 @@ import pdexplore as pdx
 from pdexplore.catalogue.building import build
 from pdexplore.catalogue.settings import Settings
 from pdexplore.dashboard.server import serve
+from pdexplore.plots.offline import save_offline
 
 pytestmark = pytest.mark.xdist_group("dashboard")
 expect.set_options(timeout=1000 * PATIENCE)
@@ -63,17 +65,95 @@ def open_tab(page, server):
     return open_tab
 
 
-def test_lines_that_leave_the_frame_are_on_a_layer_that_clips_them(open_tab):
-    page = open_tab("?iterations=40&methods=PDHGM")
+def test_a_zoom_is_kept_or_undone_whole_and_clips_its_lines(open_tab):
+    page = open_tab(QUICK)
     settle(page)
-    levels = """() => [...Bokeh.index.query((view) => view.model.type === "Figure")][0].model.renderers[0].level"""
-    wait_until(lambda: page.evaluate(levels) == "overlay", "the fast layer")
+    first = """[...Bokeh.index.query((view) => view.model.type === "Figure")][0].model"""
+
+    def read(expression):
+        return page.evaluate(f"() => {{ const {{x_range: x, y_range: y, renderers}} = {first}; return {expression} }}")
+
+    enter(page, "iterations", 40)
+    wait_until(lambda: read("x.end === 40 && renderers[0].level") == "overlay", "the fast layer")
+    settle(page)
     corner = page.locator(".bk-Figure").first.bounding_box()
     page.mouse.move(corner["x"] + 150, corner["y"] + 60)
     page.mouse.down()
     page.mouse.move(corner["x"] + 250, corner["y"] + 160, steps=4)
     page.mouse.up()
-    wait_until(lambda: page.evaluate(levels) == "glyph", "the layer that clips")
+    wait_until(lambda: read("renderers[0].level") == "glyph", "the layer that clips")
+    zoom, lowest = read("[x.start, x.end, y.start, y.end]"), read("y.reset_start")
+    enter(page, "iterations", 1000)
+    wait_until(lambda: read("y.reset_start") < lowest and read("[x.start, x.end, y.start, y.end]") == zoom, "the zoom")
+    control(page, "reset").click()
+    wait_until(lambda: read("x.end === 1000 && y.start === y.reset_start && y.end === y.reset_end"), "the whole")
+
+
+def test_text_is_drawn_while_panels_style_sheets_hang_and_labels_are_told_apart(page, server):
+    page.set_viewport_size({"width": 1280, "height": 720})
+    page.route(f"http://127.0.0.1:{server[1]}/**/theme/native.css*", lambda route: None)
+    labels = "&".join(f"{n}.label=Algorithm 4, with the power q = 0.{n}" for n in (1, 2))
+    address = f"http://127.0.0.1:{server[1]}/?iterations=10&methods=PDHGM,PDHGM&{labels}&tab=table"
+    page.goto(address, wait_until="commit")
+    expect(page.locator("h1")).to_be_visible()
+    expect(page.locator(".formula")).to_be_visible()
+    expect(ends := page.locator("tbody .run > :last-child")).to_have_text(["0.1", "0.2"])
+    assert not cut_off(ends) and not cut_off(page.locator(".control-method button, .control-methods span"))
+
+
+def test_the_page_works_by_keyboard_alone_and_its_controls_have_names(open_tab):
+    page = open_tab(QUICK)
+    settle(page)
+    focused = page.locator(":focus").last
+
+    def press(*keys):
+        for key in keys:
+            page.keyboard.press(key)
+        settle(page)
+
+    def tab_to(name):
+        target = page.get_by_role(name[0], name=name[1], exact=True)
+        for _ in range(80):
+            if target.evaluate("(element) => element.matches(':focus')"):
+                return target
+            page.keyboard.press("Tab")
+        raise AssertionError(f"Tab never reaches {name}.")
+
+    tab_to(("combobox", "Presets"))
+    press("ArrowDown", "Escape")
+    step = tab_to(("slider", "τ₀ of PDHGM, in multiples of τ*"))
+    press("End")
+    expect(step).to_have_attribute("aria-valuetext", "1000")
+    assert "task=lasso" in page.url
+    for name, outcome in ("Defaults", r"PDHGM$"), ("Pin and copy", "1.pinned"), ("Run", "iterations=40"):
+        tab_to(("button", name))
+        press("Enter")
+        page.wait_for_url(re.compile(outcome))
+        settle(page)
+        expect(focused).to_have_text(name)
+    press("Control+z", "Control+z", "Control+z", "Control+z", "Control+Shift+Z")
+    page.wait_for_url(re.compile(r"iterations=20&methods=PDHGM&1.tau0=1000$"))
+    tab_to(("tab", "Pictures"))
+    for title, sign in ("Table", "gap_db"), ("Tuning", "tune"), ("Export", "export.csv"):
+        while focused.inner_text() != title:
+            page.keyboard.press("ArrowRight")
+        control(page, sign).wait_for()
+        unnamed = r"- (button|textbox|combobox|slider|checkbox|tab)(?! \")\b"
+        assert not re.findall(unnamed, page.locator("body").aria_snapshot())
+    control(page, "export.csv").locator("button").focus()
+    with page.expect_download():
+        page.keyboard.press("Enter")
+
+
+def test_a_comparisons_plots_fit_a_narrow_cell(browser, tmp_path):
+    methods = {f"τ = {tau}, which is a rather long label": pdx.PDHGM(tau0=tau) for tau in (0.1, 1)}
+    long, short = (pdx.compare(small_problem(), chosen, iterations=10) for chosen in (methods, [pdx.PDHGM()]))
+    save_offline(pn.Column(long.plot(), short.plot(), long.pictures("error")), file := tmp_path / "plots.html", "")
+    with offline_tab(browser, None, (850, 1400)) as page:
+        page.goto(file.as_uri())
+        expect(page.locator(".bk-Legend .bk-label")).to_have_count(3)
+        wait_until(lambda: len(chart_frames(page)) == 8, "the figures")
+        assert not cut_off(page.locator(".bk-Legend .bk-label")) and page.evaluate("document.body.scrollWidth") <= 850
 
 
 def test_dragging_each_slider_redraws_its_method_alone(open_tab):

@@ -111,7 +111,9 @@ def test_pause_step_and_resume_are_exact(visit):
     visitor = visit(arguments=given(methods, iterations=10**7)).until(lambda: True)
     visitor.do("run").do("reset").settle()
     assert [run.iterations for _, run in visitor.method_list.runs] == [0, 0]
-    visitor.do("step").do("step").settle()
+    dots = visitor.do("step").settle().drawn(kind="dots")
+    assert dots == {label: curve[0] for label, curve in visitor.drawn().items()} and np.isfinite(dots["A"])
+    assert not visitor.do("step").settle().drawn(kind="dots")
     assert [run.iterations for _, run in visitor.method_list.runs] == [20, 20]
     visitor.do("iterations", 50).do("run").settle().do("run").settle()
     assert_draws(visitor, pdx.compare(small_problem(), methods, iterations=100))

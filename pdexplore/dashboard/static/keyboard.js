@@ -67,6 +67,8 @@ function listen(root, echo) {
   on("focusin", (event, target) => { if (target.matches(CONTROLS)) focused = placeOf(target) })
   on("change", () => { edited = null })
   on("click", (event, target) => target.closest("button[aria-disabled=true]") && event.stopPropagation())
+  // A download listens only on the link within its button.
+  on("click", (event, target) => target.matches("button:enabled") && target.querySelector("a")?.click())
   on("keydown", (event, target) => {
     if (event.ctrlKey || event.metaKey || event.altKey) return
     if (target.matches(".bk-tab") ? onTab(event.key, target) : onMenu(event.key, target)) event.preventDefault()
