@@ -139,7 +139,7 @@ class LiveRun:
         if retargeted := run.target is not (target := self.experiment.target):
             if run.target:
                 run.samples[:] = [sample._replace(distance=math.nan) for sample in run.samples]
-            run.target, self._replay = target, target and self._fill_distances(run, len(run.samples))
+            run.target, self._replay = target, self._fill_distances(run, len(run.samples)) if target else None
         moving, replay = self._advance(run), self._replay
         if moving and next(self._turns) % _REPLAY_TURNS:
             replay = None

@@ -166,14 +166,16 @@ def _alpha(ui: Widgets) -> Any:
     state, searches = ui.state, ui.state.searches
     block = _Block(ui, "weigh", lambda: searches.weight)
 
+    def start() -> None:
+        assert state.built
+        searches.choose_alpha(state.built.problem)
+
     def best() -> float | None:
         choice = searches.weight and searches.weight.result()
         return None if not choice or choice.path.empty else float(choice.alpha)
 
     return column(
-        block.starter(
-            "Choose α", lambda: state.built and searches.choose_alpha(state.built.problem), _obstacle_to_alpha
-        ),
+        block.starter("Choose α", start, _obstacle_to_alpha),
         block.status(
             partial(_alpha_status, state), "choosing", "Use the ★ α", lambda: choose_alpha(state, best() or 0), best
         ),
