@@ -1,4 +1,4 @@
-"""The paper's problems, now and at release 0.1: the largest difference in the iterates, and the ratio of the times.
+"""Now and at a release: the largest difference in the iterates, and the ratio of the times. Usage: release.py [commit]
 
 Each version runs in a process of its own, and the two take turns. It needs the git history.
 """
@@ -20,26 +20,33 @@ from timing import header, row
 RELEASE = "f3e9395"
 ROOT = Path(__file__).parents[1]
 METHODS = ("PDHGM", "PrimalDualPenalty", "DualPenalty", "Relaxed", "Adaptive", "ChenLanOuyang", "Auto")
-#: The shape, the weights, the noise or the blur, and the iterations.
+#: The task, the shape, the weights, the noise or the blur or the views, and the iterations.
 PROBLEMS = {
-    "TGV denoising, 192×128": ((128, 192), (4.0, 4.4), 6.15, 400),
-    "TGV denoising, 768×512": ((512, 768), (16.0, 70.4), 29.6, 40),
-    "TV deblurring, 192×128": ((128, 192), (0.3825,), 1.0, 400),
-    "TV deblurring, 768×512": ((512, 768), (2.55,), 4.0, 40),
+    "TGV denoising, 192×128": ("denoising", (128, 192), (4.0, 4.4), 6.15, 400),
+    "TGV denoising, 768×512": ("denoising", (512, 768), (16.0, 70.4), 29.6, 40),
+    "TV deblurring, 192×128": ("deblurring", (128, 192), (0.3825,), 1.0, 400),
+    "TV deblurring, 768×512": ("deblurring", (512, 768), (2.55,), 4.0, 40),
+    "TV CT, 128×128": ("ct", (128, 128), (50.0,), 60, 40),
+    "TV denoising, 96³": ("volume", (96, 96, 96), (10.0,), 15.0, 40),
 }
 ROUNDS = 7
 WORKER = """
 import pickle, sys
+import numpy as np
 import pdexplore as pdx
 
 while request := pickle.load(sys.stdin.buffer):
-    (shape, weights, degree, iterations), method = request
-    truth = pdx.sample_image("coffee", shape)
-    if len(weights) == 2:
-        problem = pdx.demo("denoising", truth, pdx.TGV(*weights), noise=degree)
-    else:
+    (task, shape, weights, degree, iterations), method = request
+    truth, regulariser = pdx.sample_image("coffee", shape[-2:]), (pdx.TV, pdx.TGV)[len(weights) - 1](*weights)
+    if task == "denoising":
+        problem = pdx.demo("denoising", truth, regulariser, noise=degree)
+    elif task == "deblurring":
         blur = {"kernel": pdx.gaussian_kernel(degree), "boundary": "periodic", "noise": 0}
-        problem = pdx.demo("deblurring", truth, pdx.TV(*weights), **blur)
+        problem = pdx.demo("deblurring", truth, regulariser, **blur)
+    elif task == "ct":
+        problem = pdx.demo("ct", truth, regulariser, angles=degree)
+    else:
+        problem = pdx.denoising(truth + np.random.default_rng(0).normal(0, degree, shape), regulariser)
     one_core = {"workers": 1} if "workers" in pdx.solve.__kwdefaults__ else {}
     result = pdx.solve(problem, getattr(pdx, method)(), iterations=iterations, tol=0, **one_core)
     pickle.dump((result.seconds, result.seconds + result.metric_seconds, result.x), sys.stdout.buffer)
@@ -69,16 +76,16 @@ def compare(workers: list[Any], setting: Any) -> list[str]:
 
 
 @contextmanager
-def released() -> Iterator[Path]:
+def released(commit: str = RELEASE) -> Iterator[Path]:
     """A folder in which Python imports the release."""
-    archive = subprocess.check_output(["git", "archive", RELEASE, "pdexplore"], cwd=ROOT)
+    archive = subprocess.check_output(["git", "archive", commit, "pdexplore"], cwd=ROOT)
     with tempfile.TemporaryDirectory() as old, tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(old, filter="data")
         yield Path(old)
 
 
-def main() -> None:
-    with released() as old:
+def main(commit: str = "038fcba") -> None:
+    with released(commit) as old:
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
         workers = [subprocess.Popen([sys.executable, "-c", WORKER], cwd=folder, **pipes) for folder in (ROOT, old)]
         header("Problem", "Difference in x", "Time, mean", "Time, worst method", "With the metrics")
@@ -90,4 +97,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

@@ -13,6 +13,7 @@ from scipy import ndimage
 from timing import header, interleaved, row, size
 
 import pdexplore as pdx
+from pdexplore.methods.auto.preconditioned import Preconditioned
 from pdexplore.methods.pdhgm import constant_steps
 from pdexplore.support.pool import cores
 
@@ -131,8 +132,8 @@ def operator_share() -> None:
     for name in REGULARISERS:
         problem = deblurring(VOLUME, name, fidelity=pdx.Poisson(), bounds=(0, None))
         A, u = problem.description.operator, np.array(problem.observed[None], np.float32)
-        step = pdx.Auto().start(problem, *problem.origin()).engine.descent._operator
-        basis, lengths = step.basis, step.symbol.astype(np.float32)
+        survey = Preconditioned(problem).survey
+        basis, lengths = survey.basis, survey.symbols["Au"].astype(np.float32)
         for method in (pdx.PDHGM(), pdx.Auto()):
             (iteration := method.start(problem, *problem.origin())).advance(12)
             contestants = {

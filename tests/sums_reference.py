@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from functools import cached_property
 
 import cvxpy as cp
 import numpy as np
@@ -19,10 +20,14 @@ FIDELITIES = ("L2", "weighted", "L1", "Huber", "Within")
 @dataclass
 class Drawn:
     problem: object
-    optimum: float
-    #: The objective at a solution, and how far that is from the data.
+    defined: cp.Problem
+    #: The objective at a solution, and how far that is from the data, in units of Within's ε.
     value_at: object
     distance: object
+
+    @cached_property
+    def optimum(self):
+        return self.defined.solve(cp.CLARABEL)
 
 
 def _details(u, name, levels, axes):
@@ -144,4 +149,4 @@ def drawn(seed, task=None, fidelity=None, priors=None, **options):
     def distance(solution):
         return np.linalg.norm(A @ solution.reshape(n, channels) - f) / epsilon
 
-    return Drawn(problem, cp.Problem(objective, constraints).solve(cp.CLARABEL), value_at, distance)
+    return Drawn(problem, cp.Problem(objective, constraints), value_at, distance)

@@ -114,7 +114,7 @@ class Objective:
         terms, filled = sums.terms_of(self.asked), []
         for term in terms:
             unit = term._unit(self.layout, self.spacing)
-            own = alpha * unit / math.sqrt(len(terms)) if term.alpha is None else float(np.mean(term.alpha))
+            own = alpha * unit * sums.share_of(term, terms) if term.alpha is None else float(np.mean(term.alpha))
             filled.append(
                 term.completed(self._scales._replace(alpha=own, slope=self._scales.slope / unit, length=unit))
             )
@@ -157,8 +157,9 @@ class Objective:
         terms = [term for term in sums.terms_of(self.regulariser) if term.weights[0]]
         if not terms or (len(sums.terms_of(self.regulariser)) == 1 and terms[0]._rank):
             return 1.0
-        scales = self._scales._replace(alpha=1 / math.sqrt(len(terms)), length=min(self.spacing), noise=0.3)
-        shares = (term._with(alpha=None).completed(scales).weights[0] / term.weights[0] for term in terms)
+        scales = self._scales._replace(length=min(self.spacing), noise=0.3)
+        suited = [term._with(alpha=None).completed(scales._replace(alpha=sums.share_of(term, terms))) for term in terms]
+        shares = (own.weights[0] / term.weights[0] for own, term in zip(suited, terms, strict=True))
         return self.regulariser.weights[0] * min(shares) or 1.0
 
     def with_weights(self, weights: dict[str, float]) -> Regulariser:

@@ -1,12 +1,15 @@
 """Several regularisers at once, and their weights by name."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NoReturn
 
 import numpy as np
 
 from pdexplore.support import checks
 from pdexplore.terms.regulariser import Regulariser
+
+# On photographs, TV with wavelets is best near these shares.
+_FOR_EACH_OTHER, _BESIDE_GRADIENTS = 0.85, 0.2
 
 
 class Sum(Regulariser):
@@ -56,6 +59,13 @@ def has_axes(regulariser: Any) -> bool:
 def total(terms: Iterable[Regulariser]) -> Regulariser:
     first, *others = terms
     return Sum([first, *others]) if others else first
+
+
+def share_of(term: Regulariser, terms: Sequence[Regulariser]) -> float:
+    """How much of the default weight that it would have alone a term takes in a sum."""
+    if term._rank:
+        return _FOR_EACH_OTHER ** (len(terms) - 1)
+    return _BESIDE_GRADIENTS if any(other._rank for other in terms) else len(terms) ** -0.5
 
 
 def numbered(regulariser: Regulariser) -> Iterator[tuple[str, Regulariser]]:

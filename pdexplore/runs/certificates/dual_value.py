@@ -71,7 +71,7 @@ def _value(problem: Imaging, u: Array, y: Array, push: Array | None, inverts: bo
         v += prior.operator.adjoint(dual)[:, 0]
     v *= -1
     if problem.data_is_dualised:
-        balance = _through_operator(problem, u, v, duals[-1], push)
+        balance = _through_operator(problem, u, v, duals[-1], push, inverts)
     elif problem.data.basis is None:
         balance = _on_pixels(problem, cast(Pointwise, problem.data), u, v, push)
     else:
@@ -140,7 +140,9 @@ def _on_pixels(problem: Imaging, data: Pointwise, u: Array, v: Array, push: Arra
     return Balance(change, misfit.fidelity._gauge(layout.from_channels(v * ~held)), least)
 
 
-def _through_operator(problem: Imaging, u: Array, v: Array, r: Array, push: Array | None) -> Balance | None:
+def _through_operator(
+    problem: Imaging, u: Array, v: Array, r: Array, push: Array | None, inverts: bool
+) -> Balance | None:
     """The data term is dualised, so v must be A*r and the push against the bounds."""
     term, misfit = problem.dual_term, problem.objective.misfit
     assert term
@@ -161,7 +163,7 @@ def _through_operator(problem: Imaging, u: Array, v: Array, r: Array, push: Arra
         amounts = inverse @ _sums(rest).ravel()
         shift = (misfit.gain * sum(t * a for t, a in zip(amounts, responses, strict=True))).astype(misfit.f.dtype)
         slope, rest = slope + shift, rest - A.adjoint(shift)
-    if _is_unbalanced(rest, v, float(np.finfo(u.dtype).eps)):
+    if inverts and _is_unbalanced(rest, v, float(np.finfo(u.dtype).eps)):
         return None
 
     # With u as the point of reference, an error in A*r meets only the small û − u, and not the size of u.

@@ -16,6 +16,8 @@ from pdexplore.terms.quadratic import FAINT
 
 # Each round lets go of the bounds that now pull the wrong way, and starts again from the true residual.
 _ROUNDS = 6
+# What counts as rounding, against ‖K‖‖y‖. Some wavelets' filters have only 12 digits.
+_SINGLE, _DOUBLE = 5e-7, 2e-12
 
 
 def changed_least(problem: Imaging, u: Array, y: Array, push: Array | None, budget: int) -> bool:
@@ -24,7 +26,7 @@ def changed_least(problem: Imaging, u: Array, y: Array, push: Array | None, budg
     weights, fixed = _weights(problem), np.zeros(problem.x_shape)
     loose, fixed[:, 0] = _freedom(problem, u.astype(np.float64), duals[-1])
     is_single = problem.data_is_dualised and problem.dtype == np.float32
-    goal = (5e-7 if is_single else 2e-14) * math.sqrt(problem.norm_squared) * norm(y)
+    goal = (_SINGLE if is_single else _DOUBLE) * math.sqrt(problem.norm_squared) * norm(y)
 
     def pulled(parts: list[Array]) -> Array:
         out = np.zeros(problem.x_shape)

@@ -26,6 +26,8 @@ class Certifier:
         self.problem, self.can_certify = problem, hasattr(problem, "dual_value")
         #: Whether the pseudo gap is a proof at every sample with no slope; and whether the dual is slow to settle.
         self.gap_is_true, self.is_slow = self.can_certify, False
+        #: Whether the value may come up to the optimum from below, as it does under a dualised constraint.
+        self.may_rise = False
         #: About the largest curvature of the data term.
         self.curvature = problem.lipschitz or 0.0
 
@@ -54,7 +56,8 @@ class Certifier:
     def value_rounding(self, value: float) -> float:
         """How far a measured value may be from the true one."""
         eps, noise = float(np.finfo(self.problem.dtype).eps), self._misfit_rounding
-        return 4 * eps * abs(value) + noise + 4 * math.sqrt(2 * noise * abs(value) / math.prod(self.problem.shape))
+        points = math.prod(self.problem.shape)
+        return 4 * eps * abs(value) + noise + 4 * math.sqrt(2 * noise / points) * math.sqrt(abs(value))
 
     @property
     def _misfit_rounding(self) -> float:
@@ -90,6 +93,7 @@ class _OfImaging(Certifier):
         is_tv = all(type(prior.operator) is Gradient for prior in problem.priors) and not problem.layout.is_complex
         is_boxed = problem.data.basis is None and (problem.objective.bounds.has_maps or not is_tv)
         self.gap_is_true = self.can_certify and not (problem.dual_term or is_boxed)
+        self.may_rise = problem.data_is_dualised and problem.objective.misfit.is_constraint
         # A blur's margin is free, and the data hardly sees it.
         self.is_slow = problem.data_is_dualised and any(problem.layout.margin)
 
