@@ -90,3 +90,19 @@ def test_the_script_of_an_uploaded_kernel_names_its_files_or_says_what_to_save(v
             exec(script, {})
         (folder / "study.nc").write_bytes(visitor.download("export.nc")[1])
     assert_gives_the_pages_numbers(script, visitor)
+
+
+def test_priors_are_added_and_removed_and_reach_the_link_and_the_script(visit):
+    visitor = visit("sample=signal&regulariser=TV&alpha=3&iterations=20&methods=PDHGM").finish()
+    visitor.do("prior:add").finish().do("alpha2", 2).finish().do("prior:add").finish()
+    visitor.do("regulariser3", "Tikhonov").finish().do("alpha3", 0.01).finish()
+    three = pdx.TV(3) + pdx.Wavelet(2) + pdx.Tikhonov(0.01)
+    data = visitor.state.built.problem.observed
+    assert visit(visitor.query).finish().state.built.problem.fingerprint == pdx.denoising(data, three).fingerprint
+    assert_gives_the_pages_numbers(script_of(visitor), visitor)
+    visitor.frames.apply(lambda: visitor.state.take_alpha(6))
+    assert visitor.finish().do("regulariser:remove").finish().state.built.problem.weights == {
+        "alpha": 4,
+        "alpha2": 0.02,
+    }
+    assert visitor.do("regulariser2:remove").finish().state.built.problem.weights == {"alpha": 4}

@@ -50,7 +50,11 @@ def view(ui: Widgets, *, with_files: bool = True) -> list[Any]:
 
     # It is made only once, or a file on its way would be dropped by a change of the problem.
     opener = ui.upload(DATA.name, "Open a file…", css_classes=["last"])
-    last = row(slow.section(shape, switches, style="row"), opener, style="row tight")
+    last = row(
+        slow.section(shape, switches, style="row", styles=lambda: {"flex": "1 1 0", "min-width": "0"}),
+        opener,
+        style="row tight",
+    )
     return [
         ui.text(tag("h2", "Problem")),
         slow.section(shape, content),
@@ -126,8 +130,8 @@ def _sum(ui: Widgets, roles: list[str]) -> Any:
         return f"Remove {state.settings.term(PRIORS[0]).title}"
 
     return row(
-        ui.button("prior:add", "Add a prior", add, style="fold") if len(roles) < len(PRIORS) else None,
-        _remover(ui, PRIORS[0], first, style="fold") if len(roles) > 1 else None,
+        ui.button("prior:add", "Add a prior", add, style="fold plus") if len(roles) < len(PRIORS) else None,
+        _remover(ui, PRIORS[0], first, style="fold minus") if len(roles) > 1 else None,
     )
 
 
