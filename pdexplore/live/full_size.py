@@ -11,7 +11,7 @@ from pdexplore.catalogue.settings import Settings
 from pdexplore.comparisons.jobs import Job, Stages, described
 from pdexplore.live.slicing import Slicing
 from pdexplore.live.snapshots import ProblemSnapshot
-from pdexplore.methods.auto import Auto
+from pdexplore.methods.auto import default_method
 from pdexplore.model.problem import Problem
 from pdexplore.plots.pictures import spatial_shape
 from pdexplore.runs.result import Result, Status
@@ -93,7 +93,7 @@ class FullSizeJob(Job):
             run = Run.resumed(self.result, workers=None)
         else:
             built = build(settings)
-            run = Run(built.problem, Auto(), workers=None)
+            run = Run(built.problem, default_method(built.problem), workers=None)
             self.problem, self.slicing = built.problem, Slicing(built)
         status, due = Status.RUNNING, 0.0
 

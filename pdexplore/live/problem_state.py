@@ -126,6 +126,8 @@ class ProblemState(ABC):
         def compute() -> tuple[Built, Settings]:
             final, built = opened(settings) if control == "data" and settings.data else (settings, build(settings))
             require_memory(built.problem, runs)
+            # Lasso finds these on first use, which must not fall to the event loop.
+            _ = built.problem.norm_squared, built.problem.convexity
             return built, final
 
         def refuse(message: str) -> None:
