@@ -69,6 +69,9 @@ class Adaptive(Method):
 
 
 class _Adaptive(Iteration):
+    # The residuals take K and K* once more.
+    cost = 4.0
+
     def __init__(self, method: Adaptive, problem: Problem, x: Array, y: Array) -> None:
         super().__init__(problem.engine(x, y))
         self._method, self._alpha = method, method.alpha0

@@ -9,6 +9,7 @@ from pdexplore.engines.engine import Engine, Steps
 from pdexplore.methods.parameters import Parameter
 from pdexplore.model.problem import Problem
 from pdexplore.model.swapped import Swapped
+from pdexplore.support import bands
 from pdexplore.support.checks import Array
 
 
@@ -24,6 +25,10 @@ class Caution(str):
         return caution
 
 
+class Failure(Exception):
+    """Why an algorithm cannot go on. Its run is marked with this, and keeps the last sound point."""
+
+
 class Iteration(ABC):
     """The iterates do not depend on how they are split between calls to `advance`."""
 
@@ -31,6 +36,10 @@ class Iteration(ABC):
     swapped: Swapped | None = None
     #: The time that probing the problem took. It counts for every run, although only the first waited for it.
     setup_seconds = 0.0
+    #: The applications that the probing made, and that one iteration makes.
+    setup_applications, cost = 0.0, 2.0
+    #: Whether the point's y means anything.
+    has_dual = True
 
     def __init__(self, engine: Engine) -> None:
         self.engine = engine
@@ -45,6 +54,20 @@ class Iteration(ABC):
     @abstractmethod
     def advance(self, count: int) -> None:
         """Make at least one more iteration."""
+
+    @property
+    def applications(self) -> float:
+        """Of A and A* so far if the data term is dualised, and otherwise of K and K*. NaN if nobody knows."""
+        return self.setup_applications + self.cost * self.done if self.done else 0.0
+
+    @property
+    def is_compiled(self) -> bool | None:
+        """Whether it steps on the fused kernels, and not in NumPy. None for another library's code."""
+        return type(self.engine) is not Engine and bool(getattr(self.engine.problem, "fused", None))
+
+    def clock(self) -> float:
+        """Its rise during `advance` is the time that counts."""
+        return bands.clock()
 
     def hidden_state(self) -> dict[str, Array]:
         """The real arrays that an exact continuation needs, besides the reported point and `done`."""
@@ -61,8 +84,8 @@ class Method(ABC):
     """The base class of all methods: frozen settings, which `solve`, `compare` and the dashboard can run.
 
     Every method solves min G(x) + F(Kx) by steps in the solution x and in a dual variable y. Usually G is the data
-    term, K is the gradient and F is the regulariser's norm. For a method of your own, subclass `StepRule` or
-    `OperatorRule`. Each subclass becomes a frozen dataclass that takes only keywords.
+    term, K is the gradient and F is the regulariser's norm. For a method of your own, subclass `Algorithm`,
+    `StepRule` or `OperatorRule`. Each subclass becomes a frozen dataclass that takes only keywords.
 
     Some defaults depend on the problem. They are None until `resolved`, and are multiples of these units:
 
@@ -91,6 +114,8 @@ class Method(ABC):
 
     label: ClassVar[str]
     summary: ClassVar[str] = ""
+    #: Whether its seconds are on the wall clock, so that no other run of a race may work beside it.
+    runs_alone: ClassVar[bool] = False
     __dataclass_fields__: ClassVar[dict[str, Any]]
 
     def __init_subclass__(cls) -> None:
@@ -130,7 +155,7 @@ class Method(ABC):
         >>> pdx.Relaxed(tau0=2).replace(rho=1.9)
         Relaxed(tau0=2.0, rho=1.9)
         """
-        if unknown := changes.keys() - (known := self.__dataclass_fields__.keys() - {"label", "summary"}):
+        if unknown := changes.keys() - (known := self.__dataclass_fields__.keys() - {"label", "summary", "runs_alone"}):
             choices = ", ".join(sorted(name for name in known if not name.startswith("_"))) or "none"
             raise ValueError(f"{type(self).__name__} has no parameter {min(unknown)!r}. It has: {choices}.")
         return dataclasses.replace(self, **changes)
@@ -156,6 +181,10 @@ class Method(ABC):
             if parameter.unit and name in multiples:
                 method = method.replace(**{name: multiples[name] * method.unit(name, problem)})
         return method
+
+    def _as_released(self, problem: Problem) -> Self:
+        """What these settings meant in a release that lacked some of the parameters."""
+        return self
 
     def oriented(self, problem: Problem) -> Problem:
         """Give the problem that the method's steps, units and conditions refer to.
@@ -304,7 +333,7 @@ class Method(ABC):
 
     @abstractmethod
     def iteration(self, problem: Problem, x: Array, y: Array) -> Iteration:
-        """Make the state of a run, once every default is filled in. `StepRule` and `OperatorRule` write this for you.
+        """Make the state of a run, once every default is filled in. The base classes write this for you.
 
         Parameters
         ----------

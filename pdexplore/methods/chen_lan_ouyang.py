@@ -91,6 +91,8 @@ class ChenLanOuyang(Method):
 class _Averaged(Iteration):
     """Their iteration begins with the dual step, so the engine's y runs half an iteration ahead."""
 
+    setup_applications = 1.0
+
     def __init__(self, method: ChenLanOuyang, problem: Problem, x: Array, y: Array) -> None:
         tau, sigma = method.lengths(problem, 1)
         super().__init__(problem.engine(x, problem.dual_step(y, problem.forward(x), Steps(tau, tau, 0.0, sigma))))

@@ -33,12 +33,21 @@ def tau_star(problem: Problem, delta: float) -> float:
     return problem.step_scale * (1 - delta) / (_SIGMA_STAR * math.sqrt(problem.norm_squared))
 
 
+def size_ratio(problem: Problem) -> float:
+    """About ‖ŷ‖/‖x̂‖. With no regulariser the dual has nowhere to go, and the data term's curvature sets the scale."""
+    if problem.dual_size and problem.primal_size:
+        return problem.dual_size / problem.primal_size
+    return 1e-4 / problem.step_scale
+
+
 def _tau_star_of(method: Any, problem: Problem) -> float:
     """A rule with no δ of its own gets the unit that the built-in methods have by default."""
     return tau_star(problem, getattr(method, "delta", _DELTA))
 
 
 TAU_STAR = Unit("τ*", _tau_star_of)
+#: A dual step that suits the rough sizes of the two variables. Its primal partner is 1/(σ̄‖K‖²).
+SIGMA_BAR = Unit("σ̄", lambda method, problem: size_ratio(problem) / math.sqrt(problem.norm_squared))
 GAMMA_BAR = Unit("γ̄", lambda method, problem: problem.convexity)
 _UNITS = {"τ*": TAU_STAR, "tau*": TAU_STAR, "γ̄": GAMMA_BAR, "gamma_bar": GAMMA_BAR}
 
@@ -58,6 +67,8 @@ class Parameter:
     tuned: bool
     #: Beyond these, which are keywords of `checks.number`, the method cannot run.
     limits: Mapping[str, float]
+    #: Whether it is a count, to which a slider's or the tuner's value is rounded.
+    whole: bool = False
 
     @property
     def is_switch(self) -> bool:
@@ -73,7 +84,7 @@ class Parameter:
         number = checks.number(name, value, **self.limits)
         if 0 < abs(number) < _TINY or abs(number) > 1 / _TINY:
             raise ValueError(f"{name} is {number:g}. Give a number whose size is between {_TINY:g} and {1 / _TINY:g}.")
-        return number
+        return round(number) if self.whole else number
 
 
 def parameter(
@@ -85,6 +96,7 @@ def parameter(
     log: bool = False,
     unit: Unit | str | None = None,
     tuned: bool = True,
+    whole: bool = False,
     **limits: float,
 ) -> Any:
     """Declare a setting of your own method, which then has checks, a slider and a range for the tuner.
@@ -107,6 +119,8 @@ def parameter(
         `self.absolute(name, problem)` reads it.
     tuned : bool, default True
         Whether `tune` searches it unless told otherwise.
+    whole : bool, default False
+        Whether it is a count. A value is then rounded to the nearest integer.
     **limits : float
         Any of `above`, `at_least`, `below` and `at_most`. A value beyond them is refused.
 
@@ -132,7 +146,7 @@ def parameter(
     """
     if isinstance(unit, str):
         unit = _UNITS[checks.choice("unit", unit, _UNITS)]
-    declared = Parameter(symbol, help, default, span, log, unit, tuned and span is not None, limits)
+    declared = Parameter(symbol, help, default, span, log, unit, tuned and span is not None, limits, whole)
     return dataclasses.field(default=None if unit else default, metadata={"parameter": declared})
 
 

@@ -10,7 +10,8 @@ from pdexplore.methods.pdhgm import PDHGM
 from pdexplore.methods.primal_dual_penalty import PrimalDualPenalty
 from pdexplore.methods.relaxed import Relaxed
 
-METHODS: dict[str, type[Method]] = {
+#: What a saved study means by a name, whatever has been registered since.
+BUILT_IN: dict[str, type[Method]] = {
     method.__name__: method
     for method in (
         PDHGM,
@@ -23,6 +24,8 @@ METHODS: dict[str, type[Method]] = {
         AcceleratedPDHGM,
     )
 }
+#: With those that `register` has added, or put in the place of one of ours.
+METHODS = dict(BUILT_IN)
 
 #: The six that the paper compares.
 PAPER_METHODS = (PDHGM, PrimalDualPenalty, DualPenalty, Relaxed, Adaptive, ChenLanOuyang)
