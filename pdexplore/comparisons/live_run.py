@@ -43,7 +43,7 @@ class LiveRun:
         self.bound = 0.0
         #: The least distance to the target, however inaccurate; 0 if some are unknown.
         self.nearest = 1.0
-        self.diverged = False
+        self.diverged, self._failure = False, ""
         self.ergodic = "ergodic_x" in saved.hidden_state if saved else experiment.measures_rates
         self._saved = saved
         #: The changes of settings to come, and the iteration at which the stretch in hand ends.
@@ -62,7 +62,7 @@ class LiveRun:
         self._job, self._working = Job([self._turn], urgent=True), Lock()
         if saved:
             self.table, self.bound = np.array(list(saved.samples)), largest_null_norm(saved.samples)
-            self.diverged = saved.status == Status.DIVERGED
+            self.diverged, self._failure = saved.status == Status.DIVERGED, saved.failure
             self._latest = save_iterate(saved.problem, saved.iterations, saved.x, saved.y)
 
     @property
@@ -80,7 +80,7 @@ class LiveRun:
     @property
     def error(self) -> str:
         """A user's own method may raise anything, and the other runs go on."""
-        return described(error) if (error := self._job.error) else ""
+        return described(error) if (error := self._job.error) else self._failure
 
     @property
     def ended(self) -> bool:
@@ -124,7 +124,7 @@ class LiveRun:
     def result(self) -> Result | None:
         """The run as it stands, once the current turn has ended."""
         with self._working:
-            if self.error or (self._run is None and self._saved):
+            if self._job.error or (self._run is None and self._saved):
                 return self._saved
             self._run = self._run or self._start()
             status = Status.ITERATION_LIMIT if self._run.iterations >= self.experiment.iterations else Status.STOPPED
@@ -197,7 +197,8 @@ class LiveRun:
         # Nobody may be looking, and saving an iterate of a large picture costs several iterations.
         if self._latest is None or (self._latest.iteration != run.iterations and (self._was_read or not moving)):
             self._was_read, self._latest = False, save_iterate(run.problem, run.iterations, *run.point)
-        self.bound, self.diverged = run.bound, run.diverged
+        self.bound, self.diverged = run.bound, run.diverged and not run.failure
+        self._failure = run.failure
         target = self.experiment.best_target
         first, self._shown = 0 if anew or target is not self._shown else settled, target
         rows = np.array(run.samples[first:])

@@ -86,6 +86,7 @@ def race(
         if progress:
             progress({label: run.iterations for label, run in runs.items()})
 
+    workers = 1 if any(run.stages[-1][1].runs_alone for run in runs.values()) else workers
     Job([turn] * len(runs)).start_and_wait(worker_count(workers), report, stop, interval=_PROGRESS_SECONDS)
     return {
         label: run.result(Status.ITERATION_LIMIT if run.iterations >= settings[label] else Status.STOPPED, final=True)

@@ -110,6 +110,7 @@ class Study:
         ]
         diverged = [label for label, result in self.results.items() if result.status == Status.DIVERGED]
         notes += [f"{label}: {Status.DIVERGED.message}" for label in diverged]
+        notes += [f"{label}: {result.failure}" for label, result in self.results.items() if result.failure]
         notes += bound_notes(self.rule, [result.samples[-1] for result in self.results.values()])
         notes += rate_notes({label: columns for label, columns in self._curves.items() if label not in diverged})
         if self.target:

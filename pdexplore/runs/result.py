@@ -23,6 +23,7 @@ class Status(StrEnum):
     ITERATION_LIMIT = "iteration limit"
     STOPPED = "stopped"
     DIVERGED = "diverged"
+    FAILED = "failed"
 
     @property
     def message(self) -> str:
@@ -35,6 +36,7 @@ _MESSAGES = {
     Status.ITERATION_LIMIT: "The iterations ran out. Allow more of them, or resume the run, to come closer.",
     Status.STOPPED: "The run was stopped. It can be resumed.",
     Status.DIVERGED: "The iterates blew up. Bring the parameters back within the theory, or use Auto.",
+    Status.FAILED: "The algorithm could not go on. The notes say why.",
 }
 
 
@@ -50,7 +52,8 @@ class Result:
     problem : Problem
         What was solved.
     status : str
-        "converged", "iteration limit", "stopped", "diverged" or "running". `status.message` says what to do next.
+        "converged", "iteration limit", "stopped", "diverged", "failed" or "running". `status.message` says what to do
+        next.
     x, y : numpy.ndarray
         The primal and the dual point, in the solver's own layout.
     stages : tuple of (int, Method)
@@ -63,6 +66,8 @@ class Result:
         The internal record behind `gap` and `certified`.
     hidden_state : mapping of str to numpy.ndarray
         What else the method needs in order to go on exactly.
+    failure : str
+        Why an `Algorithm` or an `External` solver has failed, or else empty.
 
     Examples
     --------
@@ -87,6 +92,7 @@ class Result:
     metric_seconds: float
     #: What else the method needs in order to go on exactly.
     hidden_state: Mapping[str, Array]
+    failure: str = ""
 
     @property
     def method(self) -> Method:
@@ -134,7 +140,7 @@ class Result:
     @property
     def notes(self) -> list[str]:
         """Warnings about the problem, and the conditions of the theory that the method's settings break."""
-        notes = [*self.problem.notes, *self.method.cautions(self.problem)]
+        notes = [*filter(None, [self.failure]), *self.problem.notes, *self.method.cautions(self.problem)]
         notes += self._finish.notes if self._finish else ()
         at_limit = self.status == Status.ITERATION_LIMIT
         return notes + notes_on_accuracy(self.problem, self.x, self.y, self.value, at_limit=at_limit)
@@ -209,7 +215,7 @@ class Result:
         return f"gap {self.gap:.2g} ({'certified' if self.certified else 'not certified'})"
 
     def __repr__(self) -> str:
-        outcome = f"{self.status} after {self.iterations} iterations"
+        outcome = f"{self.status} after {self.iterations} iterations{self.failure and f' ({self.failure})'}"
         return f"<Result of {self.method!r}: {outcome}, value {self.value:.8g}, {self._gap_text}>"
 
     def _repr_html_(self) -> str:

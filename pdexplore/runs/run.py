@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from pdexplore.methods.auto import measured_form
-from pdexplore.methods.base import Method
+from pdexplore.methods.base import Failure, Method
 from pdexplore.model.problem import Measures, Problem
 from pdexplore.runs.accuracy import Accuracy, Proof
 from pdexplore.runs.ergodic import ErgodicAverage
@@ -96,9 +96,9 @@ class Run:
         run._prepare(result.problem, result.method, target, target is not None and "ergodic_x" in saved, workers)
         run.stages, run.metric_seconds = result.stages, result.metric_seconds
         run.samples += result.samples
-        run.diverged = result.status == Status.DIVERGED
+        run.diverged, run.failure = result.status in (Status.DIVERGED, Status.FAILED), result.failure
         run._stop.proof = result.accuracy.proof
-        for sample in () if run.diverged else run.samples:
+        for sample in () if result.status == Status.DIVERGED else run.samples:
             run._stop.note(sample)
         run._iteration = result.method.start(result.problem, result.x, result.y)
         if not run.diverged:
@@ -120,7 +120,8 @@ class Run:
         self._measured = measured_form(problem, method)
         self._stop = Stop(self._measured, self.samples)
         self.metric_seconds = self._unsampled_seconds = 0.0
-        self.diverged = False
+        #: Whether it cannot go on; and the cause, if that is a fault of the algorithm's code.
+        self.diverged, self.failure = False, ""
         self._average = ErgodicAverage(problem, target) if ergodic else None
 
     @property
@@ -167,8 +168,15 @@ class Run:
         """Make `count` iterations, and take a sample. Without one, the run has no result until it advances again."""
         self._unsampled_seconds += 0.0 if self._iteration.done else self._iteration.setup_seconds
         with np.errstate(all="ignore"), bands.spread_over(self._workers):
+            began = self._iteration.clock()
             try:
                 self._unsampled_seconds += self._iterate(count)
+            except Failure as failure:
+                if self.stages[-1][0] + self._iteration.done > self.iterations:
+                    self._record(self.samples[-1].seconds + self._unsampled_seconds + self._iteration.clock() - began)
+                # A fault that follows a blow-up is its consequence.
+                self.diverged, self.failure = True, "" if self.diverged else str(failure)
+                return
             except ArithmeticError:  # The steps themselves left the floating-point range.
                 self.diverged = True
                 return
@@ -202,29 +210,30 @@ class Run:
     def result(self, status: Status, *, final: bool = False) -> Result:
         """`final` hands over the arrays without copying them, so the run must not move again."""
         hidden = self._iteration.hidden_state() | (self._average.hidden_state() if self._average else {})
-        keep = np.asarray if final else np.array
+        keep, blew_up = np.asarray if final else np.array, self.diverged and not self.failure
         return Result(
             problem=self.problem,
             stages=self.stages,
-            status=Status.DIVERGED if self.diverged else status,
+            status=Status.FAILED if self.failure else Status.DIVERGED if blew_up else status,
             x=keep(self.point[0]),
             y=keep(self.point[1]),
             samples=_Prefix(self.samples),
-            accuracy=Accuracy(math.inf, False) if self.diverged else self._stop.accuracy(status == Status.CONVERGED),
+            accuracy=Accuracy(math.inf, False) if blew_up else self._stop.accuracy(status == Status.CONVERGED),
             metric_seconds=self.metric_seconds,
             hidden_state={name: keep(array) for name, array in hidden.items()},
+            failure=self.failure,
         )
 
     def _iterate(self, count: int) -> float:
         if self._average is None:
-            began = bands.clock()
+            began = self._iteration.clock()
             self._iteration.advance(count)
-            return bands.clock() - began
+            return self._iteration.clock() - began
         seconds = 0.0
         for _ in range(count):
-            tau_tilde, began = self._iteration.steps.tau_tilde, bands.clock()
+            tau_tilde, began = self._iteration.steps.tau_tilde, self._iteration.clock()
             self._iteration.advance(1)
-            seconds += (ended := bands.clock()) - began
+            seconds, ended = seconds + self._iteration.clock() - began, bands.clock()
             self._average.add(self._iteration, tau_tilde)
             self.metric_seconds += bands.clock() - ended
         return seconds
@@ -234,6 +243,8 @@ class Run:
         measures = self._measured.measure(x, y)
         iteration = self.stages[-1][0] + self._iteration.done
         self.diverged = bool(self.samples) and self._has_blown_up(measures, iteration)
+        if not self._iteration.has_dual:
+            measures = measures._replace(gap_base=math.nan)
         distance = self.target.distance(self.problem.solution(x)) if self.target else math.nan
         lengths = steps.tau, steps.tau_perp, steps.tau_tilde, steps.sigma
         optional = self._average.measure(x, y) if self._average else ()

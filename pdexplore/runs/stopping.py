@@ -70,7 +70,7 @@ class Stop:
     @property
     def gap(self) -> float:
         """The best that is known without further work, proven or not."""
-        return min(self.estimate, self._proven) if self._can_certify else self.estimate
+        return float(np.fmin(self.estimate, self._proven)) if self._can_certify else self.estimate
 
     def gap_rounding(self, value: float) -> float:
         """A generous bound on the error of a pseudo gap."""

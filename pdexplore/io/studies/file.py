@@ -163,6 +163,7 @@ def _result(run: Group, samples: list[Sample], hidden: Mapping[str, Array], prob
         accuracy=Accuracy(float(run.attributes["gap"]), certified),
         metric_seconds=float(run.attributes["metric_seconds"]),
         hidden_state=hidden,
+        failure=str(json.loads(run.attributes.get("failure", '""'))),
     )
 
 

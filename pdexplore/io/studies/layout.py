@@ -78,6 +78,7 @@ def _run(label: str, result: Result) -> xr.Dataset:
         "label": json.dumps(label),
         "stages": json.dumps(stages),
         "status": str(result.status),
+        "failure": json.dumps(result.failure),
         "samples": len(result.samples),
         "gap": float(result.gap),
         "certified": int(result.certified),

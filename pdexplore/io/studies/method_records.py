@@ -6,13 +6,12 @@ from typing import Any
 
 from pdexplore.io.studies.placeholders import StoredMethod
 from pdexplore.methods.base import Method
-from pdexplore.methods.registry import METHODS
+from pdexplore.methods.registry import BUILT_IN
 from pdexplore.model.problem import Problem
 
 
 def is_built_in(method: Method) -> bool:
-    kind = type(method)
-    return METHODS.get(kind.__name__) is kind and kind.__module__.startswith("pdexplore.")
+    return type(method) in BUILT_IN.values()
 
 
 def to_record(method: Method, problem: Problem) -> dict[str, Any]:
@@ -32,8 +31,10 @@ def from_record(record: Mapping[str, Any], problem: Problem) -> Method:
     if not record["built_in"]:
         description = {"class": str(record["class"]), "text": str(record["text"]), "cautions": list(record["cautions"])}
         return StoredMethod(record={**record, **description, "settings": dict(record["settings"])})
-    kind = METHODS[record["class"]]
+    kind = BUILT_IN[record["class"]]
     method, resolved = kind(**record["settings"]), kind(**record["resolved"])
+    if kind.parameters().keys() - record["resolved"].keys():
+        method, resolved = method._as_released(problem), resolved._as_released(problem)
     # A default may have changed since, and the run must go on as it began.
     return method if method.resolved(problem) == resolved else resolved
 
