@@ -132,6 +132,8 @@ class Stop:
     def _error(self) -> float:
         """A guess of (value − optimum)/value, from how the value has fallen."""
         value, earlier = self._samples[-1].value, self._index(2 / 3)
+        if self._certifier.may_rise:
+            return min(max(self._spread / (value or 1.0), 1e-14), 1.0)
         # A run that has not yet bettered its start may be anywhere.
         if earlier == len(self._samples) - 1 or (not self.proof.head_start and self._least[-1] == self._least[0]):
             return 1.0
