@@ -47,7 +47,8 @@ def bead(folder: Path, output: Path) -> None:
     """Its picture has the slice through the equator on the left, and the one along the optical axis on the right."""
     scan, psf = (pdx.read_scan(folder / name) for name in ("bead.tif", "bead-psf.tif"))
     model = {"fidelity": pdx.Poisson(background=200), "bounds": (0, None), "boundary": "periodic", "dtype": "float32"}
-    result = pdx.solve(pdx.deblurring(scan, psf / psf.sum(), pdx.TV(1e-4), **model), tol=1e-3)
+    warnings.filterwarnings("ignore", "The data's variance")
+    result = pdx.solve(pdx.deblurring(scan, psf / psf.sum(), **model), tol=1e-3)
     volumes = {"Measured": scan.values - 200, "Deconvolved": result.solution}
     z, y, x = (round(place) for place in ndimage.center_of_mass(result.solution > result.solution.max() / 4))
     radius = np.hypot(*np.ogrid[-y : scan.shape[1] - y, -x : scan.shape[2] - x]).round()

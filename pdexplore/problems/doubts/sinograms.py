@@ -120,6 +120,7 @@ def _notes_on_air(sinogram: Array) -> tuple[str, ...]:
     level, noise = float(np.median(rim)), _noise(sinogram)
     contrast = _peak(sinogram - level)
     is_flat = max(deviation(rim - level), deviation(rim[0] - rim[-1]) / 1.5) < 1.5 * noise + 0.02 * contrast
+    is_flat = is_flat and abs(np.median(rim[0] - rim[-1])) < abs(level) / 2
     is_air = is_flat or level < min(0, np.median(sinogram))  # No object lets through more than air.
     if not is_air or abs(level) <= max(_AIR * contrast, noise, 6 * noise / math.sqrt(rim.size)):
         return ()
@@ -146,7 +147,7 @@ def _notes_on_width(sinogram: Array, beams: Beams) -> tuple[str, ...]:
         # At the very edge of an object, the line integrals fall as a square root.
         goes_on = (rim[0] > 0.7 * rim[3]) & (rim[0] > 0.6 * rim[8]) & (min(beams.shape) <= max(count, 2 * room + 4))
         cuts.append(int(np.sum((rim[:3].min(axis=0) > least) & ((spare >= 3) | goes_on))))
-    if max(cuts) < max(3, views / 10):
+    if max(cuts) < max(3, views / 6):
         return ()
     axis = " If the axis is near one end of the detectors, give its center." * (min(cuts) < max(cuts) / 10)
     return (
@@ -166,8 +167,8 @@ def _notes_on_last_view(sinogram: Array, beams: Beams) -> tuple[str, ...]:
     if not (is_half or abs(abs(turn) - 360) < 0.01):
         return ()
     places = np.arange(count)
-    first, second, before, last = ndimage.gaussian_filter1d(sinogram[:, [0, 1, -2, -1]], 0.7, axis=0).T
-    step = min(np.mean((first - second) ** 2), np.mean((last - before) ** 2))
+    ends = ndimage.gaussian_filter1d(sinogram[:, [[0, 1, 2], [-1, -2, -3]]], 0.7, axis=0)
+    (first, last), step = ends[..., 0].T, np.mean(np.diff(ends) ** 2, axis=0).min()
     if is_half:
         center, error = fitted_center(sinogram, angles)
         center = center if error < 0.1 and abs(center - beams.center) > 0.25 else beams.center
