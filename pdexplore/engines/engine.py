@@ -116,6 +116,11 @@ class Engine:
         for steps in schedule:
             self.x, self.y = self._step(steps)
 
+    def step_from(self, x: Array, y: Array, steps: Steps) -> tuple[Array, Array]:
+        """One step of Algorithm 2 from another point, into arrays that are the caller's to keep."""
+        self.x, self.y = np.asarray(x, self.problem.dtype), np.asarray(y, self.problem.dtype)
+        return self._step(steps)
+
     def run_dual_first(self, schedule: Sequence[Steps]) -> None:
         """Algorithm 2 with the roles of x and y swapped, where G holds only bounds. It is y that looks ahead."""
         problem = self.problem

@@ -105,6 +105,17 @@ class FusedEngine(Engine):
     def run(self, schedule: Sequence[Steps]) -> None:
         self._perform([Move(steps) for steps in schedule])
 
+    def step_from(self, x: Array, y: Array, steps: Steps) -> tuple[Array, Array]:
+        if self._passes and self._pixels:  # Only the pass knows where the point lies, so one copy is enough.
+            self.x, self.y = self._own(x), self._own(y)
+            self._passes.fields = as_field(self.x), as_field(self.y)
+            self.run([steps])
+            return self.x, self.y
+        self.x[...], self.y[...] = x, y
+        self._descent.restart()
+        self.run([steps])
+        return self.x.copy(), self.y.copy()
+
     def run_relaxed(self, steps: Steps, rho: float, weights: Sequence[float]) -> None:
         self.shown = self.shown or (self._own(self.x), self._own(self.y))
         self._perform([Move(steps, rho, (1 - b, b, 0) * 2 if b else None) for b in weights])

@@ -19,9 +19,14 @@ def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
 
     Arrays that lie a few lines apart within their pages would also make loads from one wait for stores to the other.
     """
+    return _aligned(np.zeros, shape, dtype)
+
+
+def _aligned(make: Any, shape: tuple[int, ...], dtype: Any) -> Array:
     size = math.prod(shape) * np.dtype(dtype).itemsize
-    buffer = np.zeros(size + _PAGE, np.uint8)
+    buffer = make(size + _PAGE, np.uint8)
     offset = -buffer.ctypes.data % _PAGE
+    buffer[:offset] = buffer[offset + size :] = 0
     return buffer[offset : offset + size].view(dtype).reshape(shape)
 
 
@@ -41,7 +46,13 @@ def _component_bytes(shape: tuple[int, ...], dtype: Any) -> int:
 
 def laid_out(array: Array, dtype: Any) -> Array:
     """A copy of x or y for a kernel to work on."""
-    return bands.copy(array, (field_of_zeros if array.ndim > 1 else aligned_zeros)(array.shape, dtype))
+    if array.ndim == 1:
+        return bands.copy(array, aligned_zeros(array.shape, dtype))
+    # As `field_of_zeros`, without writing every entry twice.
+    stride, points = _component_bytes(array.shape, dtype) // np.dtype(dtype).itemsize, math.prod(array.shape[2:])
+    room = _aligned(np.empty, (*array.shape[:2], stride), dtype)
+    room[..., points:] = 0
+    return bands.copy(array, room[..., :points].reshape(array.shape))
 
 
 def readable(array: Array, dtype: Any) -> Array:

@@ -152,6 +152,8 @@ def resolvent(prox: Callable[[Array, float], Array], T: StepOperator, point: Arr
 
 
 class _General(Iteration):
+    cost = 3.0
+
     def __init__(self, problem: Problem, engine: Engine, operators: Iterable[Operators]) -> None:
         super().__init__(engine)
         self._problem, self._rule = problem, iter(operators)

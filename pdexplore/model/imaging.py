@@ -240,13 +240,13 @@ class Imaging(Problem):
     def lift(self, solution: Array) -> Array:
         if np.iscomplexobj(solution) and not self.layout.is_complex:
             raise ValueError("start is complex, and the problem is real. Give real numbers.")
-        return self._allowed(_with_u(np.zeros(self.x_shape, self.dtype), self.layout.to_channels(solution)))
+        return self.allowed(_with_u(np.zeros(self.x_shape, self.dtype), self.layout.to_channels(solution)))
 
     def origin(self) -> tuple[Array, Array]:
         x, y = super().origin()
         if level := self._first_level:
             x[:, 0] = level
-        return x if self._starts_flat else self._allowed(x), y
+        return x if self._starts_flat else self.allowed(x), y
 
     def is_origin(self, x: Array, y: Array) -> bool:
         """If it is flat, without making a second point, which would set a large run's peak of memory."""
@@ -259,8 +259,7 @@ class Imaging(Problem):
     def _starts_flat(self) -> bool:
         return not (self.objective.bounds.has_maps or self.objective.misfit.is_constraint)
 
-    def _allowed(self, x: Array) -> Array:
-        """The nearest point within the bounds, and within any constraint that G holds."""
+    def allowed(self, x: Array) -> Array:
         if self.objective.misfit.is_constraint:
             return self.primal_step(x, np.zeros_like(x), Steps(1.0, 1.0, 0.0, 0.0))
         return self._clipped(x)

@@ -81,7 +81,7 @@ class Scheme:
     """How Auto runs on a problem. This plain one takes the problem's own blocks and steps."""
 
     #: What it took to find out about the problem, which only the first run on it had to wait for.
-    seconds = 0.0
+    seconds = applications = 0.0
     #: Whether it is the one by which release 0.1 ran the problem. A saved run of another is marked.
     is_plain = True
 
@@ -214,7 +214,7 @@ class Problem(ABC):
     #: The members that the reference shows. The others serve the solver.
     _shown = (
         *("weights", "with_weights", "at", "color", "origin", "lift", "solution", "measure"),
-        *("forward", "adjoint", "project", "primal_step", "dual_step", "gradient"),
+        *("step", "forward", "adjoint", "project", "primal_step", "dual_step", "gradient"),
     )
 
     @property
@@ -287,6 +287,35 @@ class Problem(ABC):
     def channels_last(self, array: Array) -> Array:
         """A view of an array that is shaped like the solution, with any channels last, as pictures are drawn."""
         return array if self.channel_axis is None else np.moveaxis(array, self.channel_axis, -1)
+
+    def step(self, x: Array, y: Array, steps: Steps) -> tuple[Array, Array]:
+        """Take one step of the PDHGM, on the compiled kernels if they know the problem.
+
+        Parameters
+        ----------
+        x, y : numpy.ndarray
+            The primal and the dual point, shaped `x_shape` and `y_shape`. They are not changed.
+        steps : Steps
+            The step lengths.
+
+        Returns
+        -------
+        tuple of numpy.ndarray
+            The next x and y, in new arrays.
+        """
+        if (shapes := (np.shape(x), np.shape(y))) != (self.x_shape, self.y_shape):
+            raise ValueError(
+                f"x and y have shapes {shapes[0]} and {shapes[1]}. Give {self.x_shape} and {self.y_shape}."
+            )
+        if not isinstance(steps, Steps):
+            raise ValueError(f"steps is {steps!r}. Give pdx.Steps(tau, tau_perp, omega, sigma).")
+        # An engine costs more than a step. It is taken away while in use, so that two threads never share it.
+        engine = vars(self).pop("_stepper", None) or self.engine(x, y)
+        point, self._stepper = engine.step_from(x, y, self.by_name(steps)), engine
+        return point
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_stepper"}
 
     @abstractmethod
     def forward(self, x: Array) -> Array:
@@ -411,6 +440,10 @@ class Problem(ABC):
         """The nearest point within the bounds that G holds, which `gradient` leaves out."""
         return x
 
+    def allowed(self, x: Array) -> Array:
+        """The nearest point within the bounds, and within any constraint that G holds."""
+        return self.confine(x)
+
     def feasible(self, y: Array) -> Array:
         """A point near y at which F* is finite."""
         return self.dual_step(y, np.zeros_like(y), Steps(0.0, 0.0, 0.0, 1e-12))
@@ -489,6 +522,16 @@ class Problem(ABC):
             return steps.blocks or {}
         sides = zip((self.primal_names, self.dual_names), steps.blocks, strict=True)
         return {name: given[min(k, len(given) - 1)] for names, given in sides for k, name in enumerate(names)}
+
+    def by_name(self, steps: Steps) -> Steps:
+        """With `blocks` checked. A problem with one block on each side reads only τ, τ⊥ and σ."""
+        if steps.blocks is None:
+            return steps
+        named, known = self.named(steps), self.primal_names + self.dual_names
+        if unknown := named.keys() - {*known}:
+            raise ValueError(f"Steps.blocks has a step for {min(unknown)!r}. The blocks are: {', '.join(known)}.")
+        lengths = {"tau": "x", "tau_perp": "x", "sigma": "y"}
+        return steps._replace(blocks=named, **{key: named[name] for key, name in lengths.items() if name in named})
 
     def block_samples(self, x: Array, y: Array) -> list[Array]:
         """For each block of x and then of y, a new array that is linear in the block and has about its norm."""

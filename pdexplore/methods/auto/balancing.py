@@ -118,6 +118,7 @@ class _Balancing(Iteration):
     def _begin(self, scheme: Scheme) -> None:
         problem, (x, y) = scheme.problem, self.engine.point
         self._scheme, self._problem, self._blocks, self.setup_seconds = scheme, problem, scheme.blocks, scheme.seconds
+        self.setup_applications = scheme.applications
         self._from_origin = problem.is_origin(x, y)
         primal, dual = np.array(self._blocks.primal_travel), np.array(self._blocks.dual_travel)
         self._primal = np.where(primal > 0, primal, problem.primal_size or 1.0)

@@ -13,6 +13,7 @@ from pdexplore.methods.auto import fitted
 from pdexplore.methods.auto.imaging import norms_by_name, widest_gradient
 from pdexplore.model.imaging import Imaging
 from pdexplore.model.problem import Partition, Scheme
+from pdexplore.operators.counted import Counted, Tally
 from pdexplore.operators.symbols import Cosines, Symbol, bounding_symbol
 from pdexplore.support import bands
 from pdexplore.support.checks import Array
@@ -23,7 +24,7 @@ from pdexplore.terms.poisson import Poisson
 # With more channels than this, they share one level.
 _OWN_LEVELS = 4
 # Problems that differ only in α have one misfit, and so share the probing.
-_SYMBOLS: "WeakKeyDictionary[Misfit, Symbol]" = WeakKeyDictionary()
+_SYMBOLS: "WeakKeyDictionary[Misfit, tuple[Symbol, float]]" = WeakKeyDictionary()
 
 
 class Survey(NamedTuple):
@@ -38,6 +39,7 @@ class Survey(NamedTuple):
     level: Array
     look: Array
     blocks: Partition
+    applications: float
 
 
 class Preconditioned(Scheme):
@@ -49,7 +51,7 @@ class Preconditioned(Scheme):
     def __init__(self, problem: Imaging) -> None:
         self.problem = problem
         self.survey, self.seconds = problem.once(lambda: _surveyed(problem))
-        self.blocks = self.survey.blocks
+        self.blocks, self.applications = self.survey.blocks, self.survey.applications
 
     def landing_point(self) -> Array:
         x = np.zeros(self.problem.x_shape, self.problem.dtype)
@@ -93,14 +95,14 @@ class Preconditioned(Scheme):
 def _surveyed(problem: Imaging) -> Survey:
     term, layout, misfit = problem.dual_term, problem.layout, problem.objective.misfit
     assert term
-    A, shares = term.operator, _shares(misfit)
+    A, shares = Counted(term.operator, tally := Tally()), _shares(misfit)
     weights = shares if misfit.known is None else misfit.known * (1 if shares is None else shares)
 
     def weighted(z: Array) -> Array:
         return z if weights is None else (weights * z).astype(z.dtype, copy=False)
 
     # With weights it gave no gain.
-    envelope = None if shares is None or misfit.is_quadratic else _envelope(problem, shares)
+    envelope = None if shares is None or misfit.is_quadratic else _envelope(problem, A, shares)
 
     def scaled(u: Array) -> Array:
         return u if envelope is None else envelope * u
@@ -110,15 +112,17 @@ def _surveyed(problem: Imaging) -> Survey:
 
     ceiling = A.norm**2 * (1.0 if shares is None else float(shares.max()))
     if misfit not in _SYMBOLS:
-        _SYMBOLS[misfit] = bounding_symbol(normal, (layout.channels, *layout.grid), layout.is_complex, ceiling)
-    basis, symbol = found = _SYMBOLS[misfit]
+        found = bounding_symbol(normal, (layout.channels, *layout.grid), layout.is_complex, ceiling)
+        _SYMBOLS[misfit] = found, tally.applications
+    found, tally.applications = _SYMBOLS[misfit]
+    basis, symbol = found
     gradient = widest_gradient(problem)
     laplacian = basis.laplacian(gradient.factors if gradient else (1.0,) * len(layout.grid))
     if gradient and envelope is not None:
         # ‖∇(Ev)‖² is Σ EE′|∇v|² over the edges, plus Σ v²E∇*∇E over the points.
         exact = envelope.astype(np.float64)
         laplacian = laplacian + max(0.0, (exact * gradient.gradient_adjoint(gradient.gradient(exact))).max())
-    level, residual = _levelled(problem)
+    level, residual = _levelled(problem, A)
     # One step towards the least-squares fit of the rest.
     pull = basis.analyse(scaled(A.adjoint(weighted(residual))).astype(np.float64))
     detail = scaled(basis.synthesise(pull / (symbol + 0.05 * symbol.max() * laplacian)))
@@ -132,7 +136,8 @@ def _surveyed(problem: Imaging) -> Survey:
     if bounds.active or not all(prior.factors for prior in problem.priors):
         symbols["u"] = 1.0
     look = bounds.clip(level + detail).astype(problem.dtype)
-    return Survey(symbols, basis, envelope, shares, level, look, _blocks(problem, [*symbols], found, spread, distance))
+    blocks = _blocks(problem, [*symbols], found, spread, distance)
+    return Survey(symbols, basis, envelope, shares, level, look, blocks, tally.applications)
 
 
 def _shares(misfit: Misfit) -> Array | None:
@@ -148,10 +153,9 @@ def _shares(misfit: Misfit) -> Array | None:
     return None
 
 
-def _envelope(problem: Imaging, shares: Array) -> Array | None:
+def _envelope(problem: Imaging, A: Counted, shares: Array) -> Array | None:
     """From the mean share of the entries that each point of u reaches. That takes an A with no negative entries."""
-    layout, A = problem.layout, problem.description.operator
-    if layout.is_complex or A is None:
+    if (layout := problem.layout).is_complex:
         return None
     response = A.apply(np.ones((layout.channels, *layout.grid), problem.dtype))
     reach = A.adjoint(response)
@@ -162,17 +166,16 @@ def _envelope(problem: Imaging, shares: Array) -> Array | None:
     return (np.maximum(means / np.quantile(means, 0.3), 1) ** -0.5).astype(problem.dtype)
 
 
-def _levelled(problem: Imaging) -> tuple[Array, Array]:
+def _levelled(problem: Imaging, A: Counted) -> tuple[Array, Array]:
     """The constant in each channel that fits the data best, and the part of the data that it leaves."""
-    term, layout, misfit = problem.dual_term, problem.layout, problem.objective.misfit
-    assert term
+    layout, misfit = problem.layout, problem.objective.misfit
     known, count = True if misfit.known is None else misfit.known, layout.channels
     groups = np.eye(count) if count <= _OWN_LEVELS else np.eye(parts := 1 + layout.is_complex).repeat(count // parts, 1)
     groups = groups.reshape(-1, count, *[1] * len(layout.grid))
-    responses = [known * term.operator.apply((group * np.ones(layout.grid)).astype(problem.dtype)) for group in groups]
+    responses = [known * A.apply((group * np.ones(layout.grid)).astype(problem.dtype)) for group in groups]
     gram = np.array([[inner(a, b) for a in responses] for b in responses])
     # An operator that removes constants answers them with rounding alone.
-    inverse = linalg.pinvh(gram, atol=1e-8 * term.operator.norm**2 * problem.points)
+    inverse = linalg.pinvh(gram, atol=1e-8 * A.norm**2 * problem.points)
     factors = (inverse @ [inner(response, misfit.best) for response in responses]).tolist()
     residual = known * misfit.best - sum(factor * response for factor, response in zip(factors, responses, strict=True))
     return np.tensordot(factors, groups, 1).astype(problem.dtype), residual.astype(misfit.f.dtype)

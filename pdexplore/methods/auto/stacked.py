@@ -11,6 +11,7 @@ from scipy.sparse.linalg import LinearOperator, lsqr
 from pdexplore.engines.engine import Engine
 from pdexplore.methods.auto import fitted
 from pdexplore.model.problem import Partition, Problem, Scheme
+from pdexplore.operators.counted import Tally
 from pdexplore.operators.linear import norm_squared_bound
 from pdexplore.support.checks import Array
 from pdexplore.support.linalg import inner, norm, squared_norm
@@ -69,7 +70,9 @@ class Stacked(Scheme):
     def __init__(self, problem: Problem, parts: list[Summand], look: Array) -> None:
         """`look` is a guess of the solution, at which the value is finite."""
         self.problem, self._parts, self._look = problem, parts, look
-        norms, self.seconds = problem.once(self._norms)
+        (norms, probes), self.seconds = problem.once(self._norms)
+        # With the look's rough fit, and its image.
+        self.applications = probes + 2 * _FITTING_ITERATIONS + 3
         image = problem.forward(look)
         slopes = np.array([slope_size(part, image) for part in parts])
         # At a solution the parts pull on x about equally hard, so that stands in for one that is at rest here.
@@ -87,15 +90,17 @@ class Stacked(Scheme):
         x, y = engine.point
         return [x.copy(), *(np.array(y[part.rows]) for part in self._parts)]
 
-    def _norms(self) -> Array:
-        problem, whole = self.problem, self.problem.norm_squared
+    def _norms(self) -> tuple[Array, float]:
+        """With the applications that it took to find them."""
+        problem, whole, tally = self.problem, self.problem.norm_squared, Tally()
         if len(self._parts) == 1:
-            return np.array([math.sqrt(whole)])
+            return np.array([math.sqrt(whole)]), 0.0
 
         def normal(rows: slice | Array, x: Array) -> Array:
+            tally.applications += 2
             kept = np.zeros(problem.y_shape)
             kept[rows] = problem.forward(x)[rows]
             return problem.adjoint(kept)
 
         bounds = [norm_squared_bound(partial(normal, part.rows), problem.x_shape[0]) for part in self._parts]
-        return np.sqrt([bound or whole for bound in bounds])
+        return np.sqrt([bound or whole for bound in bounds]), tally.applications
