@@ -127,7 +127,12 @@ class _OfImaging(Certifier):
             return None
         if (multiplier := engine.hidden_state().get("multiplier")) is not None:
             return np.sign(multiplier).astype(np.int8).reshape(u.shape)
-        return (u >= bounds.upper).astype(np.int8) - (u <= bounds.lower) if bounds.active else None
+        if not bounds.active:
+            return None
+        push = (u >= bounds.upper).astype(np.int8) - (u <= bounds.lower)
+        if np.any(pinned := bounds.lower == bounds.upper):  # Those take a push from either side.
+            push = np.where(pinned, -np.sign(self.problem.adjoint(engine.y)[:, 0]), push).astype(np.int8)
+        return push
 
     def _dual_value(self, x: Array, y: Array, push: Array | None, rounds: int) -> float:
         return dual_value(self.problem, x[:, 0], y, push, _BUDGET + 4 * rounds)
