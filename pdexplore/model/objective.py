@@ -61,7 +61,7 @@ class Objective:
         self.bounds = self.given_bounds.on_grid(self.layout)
         #: As the user gave it, with its open weights.
         self.asked = sums.total(term._resolved(self.layout, self.spacing) for term in terms)
-        self.is_built_in = all(term.certifiable for term in (*terms, misfit.fidelity))
+        self.is_built_in = misfit.fidelity.certifiable and all(term.certifiable for term in terms)
         #: Whether some term belongs to the whole grid, so that a window of it is no problem of its own.
         self.has_maps = bool(self.frames) or self.bounds.has_maps or any(term._arrays for term in terms)
         #: Whether a weight is left to choose, and whether the noise alone is a fair guide to it.

@@ -82,7 +82,7 @@ def _with_squares(fit: Any, objective: Objective) -> tuple[PrimalTerm, list[Prio
         in_frequencies and objective.bounds.active and not others
     ):
         return fit, priors
-    alpha = sum(prior.limits[0] for prior in squares)
+    alpha: Any = sum(prior.limits[0] for prior in squares)
     # The methods need some K, so one that is left with no weight stands in.
     others = others or [Prior(Tikhonov(0), squares[0].operator, layout, 1.0, "", 1)]
     if in_frequencies:

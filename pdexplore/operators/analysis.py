@@ -61,7 +61,7 @@ class Details(Analysis):
 
     def _bands(self, y: Array) -> list[dict[str, Array]]:
         """For each level, views of its details."""
-        levels, start = [], 0
+        levels, start = list[dict[str, Array]](), 0
         for shape in self._shapes[1:]:
             levels.append({})
             for key in self._keys[1:]:

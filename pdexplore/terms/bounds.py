@@ -41,7 +41,7 @@ class Bounds(NamedTuple):
 
     def on_grid(self, layout: Layout) -> Self:
         """The solution's, for u as the solver holds it."""
-        return self._make(maps.on_grid("bounds", side, layout) if np.ndim(side) else side for side in self)
+        return type(self)(*(maps.on_grid("bounds", side, layout) if np.ndim(side) else side for side in self))
 
     @property
     def has_maps(self) -> bool:
@@ -88,7 +88,7 @@ class Bounds(NamedTuple):
         ends: Any = inner_lower, inner_upper
         if not (has_room := inner_lower <= inner_upper).all():
             ends = np.where(has_room, inner_lower, lower), np.where(has_room, inner_upper, upper)
-        return self._make(end if end.ndim else float(end) for end in ends)
+        return type(self)(*(end if end.ndim else float(end) for end in ends))
 
 
 def _side(name: str, given: Any, end: float, layout: Layout, data: Any) -> Any:

@@ -53,10 +53,12 @@ class Fidelity(ABC):
     certifiable: ClassVar[bool] = False
     #: Whether it is `Within`, which does not act entry by entry.
     _is_constraint: ClassVar[bool] = False
+    #: Whether z = f is its minimiser, whatever its open settings become.
+    _is_least_at_data: ClassVar[bool] = False
 
     def __init_subclass__(cls) -> None:
         cls.name = vars(cls).get("name", cls.__name__)
-        cls.certifiable = vars(cls).get("certifiable", False)
+        cls.certifiable, cls._is_least_at_data = (vars(cls).get(n, False) for n in ("certifiable", "_is_least_at_data"))
         duality.forget_shortcuts(cls, Fidelity, ("conjugate_prox", "maximiser", "slope_noise", "formula"))
 
     @abstractmethod

@@ -36,7 +36,7 @@ class Huber(Fidelity):
 
     threshold: Any = None
 
-    certifiable = True
+    certifiable = _is_least_at_data = True
 
     def __post_init__(self) -> None:
         if self.threshold is not None:

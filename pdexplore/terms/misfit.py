@@ -107,7 +107,7 @@ class Misfit:
     @cached_property
     def best(self) -> Array:
         """The z with the least value, entry by entry. For most fidelities that is f."""
-        if self.is_quadratic:
+        if self.is_quadratic or self.fidelity._is_least_at_data:
             return self.f
         if (best := self.fidelity.maximiser(np.zeros(self.f.shape), self.f)) is not None:
             return best

@@ -35,7 +35,7 @@ class Sum(Regulariser):
     def formula(self) -> str:
         return " + ".join(term.formula() for term in self._terms)
 
-    def value(self, *_: Any) -> NoReturn:
+    def value(self, *_: Any, **__: Any) -> NoReturn:
         raise TypeError("The terms of a sum act through different operators. Use those in its terms.")
 
     prox = value

@@ -37,8 +37,7 @@ class Within(Fidelity):
 
     epsilon: Any = None
 
-    certifiable = True
-    _is_constraint = True
+    certifiable = _is_constraint = _is_least_at_data = True
 
     def __post_init__(self) -> None:
         if self.epsilon is not None:
@@ -51,9 +50,6 @@ class Within(Fidelity):
     def prox(self, z: Array, f: Array, step: Any) -> Array:
         """The nearest point within ε of f, which is not found entry by entry."""
         return f + (z - f) * min(1.0, self.epsilon / (norm(z - f) or 1.0))
-
-    def maximiser(self, slope: Array, f: Array) -> Array:
-        return f + slope * (self.epsilon / (norm(slope) or 1.0))
 
     def formula(self, prediction: str, residual: str) -> str:
         return f"[‖{residual}‖ ≤ {self.epsilon:.4g}]"

@@ -41,7 +41,7 @@ def test_every_method_that_applies_comes_close_and_the_others_say_why(task, weig
     optimum = reference.optimum()
     for kind in METHODS.values():
         if kind().refusal(reference.problem):
-            with pytest.raises(ValueError, match="strongly convex|subsets"):
+            with pytest.raises(ValueError, match=r"strongly convex|subsets"):
                 pdx.solve(reference.problem, kind())
         else:
             # Algorithm 4 and C-L-O have the slowest tails: O(1/√N) and O(1/N).

@@ -110,6 +110,18 @@ def test_the_default_weights_help():
         assert 20 * np.log10(np.linalg.norm(noise) / np.linalg.norm(error)) > gain, prior
 
 
+@pytest.mark.parametrize("fidelity", [pdx.Huber(), pdx.Within()], ids=repr)
+def test_a_fidelitys_open_setting_is_chosen_on_ct(fidelity):
+    problem = pdx.demo("ct", F.clip(0), pdx.TV(1), angles=8, fidelity=fidelity)
+    assert pdx.solve(on_numpy(problem), tol=1e-2).status == "converged"
+
+
+def test_equal_bounds_pin_a_pixel_and_leave_the_certificate():
+    lower, upper = (np.where(MAP > 2.3, 30, end) for end in (-np.inf, np.inf))
+    result = pdx.solve(on_numpy(pdx.inpainting(F, MAP < 2, pdx.TGV(3), bounds=(lower, upper))), tol=1e-4)
+    assert result.status == "converged" and result.certified and (result.solution[MAP > 2.3] == 30).all()
+
+
 def test_a_violation_is_reported_until_it_is_small():
     problem = pdx.deblurring(F, KERNEL, pdx.TV(1), fidelity=pdx.Within(40), boundary="periodic")
     assert "further from the data than ε" in pdx.solve(problem, pdx.PDHGM(), iterations=3).notes[-1]

@@ -131,7 +131,7 @@ def _surveyed(problem: Imaging) -> Survey:
     bounds = problem.objective.bounds
     spread = norm(detail) or norm(level) * math.sqrt(problem.points) or 1.0
     distance = norm(residual) / math.sqrt(misfit.seen.size or 1) or A.norm * spread / math.sqrt(problem.points)
-    symbols = {"∇u": laplacian} if gradient else {}
+    symbols: dict[str, Any] = {"∇u": laplacian} if gradient else {}
     symbols["Au"] = symbol * term.scale**2
     if bounds.active or not all(prior.factors for prior in problem.priors):
         symbols["u"] = 1.0
