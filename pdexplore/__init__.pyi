@@ -16,10 +16,12 @@ from .io.source import FileWarning as FileWarning
 from .io.tables.read import read_table as read_table
 from .methods.accelerated import AcceleratedPDHGM as AcceleratedPDHGM
 from .methods.adaptive import Adaptive as Adaptive
+from .methods.algorithm import Algorithm as Algorithm
 from .methods.auto import Auto as Auto
 from .methods.base import Method as Method
 from .methods.chen_lan_ouyang import ChenLanOuyang as ChenLanOuyang
 from .methods.dual_penalty import DualPenalty as DualPenalty
+from .methods.external import External as External
 from .methods.operator_rule import OperatorRule as OperatorRule
 from .methods.operator_rule import Operators as Operators
 from .methods.parameters import parameter as parameter
