@@ -76,6 +76,7 @@ class Frames:
         self._pages: WeakKeyDictionary[Document, Echo] = WeakKeyDictionary()
         #: For each output of a notebook, the name of the script that first asked for it.
         self._scripts: WeakKeyDictionary[Document, str] = WeakKeyDictionary()
+        self._addressed: tuple[Any, dict[str, Any]] = (None, {})
         self._polled, self._acted, self._behind_since, self._due = -math.inf, -math.inf, math.inf, -math.inf
         #: Without a page that is connected, the runs go on until this time.
         self._wanted_until = time.monotonic() + UNWATCHED_SECONDS if session_document() else math.inf
@@ -260,9 +261,13 @@ class Frames:
         return time.monotonic() - self._acted < _PATIENT_SECONDS and self.state.starting
 
     def _addresses(self) -> dict[str, Any]:
-        state, link = self.state, links.query_of(self.state) if self.linked else None
-        keeps = bool(self.reload_key and (state.upload_pairs() or (self.outlasts_reload and self.is_changed)))
-        return {"link": link, "reload": [self.reload_key, links.query_for_reload(state)], "keeps": keeps}
+        state = self.state
+        if (key := (state.version, state.visitor)) != self._addressed[0]:
+            link = links.query_of(state) if self.linked else None
+            keeps = bool(self.reload_key and (state.upload_pairs() or (self.outlasts_reload and self.is_changed)))
+            addresses = {"link": link, "reload": [self.reload_key, links.query_for_reload(state)], "keeps": keeps}
+            self._addressed = key, addresses
+        return self._addressed[1]
 
 
 def session_document() -> Document | None:

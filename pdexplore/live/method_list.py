@@ -76,7 +76,7 @@ class MethodList:
                 spare = self.add(kind.label, kind())
                 spare.enabled, spare.spare = False, True
         # The paper is about Algorithms 3 and 4, so the page opens on the sliders of one of them.
-        self.selected = next(iter(self.ticked[of_paper:]), entries[0])
+        self.selected = _most_useful(self.entries[of_paper:])
 
     def restore(self, setups: Sequence[tuple[MethodEntry, Mapping[str, Any]]], selected: MethodEntry) -> None:
         """Go back to these entries. The runs that stay the same go on, and the others begin at `update_runs`."""
@@ -234,7 +234,7 @@ class MethodList:
         if entry in self.entries and (others := self.siblings(entry)):
             entry.stop()
             self.entries.remove(entry)
-            self.selected = min([*others, *self.entries], key=lambda other: (not other.enabled, other.pinned))
+            self.selected = _most_useful([*others, *self.entries])
 
     def resume(self) -> None:
         """Once the runs have ended, they go twice as far."""
@@ -310,8 +310,9 @@ class MethodList:
 
     def stop(self) -> None:
         """What the runs have reached can still be read."""
-        for _, run in self.runs:
-            run.cancel()
+        for entry in self.entries:
+            if entry.run:
+                entry.run.cancel()
         if self.experiment:
             self.experiment.stop_target_search()
 
@@ -319,6 +320,11 @@ class MethodList:
         """M, and the optimum or provisionally the lowest value."""
         runs = [run for _, run in self.runs]
         return self.experiment.scale(runs, provisional=provisional) if self.experiment else (0.0, None)
+
+
+def _most_useful(entries: Iterable[MethodEntry]) -> MethodEntry:
+    """The first whose sliders work, if there is one."""
+    return min(entries, key=lambda entry: (not entry.enabled, entry.pinned))
 
 
 def checked_label(label: str, taken: Iterable[str]) -> str:

@@ -61,22 +61,23 @@ def lesson(state: State) -> str:
     """That of the preset whose race the page shows, however it got there."""
     if (settings := state.settings) is None or settings.files or state.options.iterations < Options.iterations:
         return ""
-    race = _race(settings, state.method_list.ticked)
-    return next((preset.lesson for preset in PRESETS.values() if _race_of(preset) == race), "")
+    runs = _runs(state.method_list.ticked)
+    alike = (preset for preset in PRESETS.values() if preset.lesson and _race_of(preset)[1] == runs)
+    return next((preset.lesson for preset in alike if _race_of(preset)[0] == settings.differences()), "")
 
 
-def _race(settings: Settings, entries: Iterable[MethodEntry]) -> tuple[dict[str, Any], list[str]]:
-    """What decides the curves, apart from their order, labels and colours."""
+def _runs(entries: Iterable[MethodEntry]) -> list[str]:
+    """What decides the curves on a problem, apart from their order, labels and colours."""
 
     def run(entry: MethodEntry) -> str:
         declared = entry.base.parameters()
         changes = {name: float(v) for name, v in entry.multiples.items() if v not in (None, declared[name].default)}
         return repr((entry.base, sorted(changes.items()), entry.earlier))
 
-    return settings.differences(), sorted(map(run, entries))
+    return sorted(map(run, entries))
 
 
 @cache
 def _race_of(preset: Preset) -> tuple[dict[str, Any], list[str]]:
     link = links.Link(links.pairs_in(preset.query), {})
-    return _race(Settings(link.problem, on_page=True), link.entries.values())
+    return Settings(link.problem, on_page=True).differences(), _runs(link.entries.values())

@@ -77,6 +77,7 @@ function startLoop(doc) {
     for (const [index, {el}] of [...echoes].entries()) {
       if (el.textContent !== (index ? "" : text)) el.textContent = index ? "" : text
       el.role = "status"
+      el.classList.toggle("inside", inNotebook())
     }
   }
 
@@ -85,14 +86,15 @@ function startLoop(doc) {
     clearTimeout(timer)
     say("This output is out of date. Run the cell again.")
     for (const {part, el} of echoes) {
-      for (const child of part.shadowRoot?.children ?? []) child.inert = child !== el.getRootNode().host
+      for (const child of part.shadowRoot?.children ?? []) {
+        if (child.inert = child !== el.getRootNode().host) child.style.opacity = 0.4
+      }
     }
   }
 
   // After a laptop's sleep a socket can be dead without having closed. Then the server answers only by HTTP.
   async function silence() {
-    const inNotebook = document.querySelector(".jp-Notebook") && document.getElementById("jupyter-config-data")
-    if (inNotebook) say("Python does not answer. If it is not busy with another cell, run this cell again.")
+    if (inNotebook()) say("Python does not answer. If it is not busy with another cell, run this cell again.")
     else if (acted || frames) say("Python does not answer. It may be busy or have stopped, or this page was saved.")
     const before = frames
     if (last.reload && await serverAnswers()) setTimeout(() => frames === before && reload(), PATIENCE_MS)
@@ -121,6 +123,10 @@ function startLoop(doc) {
     join: (echo) => { echoes.add(echo); setTimeout(ask) },
     leave: (echo) => { echoes.delete(echo); if (echo === asking) later(request, 0) },
   }
+}
+
+function inNotebook() {
+  return Boolean(document.getElementById("jupyter-config-data"))
 }
 
 // A request for one of Bokeh's scripts starts no session.
