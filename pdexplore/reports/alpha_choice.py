@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property, singledispatch
 from itertools import chain
 from threading import Event
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from pdexplore.model.imaging import Imaging
 from pdexplore.model.problem import Problem
 from pdexplore.problems.lasso.folds import plan_for_lasso
 from pdexplore.runs.quality import psnr
-from pdexplore.selection.automatic import plan_for
+from pdexplore.selection.automatic import is_blind, plan_for
 from pdexplore.selection.path import Fold, Path, Plan, generator_for
 from pdexplore.support import checks, display
 from pdexplore.tuning.progress import Progress, run_with_progress
@@ -156,15 +156,17 @@ def refusal(problem: Problem) -> str | None:
         )
     if isinstance(problem, Imaging) and problem.objective.misfit.is_constraint:
         return "With Within, ε takes the place of α, and every α gives the same solution. Choose α with pdx.L2()."
+    if isinstance(problem, Imaging) and is_blind(problem):
+        return "This prior fills in nothing that is missing, so held-out data cannot judge α. Give α, or add pdx.TV()."
     if (count := problem.measurements) < _FEWEST:
         return f"There are only {count} measurements, and holding some out takes at least {_FEWEST}. Give α yourself."
     return None
 
 
 @singledispatch
-def _plan(problem: Imaging, generator: np.random.Generator) -> Plan:
+def _plan(problem: Any, generator: np.random.Generator) -> Plan:
     plan = plan_for(problem, problem.objective.scaled, generator)
-    return plan._replace(first_alpha=plan.first_alpha * getattr(problem.objective, "completed_share", 1.0))
+    return plan._replace(first_alpha=plan.first_alpha * problem.objective.completed_share)
 
 
 _plan.register(plan_for_lasso)

@@ -11,6 +11,7 @@ from pdexplore.selection.measurements import Weighting, expects_outliers, plan_f
 from pdexplore.selection.path import Path, Plan, generator_for
 from pdexplore.selection.pictures import NoisyPicture
 from pdexplore.selection.variants import is_picture
+from pdexplore.terms.huber import Huber
 from pdexplore.terms.poisson import Poisson
 
 # With fewer measurements than these, the criterion scatters more than the rule errs.
@@ -30,7 +31,7 @@ def plan_for(problem: Imaging, weighting: Weighting, generator: np.random.Genera
 def with_automatic_alpha(problem: Imaging) -> Imaging:
     """`problem` has the user's α, which stays, or else the noise rule's."""
     objective = problem.objective
-    if not objective.is_open:
+    if not objective.is_open or is_blind(problem):
         return problem
     if (has_rule := rule_holds(problem)) and not _is_counts(problem):
         return problem
@@ -47,6 +48,16 @@ def with_automatic_alpha(problem: Imaging) -> Imaging:
     return problem if has_rule and is_near else chosen
 
 
+def is_blind(problem: Imaging) -> bool:
+    """Whether the priors tie no entry of the data to another, so that one which is held out is 0 at any α."""
+    terms, operator = [prior.regulariser for prior in problem.priors], problem.description.operator
+    if not all(term._by_entry for term in terms):
+        return False
+    if isinstance(operator, ToKSpace):
+        return all(term._degree == 2 for term in terms)
+    return operator is None and problem.objective.misfit.known is not None
+
+
 def _is_counts(problem: Imaging) -> bool:
     """Their rule can lose 2 dB, and knows nothing of a camera that was not stated. So a path checks it."""
     return isinstance(problem.objective.misfit.fidelity, Poisson) and problem.measurements >= _FEWEST
@@ -59,12 +70,12 @@ def rule_holds(problem: Imaging) -> bool:
         return True
     if len(problem.priors) > 1 or not problem.objective.has_rule:
         return False
-    is_volume = len(problem.layout.space) == 3 and seen.size >= _FEWEST_VOXELS
+    is_volume = len(problem.layout.space) >= 3 and seen.size >= _FEWEST_VOXELS
     if isinstance(problem.description.operator, ToKSpace):
         return not is_volume and int(np.count_nonzero(seen)) > (1 - _ZEROS) * seen.size
     if not is_picture(problem):
         return False
-    # The rule for outliers does not depend on the noise's level.
+    # L1's rule does not depend on the noise's level. Huber's best α depends on how many outliers there are.
     if not (picture := NoisyPicture(problem)).can_split:
-        return True
+        return not isinstance(picture.misfit.fidelity, Huber)
     return not is_volume and (picture.background is None or not picture.level) and picture.spectrum is None

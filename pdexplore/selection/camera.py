@@ -55,13 +55,20 @@ class _Levels(NamedTuple):
 
 def camera_of(f: Array, gain: float, offset: float, is_blurred: bool) -> Camera:
     """The stated gain and offset, unless others explain the noise better. `f` is as for `patches`."""
-    if (levels := _levels(f, _BLURRED if is_blurred else 1)) is None:
+    while f.ndim > 3:  # A stack's planes are flatter than its cubes.
+        f = np.moveaxis(f, 1 + int(np.argmin(f.shape[1:])), 1)
+        f = f.reshape(-1, *f.shape[2:])
+    # Among scattered holes, only the smallest patches are whole.
+    sides, step = (4, 2) if sum(n > 1 for n in f.shape[1:]) > 1 else (16, 4), patches.step_between(f)
+    if not (levels := next(filter(None, (_levels(f, side, _BLURRED if is_blurred else 1) for side in sides)), None)):
+        if (gain, offset) == (1, 0) and (known := f[np.isfinite(f)]).any():
+            gain = step or patches.white_level(f) ** 2 / float(known.mean()) or gain
         return Camera(gain, offset)
     gains = np.exp(np.arange(-3, 12, 0.03)) * (levels.variance / np.maximum(abs(levels.mean), 1e-300)).min()
     darkest, noise = levels.mean.min(), math.sqrt(levels.variance.min())
     offsets = darkest - noise * np.geomspace(0.1, max(3 * abs(darkest) / noise, 100), 200)
     # With no read noise, the values lie one gain apart, and the least may be the offset itself.
-    step = patches.step_between(f) or gain
+    step = step or gain
     guesses = [(gain, offset, 0), (step, offset, 0.2), (step, float(np.nanmin(f)), 0.7)]
     fits = [(gains, offset, 1), (gain, offsets, 1.1), (step, offsets, 1.1), (gains, offsets, 2)]
     found = []
@@ -76,12 +83,8 @@ def camera_of(f: Array, gain: float, offset: float, is_blurred: bool) -> Camera:
     return Camera(g, o, bool(found[0][0] - misfit > _CLEAR and differs.any()))
 
 
-def _levels(f: Array, harmless: float) -> _Levels | None:
+def _levels(f: Array, side: int, harmless: float) -> _Levels | None:
     """Slower cosines may have `harmless` times the power of the fast ones before those count as textured."""
-    if f.ndim == 4:  # A stack's planes are flatter than its cubes.
-        f = np.moveaxis(f, 1 + int(np.argmin(f.shape[1:])), 1)
-        f = f.reshape(-1, *f.shape[2:])
-    side = 4 if sum(n > 1 for n in f.shape[1:]) > 1 else 16
     if (sample := patches.sampled(f, side, _MOST_PATCHES)) is None:
         return None
     axes, order = tuple(range(1, f.ndim)), np.indices(sample.shape[1:]).sum(axis=0).ravel()
@@ -89,11 +92,11 @@ def _levels(f: Array, harmless: float) -> _Levels | None:
     # Blank and saturated patches have lost their noise.
     is_saturated = np.count_nonzero(highest == highest.max()) > 3 * order.size
     sample = sample[(lowest < highest) & ((highest < highest.max()) | (not is_saturated))]
-    slow, fast = (order > 0) & (order < 0.4 * order.max()), order > 0.6 * order.max()
-    middle = (order > 0) & ~slow & ~fast
+    slow, fast = (order > 0) & (order < max(2, 0.4 * order.max())), order > 0.6 * order.max()
+    middle = between if (between := (order > 0) & ~slow & ~fast).any() else slow
     # Patches overlap, so there are no more independent ones than would tile the data.
     independent = _FLATTEST * fast.sum() * min(len(sample), 2 * np.isfinite(f).sum() / order.size)
-    if independent < _FEWEST or not (slow.any() and middle.any()):
+    if independent < _FEWEST:
         return None
     count = int(np.clip(independent / _ENOUGH, 1, _MOST_LEVELS))
     means, squares, rows = sample.mean(axis=axes), patches.cosine_squares(sample), []

@@ -105,7 +105,7 @@ def _least_robust_alpha(problem: Imaging) -> float:
     operator, misfit = problem.description.operator, problem.objective.misfit
     assert operator
     spike = np.zeros(misfit.f.shape, misfit.f.dtype)
-    spike[tuple(n // 2 for n in spike.shape)] = 1
+    spike[tuple(n // 2 for n in misfit.f.shape)] = 1
     row, reach = operator.adjoint(spike), _reach(misfit)
     variation = float(magnitude(Gradient((1.0,) * (row.ndim - 1)).gradient(row)).sum())
     slope = reach * misfit.curvature(reach)

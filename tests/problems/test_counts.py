@@ -80,6 +80,14 @@ def test_alpha_of_a_stack_does_not_depend_on_the_gain():
     assert (unstated, 6 * stated) == pytest.approx((plain, plain), rel=0.1)
 
 
+@pytest.mark.parametrize(("share", "read_noise"), [(0.6, 0.2), (0.12, 0)])
+def test_scattered_pixels_give_the_gain(share, read_noise):
+    random = np.random.default_rng(2)
+    f = 9 * (photons(ndimage.gaussian_filter(TRUTH, 2)) + random.normal(0, read_noise, TRUTH.shape))
+    camera = camera_of(np.where(random.random(f.shape) < share, f, np.nan)[None], 1, 0, False)
+    assert camera.gain * (f.mean() - camera.offset) == pytest.approx(9 * f.mean(), rel=0.3)
+
+
 def test_a_sinogram_shows_its_gain_too():
     clean = pdx.demo("ct", pdx.sample_image("phantom", (48, 48)), pdx.TV(1), noise=0).recipe().arrays
     sinogram, angles = clean["sinogram"], clean["angles"]

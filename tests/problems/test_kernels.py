@@ -54,7 +54,7 @@ def test_a_picture_takes_the_plane_in_focus(tmp_path):
     planes = np.array([ndimage.gaussian_filter(np.pad([[1.0]], 9), 0.8 + abs(z - 3) / 2) for z in range(5)])
     tifffile.imwrite(tmp_path / "psf.tif", (1e4 * planes).astype("f4"), photometric="minisblack")
     with pytest.warns(UserWarning, match="stack of 5 planes.*number 3"):
-        problem = pdx.from_file(F[..., 0], kernel=pdx.read_scan(tmp_path / "psf.tif"), alpha=1)
+        problem = pdx.from_file(F[..., 0], kernel=tmp_path / "psf.tif", alpha=1)
     np.testing.assert_allclose(problem.kernel, planes[3], atol=1e-6)
     with pytest.raises(ValueError, match="in focus"):
         pdx.deblurring(F[..., 0], planes)

@@ -154,6 +154,13 @@ def test_choose_alpha_scales_all_the_weights_together(prior):
     assert choice.path.psnr[choice.alpha] > max(choice.path.psnr.max() - 0.5, 25)
 
 
+def test_a_prior_that_fills_in_nothing_keeps_the_rule():
+    problem = pdx.demo("mri", CAMERA, pdx.Tikhonov())
+    assert problem.weights["alpha"] < 0.5
+    with pytest.raises(ValueError, match="fills in nothing"):
+        pdx.choose_alpha(problem)
+
+
 def test_a_constraint_has_no_alpha_to_choose():
     with pytest.raises(ValueError, match="ε takes the place of α"):
         pdx.choose_alpha(pdx.denoising(CAMERA + noise(CAMERA.shape), fidelity=pdx.Within()))

@@ -48,7 +48,10 @@ def notes_on_camera(problem: Imaging) -> tuple[str, ...]:
 def notes_on_outliers(problem: Imaging) -> tuple[str, ...]:
     """Single entries far from all round them: hot pixels, specks, a sinogram's zingers or spikes in k-space."""
     misfit = problem.objective.misfit
-    if misfit.count < _FEWEST or expects_outliers(misfit) or not (places := _outliers(problem, _values(misfit))):
+    expects_points = any(prior.regulariser.name == "Sparsity" for prior in problem.priors) and problem.kernel is None
+    if misfit.count < _FEWEST or expects_points or expects_outliers(misfit):
+        return ()
+    if not (places := _outliers(problem, _values(misfit))):
         return ()
     listed = ", ".join(f"{misfit.f[place]:.4g} at {place if len(place) > 1 else place[0]}" for place in places[:_NAMED])
     count = "an outlier" if len(places) == 1 else f"{'many' if len(places) > 30 else len(places)} outliers"
@@ -126,7 +129,7 @@ def _spread(problem: Imaging, share: float) -> int:
 def _suspects(lines: Array, least: float) -> list[list[int]]:
     """The places that lie furthest beyond the entries two before and two after them, along the last axis."""
     length = lines.shape[-1]
-    rows, found = lines.reshape(-1, length), []
+    rows, found = lines.reshape(-1, length), list[tuple[float, int]]()
     for start in range(0, len(rows), step := max(1, _CHUNK // length)):
         padded = np.pad(part := rows[start : start + step], [(0, 0), (2, 2)], constant_values=np.nan)
         before, after = padded[:, :-4], padded[:, 4:]
@@ -139,7 +142,7 @@ def _suspects(lines: Array, least: float) -> list[list[int]]:
 
 def _distance(values: Array, place: tuple[int, ...], axes: tuple[int, ...], companions: int) -> float:
     """How far the entry is from its surroundings; or 0, if those vary too, or more than `companions` follow it."""
-    window, near = (_around(values, place, axes, reach) for reach in (_REACH[len(axes)], 1))
+    window, near = (_around(values, place, axes, reach) for reach in (_REACH[min(len(axes), 3)], 1))
     level = _median(window)
     distance = float(values[place]) - level
     followers = np.count_nonzero(np.sign(distance) * (near - level) > _ALONE * abs(distance)) - 1

@@ -18,12 +18,6 @@ _FEWEST = 100
 _FLATTENING, _IDLE, _OTHER_SCALE = 8, 30, 30
 
 
-def finished(problem: Imaging, *, shows_u: bool = True) -> Imaging:
-    from pdexplore.problems.finishing import finished
-
-    return finished(problem, shows_u=shows_u)
-
-
 def notes_on_scales(problem: Imaging, shows_u: bool) -> tuple[str, ...]:
     """`shows_u` says that `observed` is a fair look at u, on u's own scale."""
     values, spread = _observed(problem)
