@@ -73,9 +73,10 @@ def rule_holds(problem: Imaging) -> bool:
     is_volume = len(problem.layout.space) >= 3 and seen.size >= _FEWEST_VOXELS
     if isinstance(problem.description.operator, ToKSpace):
         return not is_volume and int(np.count_nonzero(seen)) > (1 - _ZEROS) * seen.size
-    if not is_picture(problem):
+    # Huber's best α depends on how many outliers there are.
+    if not is_picture(problem) or isinstance(problem.objective.misfit.fidelity, Huber):
         return False
-    # L1's rule does not depend on the noise's level. Huber's best α depends on how many outliers there are.
+    # L1's rule does not depend on the noise's level.
     if not (picture := NoisyPicture(problem)).can_split:
-        return not isinstance(picture.misfit.fidelity, Huber)
+        return True
     return not is_volume and (picture.background is None or not picture.level) and picture.spectrum is None

@@ -105,6 +105,18 @@ def coloured(white: Array, power: Array) -> Array:
     return fft.idctn(gain * fft.dctn(white, axes=axes, norm="ortho"), axes=axes, norm="ortho")
 
 
+def has_specks(f: Array) -> bool:
+    """Whether the points that lie far beyond all their neighbours hold a share of the noise's power that matters."""
+    ring = np.ones((1, *[3] * (f.ndim - 1)), bool)
+    ring.flat[ring.size // 2] = False
+    level, power = white_level(f), 0.0
+    for signed in (f, -f):
+        highest = ndimage.maximum_filter(np.nan_to_num(signed, nan=-np.inf), footprint=ring, mode="mirror")
+        beyond = signed - highest
+        power += float(np.sum(beyond[beyond > 3 * level] ** 2))
+    return power > 0.1 * f.size * level**2
+
+
 def step_between(f: Array) -> float:
     """The step of which all differences between the values are multiples, or 0 if there is none."""
     values = f.flat[:: (f.size // _SAMPLED_POINTS) | 1]

@@ -33,6 +33,7 @@ from pdexplore.selection.measurements import (
 from pdexplore.selection.path import Fold, Plan
 from pdexplore.selection.variants import Window, cropped, predicted, with_picture
 from pdexplore.support.checks import Array
+from pdexplore.terms.huber import Huber
 from pdexplore.terms.poisson import Poisson
 
 # c², the share of the noise's variance that splitting adds.
@@ -68,7 +69,9 @@ class NoisyPicture:
 
     @cached_property
     def can_split(self) -> bool:
-        """Whether the fidelity tells the kind of noise."""
+        """Whether the fidelity tells the kind of noise. Huber's is least squares where there are no outliers."""
+        if isinstance(self.misfit.fidelity, Huber) and not patches.has_specks(self._values):
+            return True
         return not expects_outliers(self.misfit)
 
     @cached_property
