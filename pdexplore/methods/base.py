@@ -91,6 +91,7 @@ class Method(ABC):
 
     - `τ*` is a primal step that is sensible for the problem. For an `L2` data term in G, it is (1 − δ)/(1.9‖K‖).
     - γ̄ is the problem's strong convexity: the least curvature of the data term, over the unknowns that it determines.
+    - σ̄ is a dual step that suits the rough sizes of x and y: ‖y‖/(‖x‖‖K‖). Its primal partner is τ̄ = 1/(σ̄‖K‖²).
 
     A value that you pass is absolute. To give a multiple of the unit, use `with_multiples`.
 

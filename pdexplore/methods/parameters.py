@@ -154,6 +154,10 @@ def step_parameter(symbol: str, help: str, default: float, span: tuple[float, fl
     return parameter(symbol, help, default, span, log=True, unit=TAU_STAR, above=0)
 
 
+def dual_step_parameter(symbol: str, help: str, default: float) -> Any:
+    return parameter(symbol, help, default, (1e-1, 1e4), log=True, unit=SIGMA_BAR, above=0)
+
+
 def tau0_parameter() -> Any:
     return step_parameter("τ₀", "Primal step. The dual step shrinks as it grows.", 1.0, (1e-2, 1e3))
 

@@ -95,7 +95,7 @@ class _Scheduled(Iteration):
         if self.swapped:
             self.engine.run_dual_first([self.swapped.unswapped(steps) for steps in self._take(count)])
         else:
-            self.engine.run([steps if steps.blocks is None else self._by_name(steps) for steps in self._take(count)])
+            self.engine.run([self._problem.by_name(steps) for steps in self._take(count)])
         self.done += count
 
     def restore(self, done: int, saved: Mapping[str, Array]) -> None:
@@ -106,14 +106,6 @@ class _Scheduled(Iteration):
     def _take(self, count: int) -> list[Steps]:
         *taken, self._next = self._next, *(self._draw() for _ in range(count))
         return taken
-
-    def _by_name(self, steps: Steps) -> Steps:
-        """A problem with one block on each side reads only τ, τ⊥ and σ."""
-        problem, named = self._problem, self._problem.named(steps)
-        if unknown := named.keys() - {*(known := problem.primal_names + problem.dual_names)}:
-            raise ValueError(f"The schedule gave a step for {min(unknown)!r}. The blocks are: {', '.join(known)}.")
-        lengths = {"tau": "x", "tau_perp": "x", "sigma": "y"}
-        return steps._replace(blocks=named, **{key: named[name] for key, name in lengths.items() if name in named})
 
     def _draw(self) -> Steps:
         steps = next(self._schedule, None)
