@@ -11,6 +11,9 @@ from pdexplore.support.checks import Array
 class Rounds(Iteration):
     """Each iteration is a round. Once those have ended, the point stays where it is."""
 
+    # A round is no application of K.
+    cost = math.nan
+
     def __init__(self, direct: Direct, x: Array, y: Array) -> None:
         super().__init__(Engine(direct.measured, x, y))
         self._rounds = direct.rounds(self.engine.x)
