@@ -84,7 +84,7 @@ def _read_cells(text: Any, powers: Any, values: Any, marks: Any) -> None:
         while True:
             if _ZERO <= text[at] <= _NINE:
                 digits = digits * np.uint64(10) + np.uint64(text[at] - _ZERO)
-                significant += significant > 0 or digits > 0
+                significant += 1 if significant or digits else 0
             elif mark < 0 and (text[at] == _POINT or text[at] == _COMMA):
                 mark = at
             else:
