@@ -129,8 +129,8 @@ def diagonal_blur(
     lost = response < max(cutoff, 1e-14) * blur.norm
     return Quadratic(
         basis,
-        gain=np.where(lost, 0, response**2).astype(f.dtype),
-        centre=np.where(lost, 0, spectrum / np.where(lost, 1, transfer)).astype(basis.dtype),
+        gain=np.where(lost, 0, response**2).astype(f.dtype, copy=False),
+        centre=np.divide(spectrum, transfer, out=np.zeros(spectrum.shape, basis.dtype), where=~lost),
         kept=response >= keep * blur.norm,
         convexity=(keep * blur.norm) ** 2,
         constant=float(np.sum(lost * basis.copies * abs(spectrum) ** 2, dtype=np.float64)) / 2,

@@ -63,7 +63,7 @@ class DirectionalTV(SumOfNorms, AlongAxes):
         return self._with_defaults(alpha=_SHARE * scales.alpha)
 
     def formula(self) -> str:
-        return f"{self._shown('alpha')}‖D∇{self._subscript}u‖₁ (guided, η = {self.eta:.4g})"
+        return f"{self._written('alpha')}‖D∇{self._subscript}u‖₁ (guided, η = {self.eta:.4g})"
 
     def _resolved(self, layout: Layout, spacing: tuple[float, ...]) -> Self:
         if self.eta is not None:

@@ -70,7 +70,7 @@ class HuberTV(AlongAxes):
         return self._with_defaults(alpha=scales.alpha, epsilon=_EPSILON_SHARE * scales.slope)
 
     def formula(self) -> str:
-        return f"{self._shown('alpha')} Huber(∇{self._subscript}u; ε = {self.epsilon:.4g})"
+        return f"{self._written('alpha')} Huber(∇{self._subscript}u; ε = {self.epsilon:.4g})"
 
     def _gauge(self, y: Array) -> float:
         return largest_ratio(magnitude(y), self.alpha)

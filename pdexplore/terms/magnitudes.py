@@ -46,7 +46,7 @@ class Sparsity(_OfEntries, SumOfNorms):
         return self._with_defaults(alpha=1.5 * scales.of_entry * min(1.0, scales.noise))
 
     def formula(self) -> str:
-        return f"{self._shown('alpha')}‖u‖₁"
+        return f"{self._written('alpha')}‖u‖₁"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -89,4 +89,4 @@ class Tikhonov(_OfEntries):
         return self._with_defaults(alpha=1.4 * scales.of_entry * min(1.0, scales.noise) / scales.size)
 
     def formula(self) -> str:
-        return f"({self._shown('alpha')}/2)‖u‖²"
+        return f"({self._written('alpha')}/2)‖u‖²"

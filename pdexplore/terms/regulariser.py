@@ -153,7 +153,7 @@ class Regulariser(ABC):
 
     def formula(self) -> str:
         """The term as plain text, for `problem.formula`."""
-        return f"{self.name}({'∇u' if self._rank else 'u'}; α = {self._shown('alpha')})"
+        return f"{self.name}({'∇u' if self._rank else 'u'}; α = {self._written('alpha')})"
 
     @property
     def terms(self) -> "tuple[Regulariser, ...]":
@@ -310,7 +310,7 @@ class Regulariser(ABC):
     def _settings(self) -> tuple[Any, ...]:
         return tuple(getattr(self, field.name) for field in dataclasses.fields(self))
 
-    def _shown(self, name: str) -> str:
+    def _written(self, name: str) -> str:
         return maps.shown(getattr(self, name), "αβ"[_WEIGHTS.index(name)])
 
     def _with(self, **changes: Any) -> Self:

@@ -64,4 +64,4 @@ class TGV(Variation):
 
     def formula(self) -> str:
         first, second = f"‖∇{self._subscript}u − w‖{self._norm}", f"‖E{self._subscript}w‖{self._norm}"
-        return f"{self._shown('alpha')}{first} + {self._shown('beta')}{second}"
+        return f"{self._written('alpha')}{first} + {self._written('beta')}{second}"

@@ -145,4 +145,4 @@ class TV(Variation):
     certifiable = True
 
     def formula(self) -> str:
-        return f"{self._shown('alpha')}‖∇{self._subscript}u‖{self._norm}"
+        return f"{self._written('alpha')}‖∇{self._subscript}u‖{self._norm}"

@@ -75,7 +75,7 @@ def test_all_that_the_kernels_import_from_the_package_is_in_their_key():
 
 def test_no_folder_has_two_keys_which_would_remove_each_others_files():
     modules = [file for file in (ROOT / "pdexplore").rglob("*.py") if " = Source(" in file.read_text(encoding="utf-8")]
-    assert sorted(file.parent.name for file in modules) == ["kernels", "operators"]
+    assert sorted(file.parent.name for file in modules) == ["kernels", "lasso", "model", "operators", "tables"]
 
 
 def total(values):
