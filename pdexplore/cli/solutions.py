@@ -18,6 +18,11 @@ def tolerance(problem: Problem, given: float | None) -> float:
     return given if given is not None else _LASSO_TOLERANCE if problem.has_coefficients else _PICTURE_TOLERANCE
 
 
+def require_sound(result: Result, label: str) -> None:
+    if result.status in (Status.DIVERGED, Status.FAILED):
+        raise ValueError(" ".join([f"{label} {result.status}.", *result.notes, "Change the parameters, or use Auto."]))
+
+
 def needs_iterations(result: Result, tol: float) -> bool:
     """Where rounding is what keeps the gap open, a note of the result already advises float64."""
     return result.status == Status.ITERATION_LIMIT and tol > 0 and not any("float64" in note for note in result.notes)

@@ -47,7 +47,6 @@ def solve(
     from pdexplore.cli.inputs import read_input
     from pdexplore.cli.specs import parse_method
     from pdexplore.io.results import SUFFIXES, check_format, file_bytes
-    from pdexplore.runs.result import Status
     from pdexplore.runs.solve import solve as run
     from pdexplore.support import memory
 
@@ -89,10 +88,7 @@ def solve(
 
             limits: dict[str, Any] = {"iterations": iterations, "every": every, "workers": workers}
             result = run(problem, spec.for_solve(problem), tol=goal, progress=report, stop=stop, **limits)
-        if result.status == Status.DIVERGED:
-            raise ValueError(
-                " ".join([f"{spec.label} diverged.", *result.notes, "Change the parameters, or use Auto."])
-            )
+        solutions.require_sound(result, spec.label)
         console.say(f"{spec.label}: {result.status} after {result.iterations:,} iterations and {result.seconds:.2g} s")
         outputs.write(write)
         with console.abandoned_on(stop):

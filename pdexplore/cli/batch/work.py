@@ -63,8 +63,7 @@ class Work:
         result = solve(problem, parse_method(method).for_solve(problem), tol=tol, **limits)
         if result.status == Status.STOPPED:
             return None
-        if result.status == Status.DIVERGED:
-            raise ValueError(" ".join(["The run diverged.", *result.notes, "Change the parameters, or use Auto."]))
+        solutions.require_sound(result, "The run")
         notes = [*built.notes, *result.notes]
         if solutions.needs_iterations(result, tol):
             notes.append(f"A gap has not reached {tol:g}. To come closer, raise --iterations.")
