@@ -46,7 +46,7 @@ def test_every_method_that_applies_comes_close_and_the_others_say_why(task, weig
         else:
             # Algorithm 4 and C-L-O have the slowest tails: O(1/√N) and O(1/N).
             tolerance = 2e-2 if kind in (pdx.DualPenalty, pdx.ChenLanOuyang) else 1e-3
-            result = pdx.solve(reference.problem, kind(), iterations=3000, every=100)
+            result = pdx.solve(reference.problem, kind(), iterations=3000, every=100, tol=tolerance / 2)
             assert result.value == pytest.approx(optimum, rel=tolerance), kind
 
 
