@@ -17,8 +17,13 @@ if TYPE_CHECKING:
     from pdexplore.reports.comparison import Comparison
 
 _SUFFIXES = (".nc", ".html", ".csv", ".md", ".tex", ".svg", ".pdf")
-_TABLES = (".html", ".md", ".tex")
+_TABLES, _FIGURES = (".html", ".md", ".tex"), (".svg", ".pdf")
 _FINDING_TARGET = "Finding the target; --no-target skips this"
+
+Against = Annotated[
+    str,
+    Option(metavar="WORK", help="What tables count, and curves are drawn against: iteration, applications or seconds."),
+]
 
 
 def compare(
@@ -45,6 +50,7 @@ def compare(
         str | None,
         Option(metavar="M", help="The gap's M: own, the default; shared, the paper's rule; or a number."),
     ] = None,
+    against: Against = "iteration",
     workers: Workers = None,
     force: Force = False,
 ) -> None:
@@ -59,7 +65,8 @@ def compare(
     outputs = Outputs(output, _SUFFIXES, force)
     given = {"gap_db": gap_db, "target_db": target_db, "value_db": value_db}
     levels = {name: checks.number(name, level) for name, level in given.items()}
-    rule = bound_rule(bound)
+    rule, axis = bound_rule(bound), {"x": work_named(against)}
+    taken = dict.fromkeys(_TABLES, levels | axis) | dict.fromkeys(_FIGURES, axis)
     saved = file if (file := options.get("data")) and file.suffix.lower() == ".nc" else None
     if saved:
         if method or len(options) > 1 or not target or every != 10:
@@ -81,9 +88,16 @@ def compare(
         if iterations:
             comparison = _continued(comparison, iterations, workers, stop)
         try:
-            outputs.write(lambda path: comparison.export(path, **(levels if path.suffix.lower() in _TABLES else {})))
+            outputs.write(lambda path: comparison.export(path, **taken.get(path.suffix.lower(), {})))
         finally:
-            _tell(comparison, levels)
+            _tell(comparison, levels | axis)
+
+
+def work_named(text: str) -> str:
+    from pdexplore.runs.metrics import WORK
+    from pdexplore.support import checks
+
+    return checks.choice("--against", "iteration" if text == "iterations" else text, WORK)
 
 
 def _problem_and_methods(options: ProblemOptions, texts: list[str]) -> tuple["Problem", dict[str, Any]]:
@@ -125,7 +139,7 @@ def _continued(comparison: "Comparison", iterations: int, workers: int | None, s
         )
 
 
-def _tell(comparison: "Comparison", levels: dict[str, float]) -> None:
+def _tell(comparison: "Comparison", levels: dict[str, Any]) -> None:
     from pdexplore.io.exports.text import NEVER, table_cells
 
     cells, ends = table_cells(comparison, **levels), comparison.summary()
@@ -133,8 +147,11 @@ def _tell(comparison: "Comparison", levels: dict[str, float]) -> None:
     for (label, *numbers), end in zip(cells.rows, ends.itertuples(), strict=True):
         pairs = zip(numbers[::2], numbers[1::2], strict=True)
         reached = [NEVER if count == NEVER else f"{count} ({seconds} s)" for count, seconds in pairs]
-        last = "diverged" if end.status == "diverged" else f"{end.gap_db:.1f} dB"
+        gap = NEVER if math.isnan(end.gap_db) else f"{end.gap_db:.1f} dB"
+        last = end.status if end.status in ("diverged", "failed") else gap
         rows.append([label, *reached, f"{end.iterations}", last])
     console.table(["Method", *cells.headings("\n"), "Ran", "Last gap"], rows)
+    if cells.count != "iterations":
+        console.say(f"The counts to each level are {cells.count}.")
     for note in comparison.notes:
         console.note(note)

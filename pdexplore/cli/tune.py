@@ -21,7 +21,7 @@ def tune(
     gap_db: Annotated[float | None, Option(help="The level to reach. By default, a gap of -80.")] = None,
     target_db: Annotated[float | None, Option(help="Or this distance to the target.")] = None,
     value_db: Annotated[float | None, Option(help="Or this value.")] = None,
-    cost: Annotated[str, Option(help="What to spend least of: iterations or seconds.")] = "iterations",
+    cost: Annotated[str, Option(help="What to spend least of: iterations, applications or seconds.")] = "iterations",
     trials: Annotated[int, Option(min=1, metavar="N", help="How many settings to try.")] = 60,
     iterations: Annotated[int, Option(min=1, metavar="N", help="The most for one trial.")] = 2000,
     every: Every = 10,

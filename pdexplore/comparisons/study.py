@@ -11,7 +11,7 @@ import pandas as pd
 from pdexplore.methods.base import Method
 from pdexplore.model.problem import Problem
 from pdexplore.runs.gap_bound import BoundRule, own_bound
-from pdexplore.runs.metrics import Sample, curves, largest_null_norm, without_unused
+from pdexplore.runs.metrics import WORK, Sample, curves, largest_null_norm, without_unused, work_notes
 from pdexplore.runs.result import Result, Status
 from pdexplore.runs.target import Target
 from pdexplore.support import checks
@@ -54,12 +54,15 @@ class Study:
     def history(self) -> pd.DataFrame:
         """A DataFrame with a row for each sample of each method.
 
-        Its columns are the `method`, the `iteration`, the solver's `seconds`, the scores, and the next step lengths.
+        Its columns are the `method`, the `iteration`, the solver's `seconds`, the scores, the next step lengths,
+        the `applications` of the operator and its adjoint, and the `psnr` if there is a truth.
         """
         frames = [pd.DataFrame({"method": label, **without_unused(columns)}) for label, columns in self._curves.items()]
         return pd.concat(frames, ignore_index=True)
 
-    def table(self, gap_db: float = -50, target_db: float = -50, value_db: float = 1) -> pd.DataFrame:
+    def table(
+        self, gap_db: float = -50, target_db: float = -50, value_db: float = 1, *, x: str = "iteration"
+    ) -> pd.DataFrame:
         """Find when each method first reached each of three levels of accuracy, as in the paper's tables.
 
         Parameters
@@ -70,13 +73,15 @@ class Study:
             The level of the distance to the target, in dB against the target's size.
         value_db : float, default 1
             The level of the value, in dB above the target's.
+        x : {"iteration", "applications", "seconds"}, default "iteration"
+            With "applications", those of the operator and its adjoint are counted in place of the iterations.
 
         Returns
         -------
         DataFrame
             A row for each method, with the iterations and the seconds to each level. A missing entry means never.
         """
-        return first_crossings(self._curves, gap_db=gap_db, target_db=target_db, value_db=value_db)
+        return first_crossings(self._curves, counted(x), gap_db=gap_db, target_db=target_db, value_db=value_db)
 
     def summary(self, data_range: float | None = None) -> pd.DataFrame:
         """Tabulate where each method ended.
@@ -90,8 +95,8 @@ class Study:
         Returns
         -------
         DataFrame
-            A row for each method, with its status, iterations, seconds and last scores. If the problem has a truth, it
-            also has the PSNR and the SSIM.
+            A row for each method, with its status, iterations, seconds, last scores and applications. If the problem
+            has a truth, it also has the PSNR and the SSIM.
         """
         rows = {}
         for label, result in self.results.items():
@@ -99,6 +104,7 @@ class Study:
             rows[label] = {"status": str(result.status), "iterations": result.iterations, **last}
             if self.problem.truth is not None and result.status != Status.DIVERGED:
                 rows[label] |= result.quality(data_range)._asdict()
+            rows[label]["applications"] = result.samples[-1].applications
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("method")
 
     @property
@@ -111,7 +117,11 @@ class Study:
         diverged = [label for label, result in self.results.items() if result.status == Status.DIVERGED]
         notes += [f"{label}: {Status.DIVERGED.message}" for label in diverged]
         notes += [f"{label}: {result.failure}" for label, result in self.results.items() if result.failure]
-        notes += bound_notes(self.rule, [result.samples[-1] for result in self.results.values()])
+        ends = {label: result.samples[-1] for label, result in self.results.items()}
+        notes += bound_notes(self.rule, list(ends.values())) + work_notes(ends, "seconds")
+        # A study from before they were counted has none at all, which needs no remark.
+        if any(end.applications > 0 for end in ends.values()):
+            notes += work_notes(ends, "applications")
         notes += rate_notes({label: columns for label, columns in self._curves.items() if label not in diverged})
         if self.target:
             notes += [self.target.accuracy] if self.problem.unique else [self.target.accuracy, MANY_MINIMISERS]
@@ -143,13 +153,19 @@ def rate_notes(columns: Mapping[str, Mapping[str, Array]]) -> list[str]:
     return [f"{', '.join(labels)}: {reason}." for reason, labels in reasons.items() if labels]
 
 
-def first_crossings(columns: Mapping[str, Mapping[str, Array]], **levels: float) -> pd.DataFrame:
-    """For each label's `curves` and each level such as gap_db=-50, the iteration and seconds that first reach it."""
+def counted(x: str) -> str:
+    """The column that a table has beside the seconds, where the curves are drawn against `x`."""
+    return "applications" if checks.choice("x", x, WORK) == "applications" else "iteration"
+
+
+def first_crossings(columns: Mapping[str, Mapping[str, Array]], count: str, **levels: float) -> pd.DataFrame:
+    """For each label's `curves` and each level such as gap_db=-50, the `count` and seconds that first reach it."""
     table = {}
     for metric, level in levels.items():
         level = checks.number(metric, level)
         reached = [(run, (run[metric] <= level).nonzero()[0]) for run in columns.values()]
-        for source, name, dtype in (("iteration", "iterations", "Int64"), ("seconds", "seconds", "float64")):
+        for source in (count, "seconds"):
+            name, dtype = WORK[source], "Int64" if source == "iteration" else "float64"
             firsts = [run[source][where[0]] if where.size else None for run, where in reached]
             table[f"{metric.removesuffix('_db')}_{name}"] = pd.array(firsts, dtype=dtype)
     return pd.DataFrame(table, index=pd.Index(list(columns), name="method"))

@@ -10,7 +10,7 @@ from pdexplore.io.exports.text import one_line
 from pdexplore.methods.base import Method
 from pdexplore.model.problem import Problem
 from pdexplore.plots.style import AXIS_TITLES, EITHER_SIDE_TITLES, colors_of
-from pdexplore.runs.metrics import curves
+from pdexplore.runs.metrics import WORK, curves
 from pdexplore.runs.result import Status
 from pdexplore.support import checks
 from pdexplore.support.checks import Array
@@ -18,7 +18,7 @@ from pdexplore.support.checks import Array
 Metrics = str | Sequence[str] | None
 Dash = Literal["dashed", "dotted"]
 
-X_AXES = ("iteration", "seconds")
+X_AXES = tuple(WORK)
 STEPS = ("tau", "tau_perp", "tau_tilde", "sigma")
 RATES = ("ergodic_gap", "projected_error")
 #: Each with its power of 1/N.
@@ -26,10 +26,11 @@ GUIDES: tuple[tuple[str, Dash, int], ...] = (("O(1/N)", "dashed", 1), ("O(1/N²)
 CHANGE_LABEL = "settings changed"
 EXIT_LABEL = "above the frame"
 _GROUPS = {"steps": STEPS, "rates": RATES}
-_LINEAR = ("gap_db", "target_db", "value_db", "value")
+LINEAR = ("gap_db", "target_db", "value_db", "value", "psnr")
 _REMEDIES = {
     **dict.fromkeys(("target_db", "value_db", "suboptimality"), "Compare with a target."),
     **dict.fromkeys(RATES, "Compare with ergodic=True."),
+    "psnr": "Build the problem with truth=.",
     "tau_tilde": "Add a method that has it, such as DualPenalty.",
 }
 _MOST_POINTS = 2000
@@ -66,6 +67,8 @@ class Line(NamedTuple):
     diverged: bool
     #: Its height at iteration 0, which a logarithmic x axis leaves out.
     start: float
+    #: The lower and the upper edge of a shade round it.
+    band: tuple[Array, Array] | None = None
 
     @property
     def lone(self) -> Array:
@@ -101,6 +104,8 @@ class Chart(NamedTuple):
     guides: list[Guide]
     #: That of the y axis.
     title: str
+    #: That of the x axis, if it is not the column's own.
+    x_title: str = ""
 
     @property
     def stable_lines(self) -> list[Line]:
@@ -119,7 +124,7 @@ class Chart(NamedTuple):
     def y_extent(self) -> tuple[float, float] | None:
         """The heights that the frame must hold. Of a line that overshoots, that is only what lies below the others."""
         lines = [line for line in self.stable_lines if np.isfinite(line.y).any()]
-        if (ends := extent(line.y for line in lines)) is None or self.metric in STEPS:
+        if (ends := extent(line.y for line in lines)) is None or self.metric in (*STEPS, "psnr", "share"):
             return ends
         peaks = np.array([np.nanmax(line.y) for line in lines])
         # The lowest line always fits, since alone it has nothing to flatten.
@@ -146,7 +151,8 @@ def on_dual_side(methods: Iterable[Method], problem: Problem) -> bool:
 
 
 def charts(study: Study, metrics: Metrics = None, x: str = "iteration", log_x: bool = True) -> list[Chart]:
-    checks.choice("x", x, X_AXES)
+    if study.history[checks.choice("x", x, X_AXES)].isna().all():
+        raise ValueError(f"x is {x!r}, which no run has counted. Use 'iteration' or 'seconds'.")
     colors = colors_of(study)
     traces = [
         Trace(
@@ -186,7 +192,7 @@ def charts_of(
         kept = changed | _thinned(iterations, log_x, points)
         columns = curves(trace.samples[kept], bound, optimum)
         # The start has no place on a logarithmic axis, but the gap is measured against it.
-        shown = columns[x] > 0 if log_x else slice(None)
+        shown = columns[x] > 0 if log_x else columns[x] >= 0
         drawn.append((trace, columns, shown, changed[kept][shown].nonzero()[0]))
     # Where runs on both sides share an axis, its title names neither side, and the labels tell them apart.
     mixed = any(trace.dual_side for trace in traces) and not EITHER_SIDE_TITLES.keys().isdisjoint(metrics)
@@ -195,9 +201,9 @@ def charts_of(
     for metric in metrics:
         lines = []
         for trace, columns, shown, changes in drawn:
-            label, y = trace.label + " (dual side)" * (mixed and trace.dual_side), _heights(columns[metric], metric)
+            label, y = trace.label + " (dual side)" * (mixed and trace.dual_side), heights_of(columns[metric], metric)
             lines.append(Line(label, trace.color, columns[x][shown], y[shown], changes, trace.diverged, float(y[0])))
-        chart = Chart(x, metric, log_x, metric not in _LINEAR, lines, [], titles[metric])
+        chart = Chart(x, metric, log_x, metric not in LINEAR, lines, [], titles[metric])
         has_guides = metric in RATES and x == "iteration"
         found.append(chart._replace(guides=_guides(chart.stable_lines, guides_to)) if has_guides else chart)
     return found
@@ -234,8 +240,8 @@ def _thinned(iterations: Array, log: bool, points: int) -> Array:
     return kept
 
 
-def _heights(values: Array, metric: str) -> Array:
-    floor = -np.inf if metric in _LINEAR else _ROUNDING if metric == "suboptimality" else 0.0
+def heights_of(values: Array, metric: str) -> Array:
+    floor = -np.inf if metric in LINEAR else _ROUNDING if metric == "suboptimality" else 0.0
     return np.where((values > floor) & (values < np.inf), values, np.nan)
 
 

@@ -12,7 +12,7 @@ from pdexplore.plots.figure import curves_file
 from pdexplore.plots.report import html_report
 from pdexplore.support import checks
 
-_LEVELS, _AXES = ("gap_db", "target_db", "value_db"), ("metrics", "x", "log_x")
+_LEVELS, _AXES = ("gap_db", "target_db", "value_db", "x"), ("metrics", "x", "log_x", "math")
 #: Each with the options that it takes.
 EXPORTS: dict[str, tuple[Callable[..., str | bytes], tuple[str, ...]]] = {
     ".nc": (encode_study, ()),

@@ -12,7 +12,7 @@ from pdexplore.comparisons.study import Study
 from pdexplore.plots import notebook
 from pdexplore.plots.charts import CHANGE_LABEL, EXIT_LABEL, Chart, Line, Metrics, charts
 from pdexplore.plots.labels import shortened
-from pdexplore.plots.pictures import Picture, pictures
+from pdexplore.plots.pictures import Drawing, pictures
 from pdexplore.plots.style import AXIS_TITLES, LOG_LABELS, LOG_TICKS
 from pdexplore.support import display
 
@@ -138,12 +138,12 @@ def pictures_layout(study: Study, show: str = "result") -> hv.Layout:
     return notebook.for_display(hv.Layout(panels).opts(backend="bokeh", toolbar="above").cols(columns))
 
 
-def _graph(picture: Picture, width: int) -> hv.Curve:
+def _graph(picture: Drawing, width: int) -> hv.Curve:
     curve = hv.Curve((np.arange(len(picture.values)), picture.values), "Index", "Value")
     return curve.opts(backend="bokeh", color=picture.color, frame_width=width, frame_height=150, tools=["hover"])
 
 
-def _picture(picture: Picture, longest: int) -> hv.Element:
+def _picture(picture: Drawing, longest: int) -> hv.Element:
     height, width = picture.values.shape[:2]
     stride = math.ceil(max(height, width) / _LARGEST_PICTURE)
     values, place = picture.values[::stride, ::stride], {"kdims": ["column", "row"], "bounds": (0, 0, width, height)}

@@ -22,7 +22,7 @@ _HEAT_PALETTE = np.stack(
 ).astype(np.uint8)
 
 
-class Picture(NamedTuple):
+class Drawing(NamedTuple):
     #: As `drawable` gives them.
     values: Array
     #: What to show as darkest and as brightest.
@@ -104,7 +104,7 @@ def up_to_the_peaks(problem: Problem, limits: tuple[float, float], arrays: Itera
     return (min(limits[0], 0), float(display.number(top, 2))) if top > 2 * limits[1] - limits[0] else limits
 
 
-def pictures(study: Study, show: str = "result") -> list[Picture]:
+def pictures(study: Study, show: str = "result") -> list[Drawing]:
     """The data, the truth and each result; or each result's error against the target, on one scale."""
     problem, colors = study.problem, colors_of(study)
     shown = {label: result.solution for label, result in study.results.items()}
@@ -118,7 +118,7 @@ def pictures(study: Study, show: str = "result") -> list[Picture]:
     else:
         limits = brightness_limits(problem, shown[stable[0]] if stable else None)
         found = [
-            Picture(drawable(problem, array), up_to_the_peaks(problem, limits, [array]), title=title)
+            Drawing(drawable(problem, array), up_to_the_peaks(problem, limits, [array]), title=title)
             for title, array in given_arrays(problem).items()
         ]
         limits = up_to_the_peaks(problem, limits, [shown[label] for label in stable])
@@ -127,5 +127,5 @@ def pictures(study: Study, show: str = "result") -> list[Picture]:
         if label not in stable:
             # Graphs share their axes, which a diverged run would stretch.
             title, values = f"{title} (diverged)", values.clip(*limits)
-        found.append(Picture(values, limits, is_error, title, colors[label]))
+        found.append(Drawing(values, limits, is_error, title, colors[label]))
     return found

@@ -2,14 +2,15 @@
 
 from collections.abc import Iterable
 from html import escape
+from typing import Any
 
 import pandas as pd
 
 from pdexplore import __version__
-from pdexplore.comparisons.study import Study
+from pdexplore.comparisons.study import Study, counted
 from pdexplore.io.exports.text import NEVER, table_cells
 from pdexplore.plots.figure import curves_file
-from pdexplore.plots.pictures import Picture, pictures
+from pdexplore.plots.pictures import Drawing, pictures
 from pdexplore.plots.style import colors_of
 from pdexplore.support import display
 
@@ -17,6 +18,7 @@ _LARGEST_PICTURE = 768
 _ENDINGS = {
     "status": ("Status", "{}"),
     "iterations": ("Iterations", "{:,}"),
+    "applications": ("Applications", "{:,.0f}"),
     "seconds": ("Seconds", "{:.3g}"),
     "gap_db": ("Gap (dB)", "{:.1f}"),
     "target_db": ("Target (dB)", "{:.1f}"),
@@ -40,7 +42,7 @@ figure img { width: 100%; max-height: 420px; object-fit: contain; object-positio
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
-def html_report(study: Study, **levels: float) -> str:
+def html_report(study: Study, **levels: Any) -> str:
     """`levels` are those of the table."""
     problem = study.problem
     swatches = [f'<i style="background:{c}"></i>{escape(label)}' for label, c in colors_of(study).items()]
@@ -56,7 +58,7 @@ def html_report(study: Study, **levels: float) -> str:
 <h1>{escape(problem.title)}</h1>
 <p>Minimise {escape(problem.formula)}, for a solution of size {" × ".join(map(str, problem.shape))}.</p>
 <h2>Convergence</h2>
-{_curves(study, "iteration")}{_curves(study, "seconds")}
+{_curves(study, counted(levels.get("x", "iteration")))}{_curves(study, "seconds")}
 <ul class="quiet">{notes}</ul>
 <h2>Work to reach each level</h2>
 {_crossings(study, swatches, levels)}
@@ -83,10 +85,10 @@ def _curves(study: Study, x: str) -> str:
     return f'<img class="curves" alt="Convergence by {x}" src="{source}">'
 
 
-def _crossings(study: Study, swatches: list[str], levels: dict[str, float]) -> str:
+def _crossings(study: Study, swatches: list[str], levels: dict[str, Any]) -> str:
     cells = table_cells(study, **levels)
     head = "<tr><th></th>" + "".join(f'<th colspan="2">{level}</th>' for level in cells.headings()) + "</tr>"
-    head += _row("th", ["Method", *["Iterations", "Seconds"] * len(cells.levels)])
+    head += _row("th", ["Method", *[cells.count.capitalize(), "Seconds"] * len(cells.levels)])
     rows = (_row("td", [swatch, *row[1:]]) for swatch, row in zip(swatches, cells.rows, strict=True))
     return f'<table>{head}{"".join(rows)}</table><p class="quiet">A dash means that the level was not reached.</p>'
 
@@ -110,7 +112,7 @@ def _settings(study: Study, swatches: list[str]) -> str:
     return f'<table class="words">{"".join(rows)}</table>'
 
 
-def _picture(picture: Picture) -> str:
+def _picture(picture: Drawing) -> str:
     if picture.values.ndim == 1:
         drawing = display.thumbnail(picture.values, False, picture.limits)
     else:

@@ -18,14 +18,20 @@ COLORS = {
     "ChenLanOuyang": "#CC79A7",
     "Auto": "#222222",
     "AcceleratedPDHGM": "#882255",
+    "ADMM": "#AA44EE",
+    "FISTA": "#999933",
+    "CondatVu": "#663300",
+    "SPDHG": "#332288",
+    "Halpern": "#EE3377",
 }
-_SPARE_COLORS = ("#AA44EE", "#999933", "#888888", "#663300", "#332288", "#44CCBB", "#225522", "#EE3377")
+_SPARE_COLORS = ("#888888", "#44CCBB", "#225522", "#CC0000", "#77CC22", "#FF88AA")
 #: From the lowest value to the highest.
 HEAT_COLORS = ((0, 0, 4), (66, 10, 104), (147, 38, 103), (221, 81, 58), (252, 165, 10), (252, 255, 164))
 
 #: By the history's column.
 AXIS_TITLES = {
     "iteration": "Iteration",
+    "applications": "Operator applications",
     "seconds": "Solver time (s)",
     "gap_db": "Duality gap (dB)",
     "target_db": "Distance to target (dB)",
@@ -33,6 +39,7 @@ AXIS_TITLES = {
     "value": "Objective value",
     "gap": "Duality gap",
     "suboptimality": "Relative suboptimality",
+    "psnr": "PSNR (dB)",
     "tau": "Primal step τ",
     "tau_perp": "Primal step τ⊥",
     "tau_tilde": "Testing step τ̃",

@@ -22,6 +22,7 @@ from pdexplore.support.files import PathLike, write_bytes
 
 if TYPE_CHECKING:
     from holoviews import Layout
+    from matplotlib.figure import Figure
 
 
 class Comparison(Study):
@@ -74,10 +75,10 @@ class Comparison(Study):
         Parameters
         ----------
         metrics : str or sequence of str, optional
-            The columns of the `history` to draw, such as "suboptimality". "steps" stands for τ, τ⊥, τ̃ and σ, and
-            "rates" for the two that `ergodic=True` records. The default is the gap, the distance and the value.
-        x : {"iteration", "seconds"}, default "iteration"
-            What to draw them against.
+            The columns of the `history` to draw, such as "suboptimality" or "psnr". "steps" stands for τ, τ⊥, τ̃ and σ,
+            and "rates" for the two that `ergodic=True` records. The default is the gap, the distance and the value.
+        x : {"iteration", "applications", "seconds"}, default "iteration"
+            What to draw them against. Applications are those of the operator and of its adjoint.
         log_x : bool, default True
             Whether that axis is logarithmic.
 
@@ -97,6 +98,47 @@ class Comparison(Study):
         from pdexplore.plots.layouts import curves_layout
 
         return curves_layout(self, metrics, x, log_x)
+
+    def figure(
+        self,
+        metrics: str | Sequence[str] | None = None,
+        *,
+        x: str = "iteration",
+        log_x: bool = True,
+        math: bool = False,
+    ) -> "Figure":
+        r"""Draw the same curves as `plot`, as a Matplotlib figure in the style that is in force.
+
+        Parameters
+        ----------
+        metrics : str or sequence of str, optional
+            What to draw, as for `plot`.
+        x : {"iteration", "applications", "seconds"}, default "iteration"
+            What to draw them against.
+        log_x : bool, default True
+            Whether that axis is logarithmic.
+        math : bool, default False
+            Whether to typeset what labels hold between dollar signs, and the symbols on the axes, as mathematics.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            It has axes for each metric and one legend, to restyle and to save. pyplot does not know of it.
+
+        Examples
+        --------
+        >>> import pdexplore as pdx
+        >>> problem = pdx.demo("denoising", pdx.sample_image("camera", (16, 16)), pdx.TV(10))
+        >>> comparison = pdx.compare(problem, {r"$\rho = 1.9$": pdx.Relaxed(rho=1.9)}, iterations=50)
+        >>> figure = comparison.figure(["gap_db", "psnr"], x="applications", math=True)
+        >>> figure.axes[1].get_ylabel()
+        'PSNR (dB)'
+        >>> figure.savefig("curves.pdf")
+        """
+        from pdexplore.plots.charts import charts
+        from pdexplore.plots.figure import curves_figure
+
+        return curves_figure(charts(self, metrics, x, log_x), math)
 
     def pictures(self, show: str = "result") -> "Layout":
         """Show the methods' results side by side, with linked zoom.
@@ -143,7 +185,7 @@ class Comparison(Study):
             - .py: a script that repeats the comparison.
             - .nc: the comparison itself, as `save` writes it.
         **options
-            Tables and reports take the levels of `table`, and curves take the arguments of `plot`. A result takes the
+            Tables and reports take the arguments of `table`, and curves take those of `figure`. A result takes the
             method's `label`, by default the one with the lowest value, and the `depth` of `write_image`. A script
             takes the `study_file` from which it loads the problem, or the `problem_source` that builds it.
 

@@ -1,7 +1,7 @@
 """What is recorded about a run, and how it becomes the paper's decibels."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,9 @@ from pdexplore.support.checks import Array
 
 # Where a metric is exactly zero. It lies below anything that float64 can resolve.
 FLOOR_DB = -350.0
+#: The columns that measure work, each with its name in a table.
+WORK = {"iteration": "iterations", "seconds": "seconds", "applications": "applications"}
+_OPTIONAL = ("ergodic_gap", "projected_error", "psnr")
 
 
 class Sample(NamedTuple):
@@ -33,6 +36,11 @@ class Sample(NamedTuple):
     #: The weighted ergodic gap and ‖P(x − x̂)‖², if they were asked for.
     ergodic_gap: float = math.nan
     projected_error: float = math.nan
+    #: Of the operator and its adjoint so far. NaN if they are not known, as for another library's solver.
+    applications: float = math.nan
+    psnr: float = math.nan
+    #: 1 if the last iteration ran on the compiled kernels, 0 if in NumPy, and NaN if that is not known.
+    compiled: float = math.nan
 
 
 def decibels(ratio: Array) -> Array:
@@ -61,10 +69,22 @@ def curves(samples: Sequence[Sample] | Array, bound: float, optimum: float | Non
             "value": raw["value"],
             "gap": gap,
             "suboptimality": suboptimality,
-            **{name: raw[name] for name in Sample._fields[Sample._fields.index("tau") :]},
+            **{name: raw[name] for name in Sample._fields[Sample._fields.index("tau") : -1]},
         }
 
 
 def without_unused(columns: dict[str, Array]) -> dict[str, Array]:
     """Without the optional metrics that were not recorded."""
-    return {k: v for k, v in columns.items() if k not in Sample._field_defaults or not np.isnan(v).all()}
+    return {k: v for k, v in columns.items() if k not in _OPTIONAL or not np.isnan(v).all()}
+
+
+def work_notes(ends: Mapping[str, Sample], x: str) -> list[str]:
+    """Where the work `x` is no fair measure, given each label's last sample."""
+    moved = {label: end for label, end in ends.items() if end.iteration > 0}
+    if x == "applications":
+        unknown = ", ".join(label for label, end in moved.items() if math.isnan(end.applications))
+        return [f"{unknown}: the applications were not counted."] * bool(unknown)
+    plain = ", ".join(label for label, end in moved.items() if end.compiled == 0)
+    if x == "seconds" and plain and any(end.compiled == 1 for end in moved.values()):
+        return [f"The seconds compare NumPy ({plain}) with compiled code. Applications do not depend on the code."]
+    return []

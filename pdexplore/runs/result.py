@@ -147,7 +147,7 @@ class Result:
 
     @cached_property
     def history(self) -> pd.DataFrame:
-        """A row for each sample: iteration, seconds, gap_db, value, gap and the steps."""
+        """A row for each sample: iteration, seconds, gap_db, value, gap, the steps, applications and any psnr."""
         from pdexplore.runs.gap_bound import own_bound  # It makes a run, and a run makes results.
 
         bound = own_bound(self.problem) if any(sample.gap_slope for sample in self.samples) else 0.0

@@ -13,6 +13,7 @@ from pdexplore.model.problem import Measures, Problem
 from pdexplore.runs.accuracy import Accuracy, Proof
 from pdexplore.runs.ergodic import ErgodicAverage
 from pdexplore.runs.metrics import Sample
+from pdexplore.runs.quality import peak_of, psnr
 from pdexplore.runs.result import Result, Status
 from pdexplore.runs.stopping import Stop
 from pdexplore.runs.target import Target
@@ -97,6 +98,8 @@ class Run:
         run.stages, run.metric_seconds = result.stages, result.metric_seconds
         run.samples += result.samples
         run.diverged, run.failure = result.status in (Status.DIVERGED, Status.FAILED), result.failure
+        if began := result.stages[-1][0]:
+            run._applied = next((s.applications for s in run.samples if s.iteration == began), math.nan)
         run._stop.proof = result.accuracy.proof
         for sample in () if result.status == Status.DIVERGED else run.samples:
             run._stop.note(sample)
@@ -123,6 +126,9 @@ class Run:
         #: Whether it cannot go on; and the cause, if that is a fault of the algorithm's code.
         self.diverged, self.failure = False, ""
         self._average = ErgodicAverage(problem, target) if ergodic else None
+        self._peak = None if problem.truth is None else peak_of(problem.truth, problem.data_range)
+        #: The applications that the stages before this one made.
+        self._applied = 0.0
 
     @property
     def iterations(self) -> int:
@@ -204,6 +210,7 @@ class Run:
 
     def switch(self, method: Method) -> None:
         """Go on from the current point with another method, or with other settings."""
+        self._applied += self._iteration.applications if self._iteration.done else 0.0
         self._iteration = method.start(self.problem, *self.point)
         self.stages = (*self.stages, (self.iterations, method))
 
@@ -245,15 +252,25 @@ class Run:
         self.diverged = bool(self.samples) and self._has_blown_up(measures, iteration)
         if not self._iteration.has_dual:
             measures = measures._replace(gap_base=math.nan)
-        distance = self.target.distance(self.problem.solution(x)) if self.target else math.nan
+        distance, quality = self._errors(x)
         lengths = steps.tau, steps.tau_perp, steps.tau_tilde, steps.sigma
-        optional = self._average.measure(x, y) if self._average else ()
-        sample = Sample(iteration, seconds, *measures, distance, *lengths, *optional)
+        optional = self._average.measure(x, y) if self._average else (math.nan, math.nan)
+        applied, compiled = self._applied + self._iteration.applications, self._iteration.is_compiled
+        more = applied, quality, math.nan if compiled is None else float(compiled)
+        sample = Sample(iteration, seconds, *measures, distance, *lengths, *optional, *more)
         if not self.diverged:
             self._check_gap(measures, iteration)
             self._stop.note(sample)
         self.samples.append(sample)
         self.metric_seconds += bands.clock() - began
+
+    def _errors(self, x: Array) -> tuple[float, float]:
+        """The distance to the target, and the PSNR."""
+        if self.target is None and self._peak is None:
+            return math.nan, math.nan
+        solution, truth = np.ascontiguousarray(self.problem.solution(x)), self.problem.truth
+        distance = self.target.distance(solution) if self.target else math.nan
+        return distance, math.nan if truth is None else psnr(solution, truth, self._peak)
 
     def _has_blown_up(self, measures: Measures, iteration: int) -> bool:
         scale = abs(self.samples[0].value) + self._measured.primal_size * self.problem.dual_size or math.inf

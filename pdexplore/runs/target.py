@@ -8,6 +8,9 @@ from pdexplore.engines.kernels.distance import squared_distance
 from pdexplore.support.checks import Array
 from pdexplore.support.linalg import norm
 
+# A direct solver's target does not drift, but it is still rounded.
+_FINEST_DB = -250.0
+
 
 @dataclass(frozen=True, eq=False)
 class Target:
@@ -37,5 +40,5 @@ class Target:
         if self.x is None:
             return "The target was given, so its accuracy is not known."
         text = f"The target took {self.iterations:,} iterations. Its value is good to {self.relative_gap:.0e}"
-        drift = f", and distances to it down to about {self.drift_db:.0f} dB".replace("-", "−")
+        drift = f", and distances to it down to about {max(self.drift_db, _FINEST_DB):.0f} dB".replace("-", "−")
         return f"{text}{'' if math.isnan(self.drift_db) else drift}."

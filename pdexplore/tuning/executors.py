@@ -43,6 +43,8 @@ class RunRecord(NamedTuple):
     #: A row for each sample, and a column for each field of `Sample`.
     samples: Array
     diverged: bool
+    #: The cause, if it ended by a fault of the algorithm's code.
+    failure: str = ""
 
 
 #: Takes a request's key and its record. It may be called from several threads at once.
@@ -66,7 +68,7 @@ def record_run(problem_and_target: ProblemAndTarget, request: RunRequest) -> Ite
     ):
         yield None
         yield from run.stretches_to_sample(request.every, request.iterations)
-    yield RunRecord(np.array(run.samples), run.diverged)
+    yield RunRecord(np.array(run.samples), run.diverged, run.failure)
 
 
 def check_client(client: Any) -> None:

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from pdexplore.runs.metrics import Sample, curves, decibels
+from pdexplore.runs.metrics import WORK, Sample, curves, decibels
 from pdexplore.runs.run import Run
 from pdexplore.support import checks
 from pdexplore.support.checks import Array
@@ -23,7 +23,7 @@ _CHECKPOINT, _SLOWER = 0.4, 5.0
 
 
 class Score(NamedTuple):
-    #: The iterations or seconds at the first sample that reached the level; infinite if none did.
+    #: The iterations, applications or seconds at the first sample that reached the level; infinite if none did.
     cost: float
     #: The lowest that the metric came.
     nearest: float
@@ -56,7 +56,7 @@ class Goal:
         metric, level = given.popitem() if given else ("gap_db", _DEFAULT_GAP_DB)
         # The value falls towards 0 dB, and the other two start there.
         level = checks.number(metric, level, above=0) if metric == "value_db" else checks.number(metric, level, below=0)
-        return cls(metric, level, checks.choice("cost", cost, ("iterations", "seconds")))
+        return cls(metric, level, checks.choice("cost", cost, list(WORK.values())))
 
     def __str__(self) -> str:
         return f"{self.metric} ≤ {self.level:g}"
@@ -65,7 +65,7 @@ class Goal:
         """At each sample, the cost so far and the lowest metric so far."""
         columns = curves(samples, *scale)
         metric = np.where(np.isnan(columns[self.metric]), np.inf, columns[self.metric])
-        return columns["iteration" if self.cost == "iterations" else "seconds"], np.minimum.accumulate(metric)
+        return columns["iteration" if self.cost == "iterations" else self.cost], np.minimum.accumulate(metric)
 
     def score(self, record: RunRecord, scale: Scale) -> Score:
         if record.diverged:

@@ -211,7 +211,7 @@ def tune(
         The level to reach, as the distance from the target in decibels of the target's size. It is negative.
     value_db : float, optional
         The level to reach, as the value in decibels above the optimum. It is positive, such as 0.01.
-    cost : {"iterations", "seconds"}, default "iterations"
+    cost : {"iterations", "applications", "seconds"}, default "iterations"
         What to make least. Seconds are the solver's own, without the time to measure.
     trials : int, default 60
         How many settings to try, including the baseline.

@@ -12,7 +12,7 @@ from pdexplore.plots.style import AXIS_TITLES, COLORS, colors_for
 def test_methods_keep_their_colours_and_copies_get_others():
     assert COLORS.keys() == METHODS.keys()
     colors = colors_for({f"{name} {copy}": kind() for copy in range(5) for name, kind in reversed(METHODS.items())})
-    assert len(set(colors.values())) == 40
+    assert len(set(colors.values())) == 5 * len(METHODS)
     assert all(colors[f"{name} 0"] == color for name, color in COLORS.items())
 
 

@@ -21,6 +21,8 @@ def test_neither_sampling_nor_pausing_changes_a_single_bit(kind, task):
     problem = case(task, (6.0,) if kind is pdx.AcceleratedPDHGM else (6.0, 5.0)).problem
     if kind().refusal(problem):
         problem = case("denoising", (6.0,), (12,)).problem
+    if kind is pdx.SPDHG:
+        problem = pdx.demo("ct", pdx.sample_image("phantom", (12, 12)), pdx.TV(1), angles=8)
     whole = pdx.solve(problem, kind(), iterations=47, tol=0, every=47)
     paused = pdx.solve(problem, kind(), iterations=0, tol=0)
     for count in (1, 12, 34):

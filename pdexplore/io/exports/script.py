@@ -4,6 +4,7 @@ import json
 import math
 import re
 from collections.abc import Mapping
+from typing import Any
 
 from pdexplore.comparisons.study import Study
 from pdexplore.io.exports.text import one_line
@@ -18,13 +19,14 @@ def python_script(
     problem_source: str | None = None,
     *,
     study_file: str = "study.nc",
-    levels: Mapping[str, float] | None = None,
+    levels: Mapping[str, Any] | None = None,
     advice: str = "",
+    axes: Mapping[str, Any] | None = None,
 ) -> str:
     """`problem_source` is the statements that set `problem`, which may use `pdx` and `np`.
 
-    Without it, the script takes the problem and the target from the saved `study_file`. `levels` are the table's,
-    and `advice` says what the script needs.
+    Without it, the script takes the problem and the target from the saved `study_file`. `levels` are the table's
+    arguments and `axes` the figure's, and `advice` says what the script needs.
     """
     source = problem_source or _loading(study, study_file)
     imports = ["import numpy as np"] * bool(re.search(r"\bnp\.", source)) + ["import pdexplore as pdx"]
@@ -36,7 +38,12 @@ def python_script(
         _caveats(study, from_file=not problem_source),
     ]
     if steady:
-        blocks.append(_comparison(study, steady, levels or {}, from_file=not problem_source))
+        blocks.append(_comparison(study, steady, from_file=not problem_source))
+        blocks[-1] += [
+            f"print(comparison.table({_keywords(levels)}))",
+            f"figure = comparison.figure({_keywords(axes)})",
+            'if __name__ == "__main__":\n    figure.savefig("comparison.pdf")',
+        ]
     if changed:
         blocks.append(
             ["# These runs changed their settings part-way. Each stage starts where the last ended.", "changed = {}"]
@@ -60,7 +67,7 @@ def _loading(study: Study, study_file: str) -> str:
     return "\n".join(lines)
 
 
-def _comparison(study: Study, results: dict[str, Result], levels: Mapping[str, float], from_file: bool) -> list[str]:
+def _comparison(study: Study, results: dict[str, Result], from_file: bool) -> list[str]:
     iterations = max(result.iterations for result in results.values())
     options = [f"iterations={iterations}", f"every={study.every}"]
     if study.target is None:
@@ -80,8 +87,11 @@ def _comparison(study: Study, results: dict[str, Result], levels: Mapping[str, f
         *lines,
         "}",
         f"comparison = pdx.compare(problem, methods, {', '.join(options)})",
-        f"print(comparison.table({', '.join(f'{name}={level!r}' for name, level in levels.items())}))",
     ]
+
+
+def _keywords(values: Mapping[str, Any] | None) -> str:
+    return ", ".join(f"{name}={value!r}" for name, value in (values or {}).items())
 
 
 def _stages(label: str, result: Result, every: int) -> list[str]:

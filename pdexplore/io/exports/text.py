@@ -2,12 +2,14 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pdexplore.comparisons.study import Study
+from pdexplore.comparisons.study import Study, counted
+from pdexplore.runs.metrics import WORK
 
 NEVER = "–"
 _LATEX = {
@@ -37,23 +39,35 @@ class Cells(NamedTuple):
 
     #: In decibels by metric, one for each pair of columns.
     levels: dict[str, float]
-    #: A label, and then the iterations and seconds for each level.
+    #: A label, and then the count and the seconds for each level.
     rows: list[list[str]]
+    #: "iterations" or "applications".
+    count: str
 
     def headings(self, separator: str = " ") -> list[str]:
         """One for each level. The separator follows the metric's name."""
         return [f"{metric}{separator}≤ {level:g} dB".replace("-", "−") for metric, level in self.levels.items()]
 
 
-def table_cells(study: Study, gap_db: float = -50, target_db: float = -50, value_db: float = 1) -> Cells:
+def table_cells(
+    study: Study, gap_db: float = -50, target_db: float = -50, value_db: float = 1, x: str = "iteration"
+) -> Cells:
     """Without a target, only the gap has a level."""
-    table = study.table(gap_db, target_db, value_db)
+    table, name = study.table(gap_db, target_db, value_db, x=x), WORK[counted(x)]
     levels = {"gap": gap_db, "target": target_db, "value": value_db} if study.target else {"gap": gap_db}
     rows = [[one_line(label)] for label in study.results]
     for metric in levels:
-        for row, count, seconds in zip(rows, table[f"{metric}_iterations"], table[f"{metric}_seconds"], strict=True):
-            row += [NEVER, NEVER] if pd.isna(count) else [str(count), f"{seconds:.{3 if seconds < 10 else 1}f}"]
-    return Cells(levels, rows)
+        for row, count, seconds in zip(rows, table[f"{metric}_{name}"], table[f"{metric}_seconds"], strict=True):
+            row += [count_text(count), seconds_text(seconds)]
+    return Cells(levels, rows, name)
+
+
+def count_text(count: Any) -> str:
+    return NEVER if pd.isna(count) else f"{count:.0f}"
+
+
+def seconds_text(seconds: Any) -> str:
+    return NEVER if pd.isna(seconds) else f"{seconds:.{3 if seconds < 10 else 1}f}"
 
 
 def history_csv(study: Study) -> str:
@@ -73,26 +87,40 @@ def spreadsheet_text(text: str) -> str:
     return re.sub(r"(^|;)(?=[\s\"]*[=+\-@])", r"\1'", one_line(text))
 
 
-def table_markdown(study: Study, **levels: float) -> str:
+def table_markdown(study: Study, **levels: Any) -> str:
     cells = table_cells(study, **levels)
-    header = ["Method", *(title for level in cells.headings() for title in (f"Iterations to {level}", "Seconds"))]
-    rows = [[re.sub(r"([\\`*_\[\]<>|&~$])", r"\\\1", label), *numbers] for label, *numbers in cells.rows]
+    pairs = [(f"{cells.count.capitalize()} to {level}", "Seconds") for level in cells.headings()]
+    return markdown(["Method", *(title for pair in pairs for title in pair)], cells.rows)
+
+
+def markdown(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    """Each row is a label, and then numbers."""
+    rows = [[re.sub(r"([\\`*_\[\]<>|&~$])", r"\\\1", label), *numbers] for label, *numbers in rows]
     lines = [header, [":--", *["--:"] * (len(header) - 1)], *rows]
     return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
 
-def table_latex(study: Study, **levels: float) -> str:
+def table_latex(study: Study, **levels: Any) -> str:
     cells = table_cells(study, **levels)
     pairs = len(cells.levels)
-    lines = [
-        r"% Needs \usepackage{booktabs}.",
-        rf"\begin{{tabular}}{{l{'rr' * pairs}}}",
-        r"\toprule",
+    above = [
         "".join(rf" & \multicolumn{{2}}{{c}}{{{_latex(level)}}}" for level in cells.headings()) + r" \\",
         " ".join(rf"\cmidrule(lr){{{2 * k + 2}-{2 * k + 3}}}" for k in range(pairs)),
-        "Method" + " & iterations & seconds" * pairs + r" \\",
+    ]
+    return latex(["Method", *[cells.count, "seconds"] * pairs], cells.rows, above)
+
+
+def latex(header: Sequence[str], rows: Sequence[Sequence[str]], above: Sequence[str] = ()) -> str:
+    """The lines `above` the header are LaTeX already."""
+    head, *body = (" & ".join(map(_latex, row)) + r" \\" for row in (header, *rows))
+    lines = [
+        r"% Needs \usepackage{booktabs}.",
+        rf"\begin{{tabular}}{{l{'r' * (len(header) - 1)}}}",
+        r"\toprule",
+        *above,
+        head,
         r"\midrule",
-        *(" & ".join(map(_latex, row)) + r" \\" for row in cells.rows),
+        *body,
         r"\bottomrule",
         r"\end{tabular}",
     ]

@@ -106,7 +106,7 @@ class LiveCharts:
                 limits.js_on_change(end, choose_layer)
         for renderer in plot.renderers:
             renderer.syncable = False
-        x_format, y_format = "{0,0}" if x == "iteration" else "{0.000}", "" if chart.log_y else "{0.00}"
+        x_format, y_format = "{0.000}" if x == "seconds" else "{0,0}", "" if chart.log_y else "{0.00}"
         tips = [
             ("Method", "@label"),
             (AXIS_TITLES[x], f"$snap_x{x_format}"),
@@ -220,6 +220,9 @@ def _snapped_limits(chart: Chart) -> tuple[float, float]:
     if chart.metric == "value_db":
         top = _round(max(ends[1], 0.01), math.ceil) if ends else 20.0
         return min(-0.03 * top, ends[0] if ends else 0), top
+    if chart.metric == "psnr":
+        low, high = ends or (0, 35)
+        return 5.0 * math.floor(low / 5), 5.0 * (math.floor(high / 5) + 1)
     if not chart.log_y:
         low, high = ends or (-100, 0)
         if any((line.y > max(high, 0)).any() for line in chart.lines):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pdexplore.model.problem import Problem
-from pdexplore.plots.pictures import Cut, Picture, drawable
+from pdexplore.plots.pictures import Cut, Drawing, drawable
 from pdexplore.runs.target import Target
 from pdexplore.support import display
 from pdexplore.support.checks import Array
@@ -34,7 +34,7 @@ def picture_uri(problem: Problem, array: Array, style: PictureStyle) -> str:
     values = drawable(problem, array, style.cut, _MOVING if style.moving else _RESTING)
     if style.show == "error":
         values = np.log10(np.maximum(values, 1e-300, dtype=float))
-    picture = Picture(values, style.limits, heat_map=style.show != "result")
+    picture = Drawing(values, style.limits, heat_map=style.show != "result")
     # Compressing takes longer than sending.
     return display.png_uri(picture.image(), compression=0 if style.moving else 1)
 
