@@ -1,7 +1,10 @@
 """pdexplore sweep"""
 
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from threading import Event
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from typer import Option
 
@@ -21,7 +24,10 @@ from pdexplore.cli.outputs import Outputs, write_text
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+    from pdexplore.tuning.cell_runs import CellRuns
+
 _SHOWN = 10
+_Work = TypeVar("_Work", bound="CellRuns")
 
 
 def sweep(
@@ -54,33 +60,44 @@ def sweep(
     from pdexplore.cli.inputs import read_input
     from pdexplore.cli.specs import parse_grid, parse_method
     from pdexplore.io.exports.text import full_csv
-    from pdexplore.tuning.progress import run_with_progress
     from pdexplore.tuning.sweeps import Sweeper
 
-    stores = [path for path in output or [] if path.suffix.lower() == ".nc"]
-    if len(stores) > 1:
-        raise ValueError("--output names several .nc files. Give one.")
-    # The sweep itself refuses an .nc file that holds anything else.
-    Outputs(stores, [".nc"], force=True)
-    tables = Outputs([path for path in output or [] if path not in stores], [".csv", ".nc"], force)
+    store, tables = store_and_outputs(output, [".csv"], force)
     spec = parse_method(method)
     axes, multiples = parse_grid(type(spec.method), grid)
     problem = read_input(options).problem
     with client_of(scheduler) as client, console.stoppable() as stop:
         settings: dict[str, Any] = {"iterations": iterations, "every": every, "multiples": multiples}
         settings |= {"history": history, "target": target, "workers": workers, "client": client}
-        sweeper = Sweeper(problem, spec.on(problem), axes, **settings)
-        for path in stores:
-            if force:  # Only now, when the arguments are known to be good.
-                path.unlink(missing_ok=True)
-            sweeper = Sweeper(problem, spec.on(problem), axes, path=path, **settings)
-        run_with_progress(sweeper, None, stop)
+        sweeper = run_into(store, partial(Sweeper, problem, spec.on(problem), axes, **settings), force, stop)
         dataset = sweeper.result().drop_dims("iteration", errors="ignore").drop_vars("bound")
         cells = dataset.to_dataframe().reset_index()
         _tell(cells, {name: "x" * bool(multiples and spec.method.parameters()[name].unit) for name in axes})
-        for path in stores:
-            console.say(f"Wrote {path}")
+        if store:
+            console.say(f"Wrote {store}")
         tables.write(lambda path: write_text(path, full_csv(cells, index=False)))
+
+
+def store_and_outputs(output: list[Path] | None, suffixes: Sequence[str], force: bool) -> tuple[Path | None, Outputs]:
+    """The .nc file that the work goes on from, and the other files."""
+    stores = [path for path in output or [] if path.suffix.lower() == ".nc"]
+    if len(stores) > 1:
+        raise ValueError("--output names several .nc files. Give one.")
+    # The work itself refuses an .nc file that holds anything else.
+    Outputs(stores, [".nc"], force=True)
+    others = Outputs([path for path in output or [] if path not in stores], [*suffixes, ".nc"], force)
+    return next(iter(stores), None), others
+
+
+def run_into(store: Path | None, make: Callable[..., _Work], force: bool, stop: Event) -> _Work:
+    """`make` takes the `path`."""
+    from pdexplore.tuning.progress import run_with_progress
+
+    if store and force:
+        make()  # The file goes only once the arguments are known to be good.
+        store.unlink(missing_ok=True)
+    run_with_progress(work := make(path=store), None, stop)
+    return work
 
 
 def _tell(cells: "DataFrame", marks: dict[str, str]) -> None:

@@ -22,13 +22,18 @@ def as_method(method: Any) -> Method:
     return method() if isinstance(method, type) and issubclass(method, Method) else method
 
 
-def by_name(argument: str, problems: Any, method: Method, first: int = 0) -> dict[Any, Problem]:
+def as_dict(argument: str, problems: Any, first: int = 0) -> Mapping[Any, Any]:
     """One problem, a list or a dict, as a dict. Those with no name are numbered from `first`."""
     if not isinstance(problems, Mapping):
         problems = dict(enumerate(problems if isinstance(problems, list | tuple) else [problems], first))
     if not problems:
         raise ValueError(f"{argument} is empty. Give at least one problem.")
-    problems = {name: suited(problem, [method]) for name, problem in problems.items()}
+    return problems
+
+
+def by_name(argument: str, problems: Any, method: Method, first: int = 0) -> dict[Any, Problem]:
+    """The same, if the method applies to them all."""
+    problems = {name: suited(problem, [method]) for name, problem in as_dict(argument, problems, first).items()}
     for problem in problems.values():
         check_arguments(problem, method)
         if reason := method.refusal(problem):
