@@ -219,6 +219,7 @@ class Widgets:
         act: Callable[[str, bool], object],
         *,
         log: bool = False,
+        whole: bool = False,
         **params: Any,
     ) -> list[Any]:
         """A box for any exact value, and a slider. `act` gets the text, and whether the drag goes on."""
@@ -236,10 +237,11 @@ class Widgets:
         def ends() -> tuple[float, float, float]:
             low, high = map(math.log10, _now(span)) if log else _now(span)
             step = _DECADE_STEP if log else 10 ** math.floor(math.log10((high - low) / _LINEAR_STEPS or 1) + 0.4)
-            return low, high if high > low else low + step, step
+            return low, high if high > low else low + step, max(step, whole and not log)
 
         def text_at(place: float) -> str:
-            return number(10**place) if log else number(place, 6)
+            at = 10**place if log else place
+            return str(round(at)) if whole else number(at, 3 if log else 6)
 
         def place() -> float:
             (low, high), now = _now(span), value()

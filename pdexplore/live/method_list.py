@@ -219,7 +219,7 @@ class MethodList:
         entry.label = checked_label(label, (other.label for other in self.entries if other is not entry))
 
     def copy(self, entry: MethodEntry, *, pin: bool) -> None:
-        if len(self.entries) >= MOST_METHODS:
+        if sum(not other.spare for other in self.entries) >= MOST_METHODS:
             raise ValueError(f"The page holds at most {MOST_METHODS} methods. Remove one first.")
         entry.pinned, entry.ghost = entry.pinned or pin, None
         self.selected = twin = self.add(type(entry.base).label, entry.base)

@@ -46,7 +46,8 @@ def read(declared: param.Parameter, text: str) -> Any:
     if isinstance(declared, param.Boolean):
         return read_switch(label, text)
     assert isinstance(declared, param.Number) and declared.bounds
-    return read_number(label, text, *declared.bounds, whole=isinstance(declared, param.Integer))
+    bounds: Any = declared.bounds
+    return read_number(label, text, bounds[0], bounds[1], whole=isinstance(declared, param.Integer))
 
 
 class Options(param.Parameterized):

@@ -169,7 +169,7 @@ def test_any_session_can_be_linked_undone_and_exported(tmp_path, monkeypatch):
     """Small samples, a low default limit and a short run for the target keep it quick."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(Settings, "shape", lambda settings, size=None: PICTURE.shape)
-    monkeypatch.setattr(Options, "iterations", 30)
+    monkeypatch.setattr(Options.param.iterations, "default", 30)
     monkeypatch.setattr("pdexplore.comparisons.targets._MOST", 400)
     monkeypatch.setenv("PDEXPLORE_CACHE", str(tmp_path))
     write_files()

@@ -48,7 +48,8 @@ def test_the_script_and_the_link_reproduce_a_sample(visit, query, capsys):
 
 
 def test_a_link_keeps_copies_labels_and_pins(visit):
-    visitor = visit("task=lasso&iterations=10").settle().do("m2.tau0", 3).do("pin").do("m9:label", "a&b=c, é")
+    visitor = visit("task=lasso&iterations=10").settle().do("m2.tau0", 3).do("pin")
+    visitor.do(f"{visitor.method_list.selected.key}:label", "a&b=c, é")
     visitor.tick("methods", "PDHGM", False).tick("methods", "Auto", True).settle()
     again = visit(visitor.query).settle()
     assert again.study().methods == visitor.study().methods

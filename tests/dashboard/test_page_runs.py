@@ -59,7 +59,7 @@ def test_gap_curves_do_not_wait_for_the_target(visit, monkeypatch):
     monkeypatch.setattr(TargetSearch, "turn", lambda search: not released.wait(0.005) or turn(search))
     problem = small_problem(seed=101)  # No other test's comparison may hold its target.
     visitor = visit(arguments=given({"A": pdx.PDHGM()}, problem)).finish()
-    assert np.isfinite(visitor.drawn()["A"]).sum() == 10
+    visitor.until(lambda: np.isfinite(visitor.drawn()["A"]).sum() == 10)
     assert np.isnan(visitor.drawn("target_db")["A"]).all()
     released.set()
     assert_draws(visitor.settle(), pdx.compare(problem, {"A": pdx.PDHGM()}, iterations=100))

@@ -103,6 +103,7 @@ def _card(ui: Widgets, entry: MethodEntry, names: Sequence[str] | None) -> list[
         unit = f", in multiples of {parameter.unit.symbol}" if parameter.unit else ""
         how: dict[str, Any] = {
             "log": parameter.log,
+            "whole": parameter.whole,
             "disabled": locked,
             "aria": lambda: f"{parameter.symbol} of {entry.label}{unit}",
         }
