@@ -46,7 +46,7 @@ def whole(settings: Settings, built: Built) -> Settings:
 
 
 class FullSizeJob(Job):
-    """Builds the problem, and runs Auto on it as `solve` would. It goes on from an `earlier` one that was stopped."""
+    """Builds the problem, and solves it as `solve` would. It goes on from an `earlier` one that was stopped."""
 
     def __init__(self, settings: Settings, earlier: "FullSizeJob | None" = None) -> None:
         assert settings.data

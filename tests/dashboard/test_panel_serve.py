@@ -238,7 +238,7 @@ def test_behind_a_proxy_a_file_goes_in_outlasts_a_reload_for_its_browser_alone_a
             address = page.url
             choose(page, "tab", "Export")
             with page.expect_download() as download:
-                control(page, "result.npy").click()
+                control(page, "result.npy").locator("button").press("Enter")
             expected = pdx.solve(pdx.denoising(picture, pdx.TV(3)), pdx.DualPenalty(q=0.25), iterations=20, tol=0)
             np.testing.assert_array_equal(np.load(download.value.path()), expected.solution)
         with offline_tab(browser, port) as page:
