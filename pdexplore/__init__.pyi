@@ -49,6 +49,8 @@ from .problems.lasso.task import lasso as lasso
 from .problems.mri import mri as mri
 from .problems.samples import sample_image as sample_image
 from .reports.alpha_choice import choose_alpha as choose_alpha
+from .reports.benchmark import Benchmark as Benchmark
+from .reports.benchmark import benchmark as benchmark
 from .reports.comparison import Comparison as Comparison
 from .reports.comparison import compare as compare
 from .reports.comparison import load as load

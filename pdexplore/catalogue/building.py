@@ -123,10 +123,14 @@ def _own_arguments(settings: Settings) -> dict[str, Any]:
     return {option.name: settings[option.name] for option in settings.task.options if option.applies(settings)}
 
 
+def _seeded(settings: Settings) -> dict[str, int]:
+    return {"seed": settings.seed} if settings.seed else {}
+
+
 def _from_table(settings: Settings) -> Built:
     task, arguments = settings.task, _own_arguments(settings)
     if settings.data is None:
-        problem, expression = call("demo", task.name, **arguments, noise=settings["noise"])
+        problem, expression = call("demo", task.name, **arguments, noise=settings["noise"], **_seeded(settings))
         return Built(problem, f"problem = {expression}")
     assert task.build
     return Built(task.build(settings.data.table, **arguments))
@@ -181,6 +185,7 @@ def _from_array(settings: Settings, notes: list[str]) -> Built:
         problem, source = task.build(data, regulariser=regulariser.value, **values, **axes), None
     else:
         degradation = {o.name: settings[o.name] for o in settings.options if o.name in ("noise", "outliers", "peak")}
+        degradation |= _seeded(settings)
         problem, expression = call(
             "demo", task.name, Expression(data, "truth"), regulariser, **degradation, **arguments, **axes
         )

@@ -29,6 +29,8 @@ class Settings:
     #: The page opens on a task's `first_view`, and explores a large file in part.
     on_page: bool = False
     _declared: Mapping[str, Option] = field(default_factory=registry.all_options, repr=False)
+    #: Of a demo's noise and masks.
+    seed: int = 0
 
     @classmethod
     def of(cls, given: Mapping[str, Any], spell: Spelling) -> Self:

@@ -8,7 +8,7 @@ from typing import Any
 import typer
 
 from pdexplore import __version__
-from pdexplore.cli import compare, console, methods, reproduce, serve, solve, sweep, tune
+from pdexplore.cli import benchmark, compare, console, methods, reproduce, serve, solve, sweep, tune
 from pdexplore.cli.options import with_problem_options
 
 
@@ -20,6 +20,7 @@ def make_app() -> typer.Typer:
         with_problem_options(compare.compare, renews=".nc"),
         with_problem_options(tune.tune),
         with_problem_options(sweep.sweep),
+        with_problem_options(benchmark.benchmark, many=True),
     )
     commands: list[Any] = [serve.serve, *on_a_problem, reproduce.reproduce, methods.methods]
     for command in commands:
