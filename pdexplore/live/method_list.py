@@ -286,11 +286,11 @@ class MethodList:
             elif options.iterations < min(run.iterations, MOST_ITERATIONS):
                 entry.ghost, self.starts = None, self.starts + 1
                 self.restart(entry)
-            elif entry.enabled:
-                run.run_to(options.iterations if self.running else min(max(run.goal, 0), options.iterations))
         if not isinstance(experiment.problem, StoredProblem):
             exact = self.exact or options.tab in ("table", "export") or options.value == "suboptimality"
             experiment.follow([run for _, run in self.runs], exact=exact)
+        for _, run in self.runs:  # Last, so that they take up a target that has just been found good enough.
+            run.run_to(options.iterations if self.running else min(max(run.goal, 0), options.iterations))
 
     def _pass_options(self) -> bool:
         """Tells whether the runs are now to be measured at other iterations."""
