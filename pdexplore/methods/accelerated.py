@@ -85,7 +85,8 @@ class AcceleratedPDHGM(StepRule):
         return super().cautions(problem) + gamma_cautions(gamma, problem)
 
     def _as_released(self, problem: Problem) -> Self:
-        return self.replace(dual=False) if dual_convexity(problem) else self
+        # A study's problem is not yet built again, and HuberTV was the only smooth term.
+        return self.replace(dual=False) if "Huber" in problem.formula else self
 
 
 def dual_convexity(problem: Problem) -> float:
