@@ -68,7 +68,8 @@ class External(Method):
         return Generated(problem, x, y, points, meter)
 
     def cautions(self, problem: Problem) -> list[str]:
-        if math.prod(problem.x_shape) <= math.prod(problem.shape) * (1 + np.iscomplexobj(problem.observed)):
+        is_complex = problem.observed is not None and np.iscomplexobj(problem.observed)
+        if math.prod(problem.x_shape) <= math.prod(problem.shape) * (1 + is_complex):
             return []
         note = Caution("x holds more than the solution here. Unless report gets all of x, the value is too high.")
         note.condition = "report gets all of x"

@@ -118,7 +118,7 @@ class Generated(Iteration):
         self._check("x", given[0], self._problem.x_shape)
         if given[1] is not None:
             self._check("y", given[1], self._problem.y_shape)
-        return (*given, _NO_STEPS)[:3]
+        return given[0], given[1], (*given, _NO_STEPS)[2]
 
     def _check(self, name: str, part: Any, shape: tuple[int, ...]) -> None:
         if not isinstance(part, np.ndarray) or part.dtype.kind not in "fiu":

@@ -32,7 +32,8 @@ class LeastSquares:
 
     def _find_symbols(self, problem: Imaging, x: Array) -> None:
         """A basis in which the system is diagonal, or nearly; and there the diagonals of G's Hessian and of K*K."""
-        blocks, probed, gain = problem.terms, 0.0, self._gain
+        blocks, gain = problem.terms, self._gain
+        probed: Array | float = 0.0
         basis: Any = problem.data.basis if problem.in_frequencies else Cosines(problem.layout.grid)
         if problem.data_is_dualised and (term := problem.dual_term):
             A, blocks = term.operator, list(problem.priors)

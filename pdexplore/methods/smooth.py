@@ -77,7 +77,7 @@ class _Undualised(Smooth):
 
     def dual_step(self, p: Array, direction: Array, sigma: float) -> Array:
         parts = zip(self._priors, self._parts(p), self._parts(direction), strict=True)
-        return np.concatenate([prior.step(*pair, [sigma] * len(prior.names)).ravel() for prior, *pair in parts])
+        return np.concatenate([prior.step(y, g, [sigma] * len(prior.names)).ravel() for prior, y, g in parts])
 
     def own_dual(self, y: Array) -> Array:
         return y[: self._ends[-1]]
