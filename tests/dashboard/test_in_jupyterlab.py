@@ -1,5 +1,7 @@
 import os
+import re
 from contextlib import contextmanager
+from functools import partial
 
 import nbformat
 import pytest
@@ -76,14 +78,24 @@ pn.Row(live.controls("mine", "q"), live.curves("gap_db"))
 """
     second = 'live.runs["mine"].q = 0.5\nlive.wait()\nlive.curves("sigma")'
     standing = 'print(live.snapshot().results["mine"].samples[-1].iteration, live.runs["mine"].q)'
+
+    def has_ended_at(page, place):
+        thumb = float(handle(page, "m1.q").get_attribute("aria-valuetext"))
+        return abs(thumb - place) < 0.1 and printed(page, standing) == f"200 {thumb}"
+
     with notebook(browser, tmp_path, first, second) as (page, _):
         run_cells(page)
         wait_until(lambda: drawn(page, "x").get("mine", [0])[-1] == 200, "the first cell's curve")
         wait_until(lambda: box(page, "m1.q").input_value() == "0.5", "the first cell's box")
         for place in (0.8, 0.1, 0.6):
             drag(page, "m1.q", place)
-            thumb = float(handle(page, "m1.q").get_attribute("aria-valuetext"))
-            wait_until(lambda q=thumb: printed(page, standing) == f"200 {q}", "the end of the drag")
+            wait_until(partial(has_ended_at, page, 2.5 * place), "the end of the drag")
+
+        # The notebook stores its outputs as they were first drawn.
+        page.evaluate("() => { jupyterapp.commands.execute('docmanager:save').then(() => window.saved = true) }")
+        page.wait_for_function("window.saved")
+        page.reload()
+        page.get_by_text(re.compile("[Rr]un th(e|is) cell again")).first.wait_for()
 
 
 def test_explore_streams_offline_and_a_rerun_leaves_no_old_work(browser, tmp_path):

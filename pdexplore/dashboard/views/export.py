@@ -128,7 +128,8 @@ def _script(ui: Widgets) -> pn.Column:
     def write() -> None:
         if state.outdated or "problem" in state.pending:
             raise ValueError("The problem is still being built. Try again in a moment.")
-        study, settings, origin = state.snapshot(), _settings(state), _origin(state) | {"levels": state.options.levels}
+        study, settings, origin = state.snapshot(), _settings(state), _origin(state)
+        origin["levels"] = state.options.levels
         last.clear()
         box.value = ""  # Or the same script would not be copied again.
 
@@ -136,7 +137,7 @@ def _script(ui: Widgets) -> pn.Column:
             last.update(script=script, advice=origin["advice"], settings=settings)
 
         # The script finds the target itself, and need not wait for the page's.
-        target = state.method_list.experiment and state.method_list.experiment.best_target
+        target = experiment.best_target if (experiment := state.method_list.experiment) else None
 
         def compose() -> str:
             return python_script(dataclasses.replace(study(), target=target), **origin)
