@@ -26,7 +26,7 @@ def bands(
         runs = dict(iter(history[history["method"] == label].groupby("problem")))
         along, (low, middle, high) = _quartiles([(runs.get(name), end) for name, end in ends.items()], metric, x, log_x)
         name = one_line(label) + f" ({len(ends)} of {len(status)})" * (len(ends) < len(status))
-        start = 0.0 if metric in ("gap_db", "target_db") else np.nan
+        start = float(np.median([run[metric].iloc[0] for run in runs.values()] or np.nan))
         lines.append(
             Line(name, colors[label], along, heights_of(middle, metric), _NO_CHANGES, False, start, (low, high))
         )
@@ -71,4 +71,6 @@ def profile(costs: pd.DataFrame, colors: Mapping[str, str], x: str, log_x: bool,
         shares = (column[:, None] <= edges).mean(axis=0)
         steps = edges.repeat(2)[1:], shares.repeat(2)[:-1]
         lines.append(Line(one_line(label), colors[label], *steps, _NO_CHANGES, False, 1.0))
-    return Chart(x, "share", log_x, False, lines, [], f"Share with {goal}", f"Multiple of the fewest {WORK[x]}")
+    return Chart(
+        x, "share", log_x, False, lines, [], f"Share of the problems with\n{goal}", f"Multiple of the fewest {WORK[x]}"
+    )
