@@ -151,7 +151,7 @@ def _tell(comparison: "Comparison", levels: dict[str, Any]) -> None:
         last = end.status if end.status in ("diverged", "failed") else gap
         rows.append([label, *reached, f"{end.iterations}", last])
     console.table(["Method", *cells.headings("\n"), "Ran", "Last gap"], rows)
-    if cells.count != "iterations":
-        console.say(f"The counts to each level are {cells.count}.")
+    if cells.work != "iterations":
+        console.say(f"The counts to each level are {cells.work}.")
     for note in comparison.notes:
         console.note(note)

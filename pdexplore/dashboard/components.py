@@ -24,10 +24,11 @@ def _sections(sheet: str) -> dict[str, str]:
 
 
 _STYLES = _sections(_static("widgets.css") + _static("layouts.css"))
-# The k-th button or tick takes the colour and the mark that its group's styles give it.
+# The k-th button or tick takes the colour, the mark and the display that its group's styles give it.
 _STYLES["swatches"] += "".join(
-    f":nth-child({k}):is(label,button){{--color:var(--color{k});--mark:var(--mark{k});--mark-color:var(--ink{k})}}"
-    for k in range(1, 33)
+    f":nth-child({k}):is(label,button){{--color:var(--color{k});--mark:var(--mark{k});--mark-color:var(--ink{k});"
+    f"--shown:var(--shown{k})}}"
+    for k in range(1, 49)
 )
 
 

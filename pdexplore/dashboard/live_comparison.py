@@ -70,7 +70,7 @@ class LiveComparison(Views, param.Parameterized):
     ----------
     running : bool
         Set it to False to pause the runs.
-    x : {"iteration", "seconds"}
+    x : {"iteration", "applications", "seconds"}
         What the curves are drawn against.
     log_x : bool
         Whether that axis is logarithmic.

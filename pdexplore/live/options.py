@@ -7,6 +7,7 @@ from typing import Any
 import param
 
 from pdexplore.runs.gap_bound import bound_rule
+from pdexplore.runs.metrics import WORK
 from pdexplore.support import checks
 
 MOST_ITERATIONS = 10_000_000
@@ -58,9 +59,9 @@ class Options(param.Parameterized):
     apply = Choice({"restart": "restarts", "continue": "goes on from here"}, label="A change")
     ergodic = param.Boolean(False, label="Record the ergodic gap and ‖P(x − x̂)‖²")
     bound: Any = param.Parameter("own", label="The gap's M")
-    x = Choice({"iteration": "iterations", "seconds": "seconds"}, label="Against")
+    x = Choice(WORK, label="Against")
     log_x = param.Boolean(True, label="log")
-    value = Choice({"value_db": "dB", "suboptimality": "relative"}, label="Value")
+    value = Choice({"value_db": "dB", "suboptimality": "relative", "psnr": "PSNR"}, label="Value")
     tab = Choice(
         {
             "pictures": "Pictures",
@@ -80,6 +81,16 @@ class Options(param.Parameterized):
     @property
     def levels(self) -> dict[str, float]:
         return {"gap_db": self.gap_db, "target_db": self.target_db, "value_db": self.value_db}
+
+    @property
+    def table_arguments(self) -> dict[str, Any]:
+        return {**self.levels, "x": self.x} if self.x == "applications" else self.levels
+
+    def figure_arguments(self, *, has_truth: bool) -> dict[str, Any]:
+        """Those that draw what the page shows, where they are not the defaults."""
+        chosen = {name: getattr(self, name) for name in ("x", "log_x") if getattr(self, name) != getattr(Options, name)}
+        is_other = self.value == "suboptimality" or (self.value == "psnr" and has_truth)
+        return {"metrics": ["gap_db", "target_db", self.value], **chosen} if is_other else chosen
 
 
 OPTIONS = [name for name in Options.param if name != "name"]

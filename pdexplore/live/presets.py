@@ -46,6 +46,22 @@ PRESETS = {
         "task=inpainting&methods=PDHGM,Relaxed,Auto",
         "The default τ₀ is far too short for inpainting. Drag it up to catch Auto, which finds its own steps.",
     ),
+    "inner": Preset(
+        "Iterations flatter FISTA",
+        "methods=PDHGM,ADMM,FISTA&x=applications",
+        "FISTA leads the PDHGM by iterations, but each hides an inner solve. By applications that lead is gone.",
+    ),
+    "subsets": Preset(
+        "Subsets speed up CT",
+        "task=ct&methods=PDHGM,CondatVu,SPDHG&x=applications",
+        "SPDHG steps after each subset of the views, so it gains far more from one pass over the data.",
+    ),
+    "linear": Preset(
+        "A linear rate for Huber's TV",
+        "regulariser=HuberTV&methods=AcceleratedPDHGM,AcceleratedPDHGM&1.label=both sides&2.label=primal only"
+        "&2.dual=false",
+        "Both sides are strongly convex, so constant steps converge linearly, and beat the O(1/N²) of shrinking ones.",
+    ),
 }
 
 

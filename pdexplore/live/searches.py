@@ -13,6 +13,7 @@ from pdexplore.live.method_list import MethodList
 from pdexplore.live.options import Choice
 from pdexplore.methods.base import Method
 from pdexplore.model.problem import Problem
+from pdexplore.runs.metrics import WORK
 
 if TYPE_CHECKING:
     from pdexplore.reports.alpha_choice import AlphaSearch
@@ -64,7 +65,7 @@ class MethodSearch(Search):
 
 class SearchSettings(param.Parameterized):
     level = param.Number(-80, bounds=(-300, -1), label="The gap")
-    cost = Choice({"iterations": "iterations", "seconds": "seconds"}, label="Fewest")
+    cost = Choice({name: name for name in WORK.values()}, label="Fewest")
     trials = param.Integer(40, bounds=(2, 500), label="Trials")
     after = param.Integer(100, bounds=(1, _LONGEST_TRIAL), label="Iterations")
 

@@ -88,7 +88,7 @@ def _curves(study: Study, x: str) -> str:
 def _crossings(study: Study, swatches: list[str], levels: dict[str, Any]) -> str:
     cells = table_cells(study, **levels)
     head = "<tr><th></th>" + "".join(f'<th colspan="2">{level}</th>' for level in cells.headings()) + "</tr>"
-    head += _row("th", ["Method", *[cells.count.capitalize(), "Seconds"] * len(cells.levels)])
+    head += _row("th", ["Method", *[cells.work.capitalize(), "Seconds"] * len(cells.levels)])
     rows = (_row("td", [swatch, *row[1:]]) for swatch, row in zip(swatches, cells.rows, strict=True))
     return f'<table>{head}{"".join(rows)}</table><p class="quiet">A dash means that the level was not reached.</p>'
 

@@ -11,11 +11,13 @@ from pdexplore.comparisons.study import MANY_MINIMISERS, bound_notes
 from pdexplore.dashboard.markup import Html, tag
 from pdexplore.dashboard.views.curves import Curves
 from pdexplore.dashboard.widgets import Widgets, row, shown_if
+from pdexplore.io.studies.method_records import is_built_in
 from pdexplore.live import presets
 from pdexplore.live.method_entry import MethodEntry
 from pdexplore.live.state import State
+from pdexplore.methods.algorithm import Algorithm
 from pdexplore.plots.charts import STEPS
-from pdexplore.runs.metrics import Sample
+from pdexplore.runs.metrics import Sample, work_notes
 from pdexplore.runs.result import Status
 
 # After this long with nothing to draw, the page says what it is waiting for.
@@ -35,9 +37,21 @@ def colors(entries: Sequence[MethodEntry]) -> dict[str, str]:
 
 def legend(ui: Widgets) -> Any:
     state, method_list = ui.state, ui.state.method_list
+    unfolded = [False]
 
     def entries() -> list[MethodEntry]:
         return [entry for entry in method_list.entries if state.offers_all or not entry.spare]
+
+    def foldable() -> list[MethodEntry]:
+        """The methods from outside the paper's family wait behind a button, until they are first ticked."""
+        return [
+            entry
+            for entry in entries()
+            if entry.spare and isinstance(entry.base, Algorithm) and is_built_in(entry.base)
+        ]
+
+    def fold() -> None:
+        unfolded[0] = not unfolded[0]
 
     def marks() -> dict[str, str]:
         styles = colors(entries())
@@ -47,6 +61,7 @@ def legend(ui: Widgets) -> Any:
             words = " ".join(["pinned"] * entry.pinned + [trouble or "⚠" * bool(cautions)]).strip()
             styles[f"--mark{k}"] = f'"{words}"' if words else "none"
             styles[f"--ink{k}"] = "#b3261e" if trouble else "#8a5a00" if cautions else "#59636f"
+            styles[f"--shown{k}"] = "none" if entry in foldable() and not unfolded[0] else "flex"
             ui.hints[entry.label] = entry.refusal or " ".join(cautions) or entry.base.summary
         return styles
 
@@ -55,7 +70,8 @@ def legend(ui: Widgets) -> Any:
             if entry.enabled != (entry.key in keys):
                 method_list.tick(entry, entry.key in keys)
 
-    return ui.when(lambda: (state.version, [entry.trouble for entry in method_list.entries])).make(
+    ui = ui.when(lambda: (state.version, unfolded[0], [entry.trouble for entry in method_list.entries]))
+    ticks = ui.make(
         *(pn.widgets.CheckBoxGroup, "ticks swatches legend", "methods", tick),
         options=lambda: {entry.label: entry.key for entry in entries()},
         value=lambda: [entry.key for entry in method_list.ticked],
@@ -63,6 +79,12 @@ def legend(ui: Widgets) -> Any:
         aria="Methods to run",
         sizing_mode="stretch_width",
     )
+    more = ui.button(
+        *("more", lambda: "Fewer methods" if unfolded[0] else "More methods", fold),
+        style="button quiet",
+        styles=lambda: shown_if(foldable()),
+    )
+    return row(ticks, more, styles={"flex-wrap": "nowrap"})
 
 
 def _notes(state: State, metrics: Sequence[str]) -> Html:
@@ -75,9 +97,12 @@ def _notes(state: State, metrics: Sequence[str]) -> Html:
         for why in dict.fromkeys(entry.refusal for entry in state.method_list.ticked if entry.refusal):
             labels = ", ".join(entry.label for entry in state.method_list.ticked if entry.refusal == why)
             lines.append(tag("span", f"{labels}: {why}"))
-        ends = [Sample(*run.table[-1]) for _, run in state.method_list.runs if len(run.table)]
-        lines += [tag("span", note) for note in bound_notes(state.options.bound, ends)]
-        if set(metrics) <= {"gap", "gap_db", *STEPS}:  # These owe nothing to the target.
+        ends = {entry.label: Sample(*run.table[-1]) for entry, run in state.method_list.runs if len(run.table)}
+        notes = work_notes(ends, state.options.x) + bound_notes(state.options.bound, list(ends.values()))
+        if "psnr" in metrics and experiment.problem.truth is None:
+            notes.append("There is no PSNR, since the truth is not known.")
+        lines += [tag("span", note) for note in notes]
+        if set(metrics) <= {"gap", "gap_db", "psnr", *STEPS}:  # These owe nothing to the target.
             return tag("p.hint", lines)
         if experiment.target:
             many = "" if experiment.problem.unique else f" {MANY_MINIMISERS}"

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pdexplore.comparisons.live_run import LiveRun
+from pdexplore.comparisons.study import counted
 from pdexplore.dashboard.markup import Html, run_name, swatch, tag
 from pdexplore.dashboard.widgets import Widgets, row
 from pdexplore.io.exports.text import NEVER
@@ -15,7 +16,7 @@ from pdexplore.live.options import Options
 from pdexplore.live.state import State
 from pdexplore.runs import quality
 from pdexplore.runs.gap_bound import bound_rule
-from pdexplore.runs.metrics import curves
+from pdexplore.runs.metrics import WORK, curves
 
 _LEVELS = {"gap_db": "Gap ≤", "target_db": "Target ≤", "value_db": "Value ≤"}
 
@@ -55,17 +56,21 @@ def _table(state: State) -> Html | None:
         metric: [next(iter(np.flatnonzero(columns[metric] <= level)), None) for _, _, columns in runs]
         for metric, level in options.levels.items()
     }
-    rows = []
+    rows, work = [], counted(options.x)
     for k, (entry, run, columns) in enumerate(runs):
         cells = []
         for places in firsts.values():
-            best = min((c["iteration"][p] for (*_, c), p in zip(runs, places, strict=True) if p is not None), default=0)
+            counts = [c[work][p] for (*_, c), p in zip(runs, places, strict=True) if p is not None]
+            best = np.nanmin([math.inf, *counts])
             if (place := places[k]) is None:
                 cells += [tag("td.first", NEVER), tag("td", NEVER)]
             else:
-                count = columns["iteration"][place]
+                count = columns[work][place]
                 cells += [
-                    tag("td.first.best" if count == best else "td.first", f"{count:,}"),
+                    tag(
+                        "td.first.best" if count == best else "td.first",
+                        NEVER if math.isnan(count) else f"{count:,.0f}",
+                    ),
                     tag("td", f"{columns['seconds'][place]:.3f}"),
                 ]
         now = [f"{columns['iteration'][-1]:,}", _fixed(columns["gap_db"][-1], 1), *(_scores(run) if has_truth else ())]
@@ -84,7 +89,7 @@ def _table(state: State) -> Html | None:
         tag(
             "tr.units",
             tag("th"),
-            [tag("th.first", "iterations"), tag("th", "seconds")] * len(_LEVELS),
+            [tag("th.first", WORK[work]), tag("th", "seconds")] * len(_LEVELS),
             tag("th.first.words", "status"),
             [tag("th", title) for title in present],
         ),

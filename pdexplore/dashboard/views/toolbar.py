@@ -1,5 +1,6 @@
 """The run controls, and the choice of the axes."""
 
+from functools import partial
 from typing import Any
 
 from pdexplore.dashboard.markup import tag
@@ -39,6 +40,11 @@ def view(ui: Widgets) -> list[Any]:
             style=style,
         )
 
+    def menu(name: str) -> Any:
+        """As buttons, the choices would not fit on one line of a laptop."""
+        declared, value, act = Options.param[name], partial(getattr, options, name), partial(setattr, options, name)
+        return ui.select(name, str(declared.label), declared.titles, value, act, width=None)
+
     ui.hints["Run"] = "Go on. At the limit, go as far again"
     return [
         ui.button("run", word, run, style="button primary run", styles=lambda: {"--icon": _ICONS[word()]}),
@@ -59,5 +65,5 @@ def view(ui: Widgets) -> list[Any]:
             css_classes=["limit"],
         ),
         ui.text(lambda: ui.refusal("iterations"), css_classes=["refusal"]),
-        row(*(ui.setting(options, name) for name in ("x", "log_x", "value")), css_classes=["axes"], sizing_mode=None),
+        row(menu("x"), ui.setting(options, "log_x"), menu("value"), css_classes=["axes"], sizing_mode=None),
     ]

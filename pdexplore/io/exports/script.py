@@ -39,6 +39,7 @@ def python_script(
     ]
     if steady:
         blocks.append(_comparison(study, steady, from_file=not problem_source))
+        axes = {name: value for name, value in (axes or {}).items() if study.target or name != "metrics"}
         blocks[-1] += [
             f"print(comparison.table({_keywords(levels)}))",
             f"figure = comparison.figure({_keywords(axes)})",

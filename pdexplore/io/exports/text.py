@@ -42,7 +42,7 @@ class Cells(NamedTuple):
     #: A label, and then the count and the seconds for each level.
     rows: list[list[str]]
     #: "iterations" or "applications".
-    count: str
+    work: str
 
     def headings(self, separator: str = " ") -> list[str]:
         """One for each level. The separator follows the metric's name."""
@@ -89,7 +89,7 @@ def spreadsheet_text(text: str) -> str:
 
 def table_markdown(study: Study, **levels: Any) -> str:
     cells = table_cells(study, **levels)
-    pairs = [(f"{cells.count.capitalize()} to {level}", "Seconds") for level in cells.headings()]
+    pairs = [(f"{cells.work.capitalize()} to {level}", "Seconds") for level in cells.headings()]
     return markdown(["Method", *(title for pair in pairs for title in pair)], cells.rows)
 
 
@@ -107,7 +107,7 @@ def table_latex(study: Study, **levels: Any) -> str:
         "".join(rf" & \multicolumn{{2}}{{c}}{{{_latex(level)}}}" for level in cells.headings()) + r" \\",
         " ".join(rf"\cmidrule(lr){{{2 * k + 2}-{2 * k + 3}}}" for k in range(pairs)),
     ]
-    return latex(["Method", *[cells.count, "seconds"] * pairs], cells.rows, above)
+    return latex(["Method", *[cells.work, "seconds"] * pairs], cells.rows, above)
 
 
 def latex(header: Sequence[str], rows: Sequence[Sequence[str]], above: Sequence[str] = ()) -> str:
