@@ -17,8 +17,6 @@ from playwright.sync_api import Browser, Page
 ENDLESS = "?iterations=10000000"
 #: Memory counts as flat if it grows by less than this share after the warm-up.
 FLAT = 0.15
-#: A wait for the target that is shorter than this holds, however quick one tab alone is.
-PROMPT_SECONDS = 2
 # Bokeh frees a closed tab's session within about this many seconds.
 _SESSION_SECONDS = 50
 
@@ -103,7 +101,7 @@ def shared_target(browser: Browser, address: str, count: int) -> Iterator[Findin
 
     alone, together = seconds_to_target(7, 1), seconds_to_target(7.01, count)
     text = f"all have it {together:.1f} s after the last opens; one alone waits {alone:.1f} s"
-    yield f"{count} tabs that need one target", text, together < max(2 * alone, PROMPT_SECONDS)
+    yield f"{count} tabs that need one target", text, together < 2 * alone
 
 
 def many_moves(server: psutil.Process, browser: Browser, address: str, count: int) -> Iterator[Finding]:
