@@ -50,6 +50,15 @@ class Benchmark:
         What a reader of the figures should know.
     colors : dict of str to str
         Each method's colour, by label.
+
+    Examples
+    --------
+    >>> import pdexplore as pdx
+    >>> cat = pdx.sample_image("cat", (16, 16))
+    >>> problems = {task: pdx.demo(task, cat, pdx.TV(10)) for task in ("denoising", "inpainting")}
+    >>> outcome = pdx.benchmark(problems, [pdx.AcceleratedPDHGM()], iterations=50, target=False, progress=False)
+    >>> outcome.status["Accelerated"].to_dict()
+    {'denoising': 'finished', 'inpainting': 'refused'}
     """
 
     history: pd.DataFrame

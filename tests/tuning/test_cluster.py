@@ -114,6 +114,12 @@ def test_a_sweep_gives_the_same_numbers(client):
     assert (remote.status.sel(rho=5) == "diverged").all()
 
 
+def test_a_benchmark_gives_the_same_numbers(client):
+    call, options = ([noisy(), noisy(1)], [pdx.Relaxed, pdx.ADMM]), {"iterations": 20, "target": False}
+    remote, local = (pdx.benchmark(*call, client=given, **options).history for given in (client, None))
+    assert len(local) == 12 and remote.drop(columns="seconds").equals(local.drop(columns="seconds"))
+
+
 def test_tuning_gives_the_same_trials(client):
     call = {"problem": noisy(), "method": pdx.DualPenalty, "gap_db": -70, "trials": 17, "iterations": 300}
     remote, local = pdx.tune(**call, client=client), pdx.tune(**call)

@@ -129,7 +129,7 @@ def _script(ui: Widgets) -> pn.Column:
         if state.outdated or "problem" in state.pending:
             raise ValueError("The problem is still being built. Try again in a moment.")
         study, settings, origin = state.snapshot(), _settings(state), _origin(state)
-        origin["levels"] = state.options.levels
+        origin |= {"levels": state.options.table_arguments, "axes": _axes(state)}
         last.clear()
         box.value = ""  # Or the same script would not be copied again.
 
@@ -181,22 +181,23 @@ def _origin(state: State) -> dict[str, Any]:
 
 def _settings(state: State) -> Any:
     runs = [(entry.label, run, run.stages) for entry, run in state.method_list.runs]
-    return state.options.iterations, state.options.levels, runs
+    return state.options.iterations, state.options.table_arguments, _axes(state), runs
+
+
+def _axes(state: State) -> dict[str, Any]:
+    return state.options.figure_arguments(has_truth=bool(state.built and state.built.problem.truth is not None))
 
 
 def _maker(state: State, suffix: str) -> Callable[[], bytes]:
     """The options are read now, and a worker does the rest."""
-    options, snapshot = state.options, state.snapshot()
-    levels, axes, value = options.levels, {"x": options.x, "log_x": options.log_x}, options.value
+    snapshot, levels, axes = state.snapshot(), state.options.table_arguments, _axes(state)
 
     def make() -> bytes:
         from pdexplore.plots.formats import encode_export  # Matplotlib is slow to import.
 
         study: Study = snapshot()
         if suffix in (".svg", ".pdf"):
-            return encode_export(
-                study, suffix, metrics=["gap_db", "target_db", value] if study.target else None, **axes
-            )
+            return encode_export(study, suffix, **(axes if study.target else axes | {"metrics": None}))
         return encode_export(study, suffix, **(levels if suffix in (".md", ".tex", ".html") else {}))
 
     return make

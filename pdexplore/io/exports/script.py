@@ -42,8 +42,8 @@ def python_script(
         axes = {name: value for name, value in (axes or {}).items() if study.target or name != "metrics"}
         blocks[-1] += [
             f"print(comparison.table({_keywords(levels)}))",
-            f"figure = comparison.figure({_keywords(axes)})",
-            'if __name__ == "__main__":\n    figure.savefig("comparison.pdf")',
+            'if __name__ == "__main__":',
+            f'    comparison.figure({_keywords(axes)}).savefig("comparison.pdf")',
         ]
     if changed:
         blocks.append(
