@@ -18,7 +18,7 @@ import pdexplore as pdx
 from pdexplore.methods.registry import METHODS
 
 #: Users get these from functions, so their fields may stand under Attributes, and an example need only make one.
-RETURNED = {"Comparison", "Problem", "Result"}
+RETURNED = {"Benchmark", "Comparison", "Problem", "Result"}
 _SUMMARY_LENGTH = 120
 
 
