@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from timing import header, row
 
-RELEASE = "f3e9395"
+RELEASE = "038fcba"
 ROOT = Path(__file__).parents[1]
 METHODS = ("PDHGM", "PrimalDualPenalty", "DualPenalty", "Relaxed", "Adaptive", "ChenLanOuyang", "Auto")
 #: The task, the shape, the weights, the noise or the blur or the views, and the iterations.
@@ -84,7 +84,7 @@ def released(commit: str = RELEASE) -> Iterator[Path]:
         yield Path(old)
 
 
-def main(commit: str = "038fcba") -> None:
+def main(commit: str = RELEASE) -> None:
     with released(commit) as old:
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
         workers = [subprocess.Popen([sys.executable, "-c", WORKER], cwd=folder, **pipes) for folder in (ROOT, old)]

@@ -13,7 +13,7 @@ import tempfile
 from typing import Any
 
 from general import PROBLEMS
-from release import RELEASE, ROOT, ask
+from release import ROOT, ask
 from timing import header, row
 
 import pdexplore as pdx
@@ -45,7 +45,7 @@ def compare(workers: list[Any], name: str) -> tuple[list[int], list[float]]:
 
 
 def main() -> None:
-    archive = subprocess.check_output(["git", "archive", RELEASE, "pdexplore"], cwd=ROOT)
+    archive = subprocess.check_output(["git", "archive", "f3e9395", "pdexplore"], cwd=ROOT)
     with tempfile.TemporaryDirectory() as old, tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(old, filter="data")
         options: Any = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}

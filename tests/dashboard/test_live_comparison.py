@@ -74,10 +74,9 @@ def assert_ends_as(live, label, method, problem=None):
 
 def test_each_declaration_gives_a_setting(start):
     kinds = METHODS | {"own": Steady}
-    live = start({name: kind() for name, kind in kinds.items()}, pdx.denoising(np.eye(4), pdx.TV(1)), iterations=1)
-    assert list(live.runs) == list(kinds)
+    plain, scan = pdx.denoising(np.eye(4), pdx.TV(1)), pdx.demo("ct", np.eye(8), pdx.TV(1), angles=4)
     for label, kind in kinds.items():
-        settings = live.runs[label]
+        settings = start({label: kind()}, scan if kind is pdx.SPDHG else plain, iterations=1).runs[label]
         assert set(settings.param) - {"name"} == set(kind.parameters())
         for name, declared in kind.parameters().items():
             assert (settings.param[name].label, getattr(settings, name)) == (declared.symbol, declared.default)

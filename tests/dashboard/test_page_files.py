@@ -34,7 +34,7 @@ def test_an_image_is_measured_data_or_a_truth(visit):
     visitor = visit(QUICK).settle().upload("<cat>.png", png(PICTURE))
     assert problem_of(visitor).fingerprint == pdx.denoising(PICTURE).fingerprint
     assert "<cat>.png" in visitor.text("problem") and "<cat>" not in visitor.html("problem")
-    assert visitor.query == ""
+    assert visitor.query.startswith("file=") and "cat" not in visitor.query
     assert problem_of(visitor.do("degrade", True)).fingerprint == pdx.demo("denoising", PICTURE).fingerprint
 
 
