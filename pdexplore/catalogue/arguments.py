@@ -14,7 +14,7 @@ from pdexplore.support import checks
 from pdexplore.support.checks import Array
 
 
-class Grid(NamedTuple):
+class DataGrid(NamedTuple):
     """What the terms must know of the data."""
 
     #: Takes the part that is in use from a file's array.
@@ -25,16 +25,16 @@ class Grid(NamedTuple):
     truth: Expression | None = None
 
 
-_WHOLE = Grid()
+_WHOLE = DataGrid()
 
 
-def regulariser_of(settings: Settings, grid: Grid = _WHOLE) -> Expression:
+def regulariser_of(settings: Settings, grid: DataGrid = _WHOLE) -> Expression:
     first, *others = (term_of(settings, role, grid) for role in settings.priors)
     source = " + ".join(prior.source for prior in (first, *others))
     return Expression(sum((prior.value for prior in others), first.value), source)
 
 
-def term_of(settings: Settings, role: str, grid: Grid = _WHOLE) -> Expression:
+def term_of(settings: Settings, role: str, grid: DataGrid = _WHOLE) -> Expression:
     term, name = settings.term(role), settings[role]
     values = {term.keyword(o): settings[o.name] for o in settings.term_options(role) if settings[o.name] != o.default}
     if term.outside is None and "axes" in values:
@@ -51,7 +51,7 @@ def term_of(settings: Settings, role: str, grid: Grid = _WHOLE) -> Expression:
     return call(term.outside or name, **arguments)
 
 
-def bounds_of(settings: Settings, grid: Grid = _WHOLE) -> Any:
+def bounds_of(settings: Settings, grid: DataGrid = _WHOLE) -> Any:
     """A map takes the place of its side's number."""
     maps, bounds = [settings.files.get(name) for name in ("lower_map", "upper_map")], settings["bounds"]
     if not any(maps) or not (bounds is None or (isinstance(bounds, Sequence) and len(bounds) == 2)):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pdexplore.catalogue.arguments import Grid, bounds_of, missing_guide, regulariser_of, term_of
+from pdexplore.catalogue.arguments import DataGrid, bounds_of, missing_guide, regulariser_of, term_of
 from pdexplore.catalogue.expressions import Expression, call, value_of
 from pdexplore.catalogue.files import InputFile
 from pdexplore.catalogue.parts import Part
@@ -109,7 +109,7 @@ def build(settings: Settings) -> Built:
     return built._replace(source=source, notes=tuple(notes))
 
 
-def _model(settings: Settings, of_data: Grid, of_solution: Grid) -> dict[str, Any]:
+def _model(settings: Settings, of_data: DataGrid, of_solution: DataGrid) -> dict[str, Any]:
     """The keywords that all imaging problems share, where they are not at their defaults."""
     defaults, arguments = settings.task.defaults, dict[str, Any]()
     if settings["fidelity"] != "L2" or settings["weights"] or "fidelity" in defaults:
@@ -140,7 +140,7 @@ def _from_measurement(settings: Settings, notes: list[str]) -> Built:
     task, file = settings.task, settings.data
     assert task.build and task.measurement and file
     measured = task.measurement(settings, _data(settings, file, settings["fidelity"] == "Poisson", notes), notes)
-    arguments = measured.arguments | _model(settings, Grid(measured.chosen), Grid())
+    arguments = measured.arguments | _model(settings, DataGrid(measured.chosen), DataGrid())
     arguments["regulariser"] = regulariser_of(settings)
     if truth := settings["truth"]:
         arguments["truth"] = truth.array(color=False)
@@ -171,7 +171,9 @@ def _from_array(settings: Settings, notes: list[str]) -> Built:
             arguments[name] = part.of(_mask(value, layout, doubts) != inverted if name == "mask" else value.array())
     arguments = {name: value for name, value in arguments.items() if value is not None or name != "mask"}
     data = part.of_data(picture.value)
-    grid = Grid(part.of, () if scan is None else scan.dims, None if settings.measured else Expression(data, "truth"))
+    grid = DataGrid(
+        part.of, () if scan is None else scan.dims, None if settings.measured else Expression(data, "truth")
+    )
     arguments |= _model(settings, grid, grid) | ({"spacing": axes.pop("spacing")} if "spacing" in axes else {})
     regulariser = regulariser_of(settings, grid)
 
