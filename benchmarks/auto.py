@@ -18,7 +18,9 @@ LEVEL = -80
 
 def decided(problem: Problem) -> Comparison:
     """With a sample at every iteration, until Auto and at least one other method have reached the level."""
-    comparison = pdx.compare(problem, iterations=50, every=1, target=find_target(problem, iterations=2500))
+    comparison = pdx.compare(
+        problem, iterations=50, every=1, target=find_target(problem, iterations=2500), bound="shared"
+    )
     while True:
         counts = comparison.table(gap_db=LEVEL).gap_iterations
         if pd.notna(counts["Auto"]) and counts.drop("Auto").notna().any():
