@@ -21,7 +21,7 @@ _SHARE = 1.3
 class DirectionalTV(SumOfNorms, AlongAxes):
     """Total variation that costs little where the solution's edges run as those of a guide do.
 
-    It is α Σ|∇u − ξ⟨ξ, ∇u⟩|, with ξ = ∇v/√(|∇v|² + η²) for the guide v. So an edge of the guide may be one of the
+    It is α Σ‖∇u − ξ⟨ξ, ∇u⟩‖, with ξ = ∇v/√(‖∇v‖² + η²) for the guide v. So an edge of the guide may be one of the
     solution, of any height and sign, and where the guide is flat it is `TV`. The guide is a cleaner picture of the same
     scene, such as another contrast or modality.
 

@@ -18,7 +18,7 @@ _DEVIATIONS = 1.345
 class Huber(Fidelity):
     """Squares for small errors and absolute values for large ones: the data term for noise with some outliers.
 
-    It is Σ h(|z − f|), for the prediction z and the data f, where h(s) = s²/2 up to the threshold t, and t(s − t/2)
+    It is Σ h(s), over the sizes s of the misfits, where h(s) = s²/2 up to the threshold t, and t(s − t/2)
     beyond. So it is `L2` for the noise, and an outlier pulls no harder than an error of t.
 
     Parameters

@@ -304,7 +304,8 @@ def assert_comes_back(page, curves):
     page.wait_for_function("!window.before")
     assert [box(page, name).input_value() for name in ("m1.tau0", "alpha")] == ["3", "2"]
     settle(page)
-    assert drawn(page) == curves and "live1" not in page.url
+    wait_until(lambda: drawn(page) == curves, "the same curves")
+    assert "live1" not in page.url
     enter(page, "m1.tau0", 5)
     wait_until(lambda: drawn(page) != curves, "the page to work again")
 

@@ -190,7 +190,7 @@ def test_stopping_keeps_the_best_so_far(problem, how):
     before = set(threading.enumerate())
     tuning = pdx.tune(problem, Scaled, progress=watch, **options)
     assert 9 <= len(tuning.trials) < 10_000
-    assert tuning.best.size == tuning.trials["size"][tuning.trials.iterations.idxmin()]
+    assert tuning.best.size in set(tuning.trials.nsmallest(1, "iterations", keep="all")["size"])  # Counts may tie.
     assert not tuning.finished
     assert set(threading.enumerate()) <= before
 
